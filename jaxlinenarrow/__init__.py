@@ -1,0 +1,37 @@
+"""How many peaks a spectrum holds, where they are, and how sure that is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError as InputError
+    from .io import read as read
+    from .io import read_many as read_many
+    from .pipeline import fit as fit
+    from .pipeline import narrow as narrow
+    from .result import Result as Result
+    from .spectrum import Spectrum as Spectrum
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that reading a file or asking for help does not start JAX.
+_HOMES = {
+    "InputError": "errors",
+    "Result": "result",
+    "Spectrum": "spectrum",
+    "fit": "pipeline",
+    "narrow": "pipeline",
+    "read": "io",
+    "read_many": "io",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
