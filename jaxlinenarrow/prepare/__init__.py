@@ -1,0 +1,6 @@
+"""The input boundary: from a spectrum as recorded to one that the stages can trust."""
+
+from .boundary import Direction, Prepared, prepare
+from .grid import regrid
+
+__all__ = ["Direction", "Prepared", "prepare", "regrid"]

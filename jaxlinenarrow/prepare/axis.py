@@ -1,0 +1,84 @@
+"""Put the axis in order: finite, ascending, each value once, inside the region."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+
+# Fewer points cannot separate a line from the baseline and the noise.
+MIN_POINTS = 16
+# Longer spectra are averaged in groups, which bounds memory and loses nothing that is resolved.
+MAX_POINTS = 100_000
+
+
+def interval(name: str, limits: Sequence[float] | None) -> tuple[float, float] | None:
+    """Two limits as (low, high), whichever way round they were given."""
+    if limits is None:
+        return None
+    try:
+        low, high = sorted(float(limit) for limit in np.asarray(limits))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {limits!r}; give two numbers, (low, high).") from None
+    if not low < high:
+        raise InputError(f"{name} is {limits!r}; give two different numbers, (low, high).")
+    return low, high
+
+
+def intervals(name: str, ranges: Sequence[Sequence[float]] | None) -> list[tuple[float, float]]:
+    """A list of (low, high), from such a list or from a single pair."""
+    try:
+        pairs = np.atleast_2d(np.asarray(() if ranges is None else ranges, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {ranges!r}; give a list of (low, high) pairs.") from None
+    return [limits for pair in pairs.tolist() if pair and (limits := interval(name, pair))]
+
+
+def ordered(
+    x: np.ndarray, y: np.ndarray, region: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The usable points in ascending order, and a note of each change."""
+    notes = []
+    finite = np.isfinite(x) & np.isfinite(y)
+    if not finite.any():
+        raise InputError("The spectrum has no finite values: it is empty or all NaN.")
+    if not finite.all():
+        notes.append(f"Dropped {(~finite).sum()} points that are NaN or infinite.")
+    x, y = x[finite], y[finite]
+    if len(x) > 1 and np.ptp(x) == 0:
+        raise InputError(f"The axis is constant: every x is {x[0]:g}. Check the x column.")
+
+    if region is not None:
+        inside = (region[0] <= x) & (x <= region[1])
+        if not inside.any():
+            raise InputError(
+                f"The region {region[0]:g} to {region[1]:g} holds no points: the axis runs from "
+                f"{x.min():g} to {x.max():g}. Give the region in the axis's unit."
+            )
+        x, y = x[inside], y[inside]
+        notes.append(f"Kept the {len(x)} points from {x.min():g} to {x.max():g}.")
+
+    if (np.diff(x) < 0).any():
+        descends = (np.diff(x) <= 0).all()
+        notes.append("Reversed the descending axis." if descends else "Sorted the axis.")
+    values, group = np.unique(x, return_inverse=True)
+    if len(values) < len(x):
+        notes.append(f"Averaged {len(x) - len(values)} repeated axis values.")
+    x, y = values, _means(group, y)
+
+    if len(x) < MIN_POINTS:
+        remedy = "Widen the region." if region else "Check that the whole spectrum was given."
+        raise InputError(f"Too few points: {len(x)}, where {MIN_POINTS} are needed. {remedy}")
+    if np.ptp(y) == 0:
+        raise InputError(f"The intensity is constant: every y is {y[0]:g}. Check the y column.")
+    if (size := -(-len(x) // MAX_POINTS)) > 1:
+        group = np.arange(len(x)) // size
+        x, y = _means(group, x), _means(group, y)
+        notes.append(f"Averaged the points in groups of {size}; give a region to keep them all.")
+    return x, y, notes
+
+
+def _means(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.bincount(group, values) / np.bincount(group)

@@ -1,0 +1,147 @@
+"""Validate and clean a spectrum, and say what was done to it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pybaselines import Baseline
+
+from ..errors import InputError
+from ..spectrum import Axes, Spectrum
+from . import artefacts
+from .axis import MIN_POINTS, interval, intervals, ordered
+from .noise import noise_level
+
+Direction = Literal["up", "down"]
+
+# Light let through is floored at this share, where absorbance would be infinite.
+LEAST_TRANSMITTANCE = 1e-4
+# A transmittance above this cannot be a fraction, so it is a percentage.
+LARGEST_FRACTION = 2.0
+# The rough baseline bends over about a tenth of the axis, however many points there are.
+BASELINE_KNOTS = 40
+BASELINE_STIFFNESS_PER_POINT = 0.1
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A spectrum with an ascending axis, finite values and peaks that point up.
+
+    Attributes:
+        used: False at spikes, saturated tops, padding and whatever the user excluded.
+        saturated: The points that the detector clipped.
+        sign: -1 if `y` was turned over to make the peaks point up.
+        baseline: A first estimate; the refinement infers its own.
+        noise_sd: At each point, that of the white noise which would hide a line as well.
+        notes: What was done, a sentence each.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    used: np.ndarray
+    saturated: np.ndarray
+    sign: int
+    baseline: np.ndarray
+    noise_sd: np.ndarray
+    units: Axes
+    labels: Axes
+    notes: tuple[str, ...]
+
+
+def prepare(
+    spectrum: Spectrum,
+    *,
+    region: tuple[float, float] | None = None,
+    exclude: Sequence[tuple[float, float]] = (),
+    baseline: bool = True,
+    noise_sd: float | None = None,
+    direction: Direction | None = None,
+) -> Prepared:
+    """Make a spectrum ready for `narrow` and `fit`, whose arguments these are."""
+    if direction not in (None, "up", "down"):
+        raise InputError(f"direction is {direction!r}; use 'up' or 'down'.")
+    if noise_sd is not None and not _is_positive(noise_sd):
+        raise InputError(f"noise_sd is {noise_sd!r}; give one positive number, or leave it out.")
+
+    x, y, notes = ordered(spectrum.x, spectrum.y, interval("region", region))
+    units, labels = spectrum.units, spectrum.labels
+    sign = -1 if direction == "down" else 1
+    saturated = artefacts.saturated(sign * y)
+    if spectrum.is_transmittance and direction is None:
+        saturated = artefacts.saturated(-y)
+        y, opaque = _absorbance(y, units.y)
+        saturated |= opaque
+        units, labels = units._replace(y=""), labels._replace(y="Absorbance")
+        notes.append("Converted transmittance to absorbance.")
+    if sign < 0:
+        notes.append("Fitted peaks that point down; their heights and areas are negative.")
+    y = sign * y
+
+    used = np.ones(len(x), bool)
+
+    def leave_out(points: np.ndarray, what: str) -> None:
+        if (points := points & used).any():
+            notes.append(f"Left out {what}: {artefacts.describe(x, points)}.")
+            used[points] = False
+        if used.sum() < MIN_POINTS:
+            raise InputError(
+                f"Only {used.sum()} points remain after leaving out {what}; at least "
+                f"{MIN_POINTS} are needed. Check the data, the region and the exclusions."
+            )
+
+    def search(finder: artefacts.Finder) -> np.ndarray:
+        found = np.zeros(len(x), bool)
+        found[used] = finder(y[used], noise_level(y[used]))
+        return found
+
+    for low, high in intervals("exclude", exclude):
+        leave_out((low <= x) & (x <= high), "an excluded range")
+    leave_out(saturated, "saturated points")
+    leave_out(artefacts.padding(y), "constant padding")
+    leave_out(artefacts.rayleigh_line(x, y, units.x, labels.x), "the Rayleigh line")
+    leave_out(search(artefacts.filter_edges), "a filter edge")
+    leave_out(search(artefacts.spikes), "spikes")
+
+    noise = noise_level(y[used]) if noise_sd is None else np.full(used.sum(), float(noise_sd))
+    floor = _rough_baseline(x[used], y[used]) if baseline else np.zeros(used.sum())
+    return Prepared(
+        x=x,
+        y=y,
+        used=used,
+        saturated=saturated,
+        sign=sign,
+        baseline=np.interp(x, x[used], floor),
+        noise_sd=np.interp(x, x[used], noise),
+        units=units,
+        labels=labels,
+        notes=tuple(notes),
+    )
+
+
+def _is_positive(value: float) -> bool:
+    try:
+        return np.ndim(value) == 0 and 0 < float(value) < np.inf
+    except (TypeError, ValueError):
+        return False
+
+
+def _absorbance(transmittance: np.ndarray, unit: str) -> tuple[np.ndarray, np.ndarray]:
+    """Absorbance, and the points too opaque to have one."""
+    is_percent = unit == "%" or transmittance.max() > LARGEST_FRACTION
+    share = transmittance / 100 if is_percent else transmittance
+    return -np.log10(np.maximum(share, LEAST_TRANSMITTANCE)), share < LEAST_TRANSMITTANCE
+
+
+def _rough_baseline(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    low, span = y.min(), np.ptp(y)
+    if span == 0:
+        return y
+    fitted, _ = Baseline((x - x[0]) / np.ptp(x)).pspline_arpls(
+        (y - low) / span,
+        lam=BASELINE_STIFFNESS_PER_POINT * len(x),
+        num_knots=BASELINE_KNOTS,
+    )
+    return low + span * fitted

@@ -1,0 +1,55 @@
+"""A first estimate of the noise, before any line is fitted."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+# Differences of this order cancel any line that spans a few points.
+ORDER = 4
+DIFFERENCE_GAIN = np.sqrt(70.0)
+MEDIAN_TO_SD = 1.4826
+# Correlated noise looks larger when averaged in longer blocks, until they outlast its memory.
+BLOCKS = (1, 2, 4, 8, 16)
+SETTLED_GROWTH = 1.35
+FEWEST_BLOCKS = 32
+# The level is followed along the axis over this many blocks, and taken as constant where it
+# stays within a factor that chance alone produces.
+WINDOW_BLOCKS = 100
+CHANCE_FACTOR = 1.35
+# Noise-free data are given this share of their range, the accuracy of the line shapes.
+NOISE_FLOOR = 2e-5
+
+
+def noise_level(y: np.ndarray) -> np.ndarray:
+    """At each point, the sd of the white noise that would hide a line as well as y's does."""
+    blocks = [size for size in BLOCKS if size == 1 or len(y) >= FEWEST_BLOCKS * size]
+    roughness = [_roughness(y, size) for size in blocks]
+    floor = max(NOISE_FLOOR * np.ptp(y), _rounding_sd(y), np.finfo(float).tiny)
+    levels = np.array([max(np.median(values), floor) for values in roughness])
+    growth = levels[1:] / levels[:-1]
+    settled = np.flatnonzero(growth < SETTLED_GROWTH)
+    # Growth that never settles comes from the lines, unless it starts steeply and then slows.
+    chosen = settled[0] if len(settled) else growth.argmin() if len(growth) else 0
+
+    window = min(WINDOW_BLOCKS * blocks[chosen], len(roughness[chosen]))
+    local = ndimage.median_filter(roughness[chosen], window // 2 * 2 + 1, mode="reflect")
+    excess = np.log(np.maximum(ndimage.uniform_filter1d(local, window), floor) / levels[chosen])
+    excess -= np.clip(excess, -np.log(CHANCE_FACTOR), np.log(CHANCE_FACTOR))
+    centres = np.arange(len(excess)) + (len(y) - len(excess)) / 2
+    return levels[chosen] * np.exp(np.interp(np.arange(len(y)), centres, excess))
+
+
+def _roughness(y: np.ndarray, block: int) -> np.ndarray:
+    """Differences of block sums, scaled so that their median is the sd of white noise."""
+    values = np.convolve(y - np.median(y), np.ones(block), "valid")
+    for _ in range(ORDER):
+        values = values[block:] - values[:-block]
+    return MEDIAN_TO_SD * np.abs(values) / (DIFFERENCE_GAIN * np.sqrt(block))
+
+
+def _rounding_sd(y: np.ndarray) -> float:
+    """The error of rounding to the smallest step between values, as in low counts."""
+    levels = np.unique(y)
+    is_rounded = 2 < len(levels) < len(y) / 2
+    return float(np.diff(levels).min() / np.sqrt(12)) if is_rounded else 0.0
