@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .errors import InputError
+from .quantities import RAMAN_SHIFT, Quantity, quantity
+
+NM_PER_CM = 1e7
+# From deep ultraviolet to near infrared; outside it the number is in some other unit.
+LASER_RANGE_NM = (150.0, 2500.0)
+# Wider than any Raman spectrometer's reach, so an axis that leaves it was not in nanometres.
+SHIFT_RANGE = (-8000.0, 15000.0)
 
 
 class Axes(NamedTuple):
@@ -16,9 +27,11 @@ class Axes(NamedTuple):
     y: str = ""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
     """Intensities `y` on an axis `x`, in the order and the units that they were recorded in.
+
+    Both are held as read-only float64 copies, with NaN for a missing value.
 
     Attributes:
         units: Such as `("cm-1", "counts")`.
@@ -37,14 +50,169 @@ class Spectrum:
     coordinates: Mapping[str, float] = field(default_factory=dict)
     metadata: Mapping[str, str] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        x, y = frozen_vector(self.x, "x"), frozen_vector(self.y, "y")
+        if len(x) != len(y):
+            raise InputError(
+                f"x has {len(x)} values and y has {len(y)}. Give one intensity for each x."
+            )
+        checked = {
+            "x": x,
+            "y": y,
+            "units": _axes(self.units, "units"),
+            "labels": _axes(self.labels, "labels"),
+            "source": str(self.source),
+            "coordinates": _mapping(self.coordinates, float, "coordinates"),
+            "metadata": _mapping(self.metadata, str, "metadata"),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        span = f", {self.x[0]:g} to {self.x[-1]:g} {self.units.x}".rstrip() if self.x.size else ""
+        source = f", from {self.source}" if self.source else ""
+        return f"<Spectrum of {self.x.size} points{span}{source}>"
+
     @property
     def is_transmittance(self) -> bool:
         """Whether bands point down because `y` is the light let through."""
         return self.labels.y.lower().startswith("transmi")
 
+    def to_raman_shift(self, laser_nm: float) -> Spectrum:
+        """This spectrum with its wavelengths, in nm, turned into shifts from a laser line.
+
+        Intensities are left as they are. An axis that is a Raman shift already is not changed.
+        """
+        low, high = LASER_RANGE_NM
+        if not isinstance(laser_nm, Real) or not low <= laser_nm <= high:
+            raise InputError(
+                f"The laser line {laser_nm!r} is not between {low:g} and {high:g} nm. "
+                "Give its wavelength in nanometres, such as 532.1."
+            )
+        metadata = {**self.metadata, "laser_nm": f"{laser_nm:.10g}"}
+        if self.labels.x == RAMAN_SHIFT:
+            return replace(self, metadata=metadata)
+        if self.units.x not in ("nm", "") or self.labels.x == "Pixel":
+            raise InputError(
+                f"The axis is in {self.units.x or 'pixels'}, and only one in nm can be converted "
+                "to Raman shift. Leave the laser line out."
+            )
+        with np.errstate(divide="ignore", over="ignore"):
+            shift = NM_PER_CM / laser_nm - NM_PER_CM / self.x
+        if np.any((shift < SHIFT_RANGE[0]) | (shift > SHIFT_RANGE[1]) | (self.x <= 0)):
+            raise InputError(
+                f"An axis from {np.nanmin(self.x):g} to {np.nanmax(self.x):g} cannot be Raman "
+                f"scattering, in nm, of a {laser_nm:g} nm laser. Check the laser line, or leave "
+                "it out if the axis is a shift already."
+            )
+        return replace(
+            self,
+            x=shift,
+            units=Axes("cm-1", self.units.y),
+            labels=Axes(RAMAN_SHIFT, self.labels.y),
+            metadata={**metadata, "converted_from": "nm"},
+        )
+
 
 def as_spectrum(data: Any, y: Any = None) -> Spectrum:
-    """The spectrum that a public function was given."""
+    """The spectrum that a public function was given.
+
+    That is a Spectrum; x and y, apart or as a pair; a Series on its index; a DataArray on its
+    coordinate; or a table or array of two columns.
+    """
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{str(data)!r} is a file name, not a spectrum. Open it with read().")
     if isinstance(data, Spectrum):
+        if y is not None:
+            raise InputError("A Spectrum has its own y. Give any options by keyword.")
         return data
-    return Spectrum(np.array(data, dtype=float), np.array(y, dtype=float))
+    x, y = _x_and_y(data) if y is None else (data, y)
+    labels, units = zip(_quantity_of(x), _quantity_of(y), strict=True)
+    return Spectrum(x, y, units=Axes(*units), labels=Axes(*labels))
+
+
+def _x_and_y(data: Any) -> tuple[Any, Any]:
+    """Take apart one object that holds both. pandas and xarray are known by their attributes."""
+    if hasattr(data, "coords") and getattr(data, "ndim", None) == 1:
+        if data.dims[0] not in data.coords:
+            raise InputError("The DataArray has no coordinate to serve as x. Give x and y apart.")
+        return data.coords[data.dims[0]], data
+    if hasattr(data, "iloc"):
+        if data.ndim == 1:
+            return data.index, data
+        if data.shape[1] == 1:
+            return data.index, data.iloc[:, 0]
+        if data.shape[1] == 2:
+            swapped = [str(name).lower() for name in data.columns] == ["y", "x"]
+            return data.iloc[:, int(swapped)], data.iloc[:, int(not swapped)]
+        raise InputError(f"The table has {data.shape[1]} columns. Give the two to use as x and y.")
+    if isinstance(data, tuple | list) and len(data) == 2 and hasattr(data[0], "__len__"):
+        return data[0], data[1]
+    table = _floats(data, "The spectrum")
+    if table.ndim == 2 and 2 in table.shape:
+        return tuple(table.T if table.shape[1] == 2 else table)
+    raise InputError(
+        f"An array of shape {table.shape} is not a spectrum. Give x and y, or two columns."
+    )
+
+
+def _quantity_of(values: Any) -> Quantity:
+    attributes = getattr(values, "attrs", {})
+    name = attributes.get("long_name") or getattr(values, "name", None)
+    unit = attributes.get("units") or attributes.get("unit") or ""
+    return quantity(name if isinstance(name, str) else "", str(unit))
+
+
+def frozen_vector(values: Any, name: str) -> np.ndarray:
+    """A read-only float64 copy. One that is such a copy already is shared, as a map's x is."""
+    is_frozen = (
+        type(values) is np.ndarray
+        and values.dtype == np.float64
+        and values.flags.owndata
+        and not values.flags.writeable
+    )
+    vector = values if is_frozen else _floats(values, name)
+    if vector.ndim != 1:
+        raise InputError(
+            f"{name} has shape {vector.shape}. Give one spectrum, as one-dimensional x and y."
+        )
+    vector.flags.writeable = False
+    return vector
+
+
+def _floats(values: Any, name: str) -> np.ndarray:
+    """A float64 copy of real numbers, with NaN for those that are masked or missing."""
+    try:
+        if hasattr(values, "isna") and values.isna().any():
+            values = values.to_numpy(dtype=object, na_value=np.nan)
+        array = np.asarray(values)
+        if array.dtype == object:
+            array = np.array([_or_nan(item) for item in array.flat]).reshape(array.shape)
+        if array.dtype.kind == "c":
+            raise TypeError("it is complex; take its real part or its magnitude")
+        if array.dtype.kind in "USmM":
+            raise TypeError(f"it holds {'text' if array.dtype.kind in 'US' else 'dates or times'}")
+        with np.errstate(invalid="ignore", over="ignore"):
+            floats = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}.") from error
+    if np.ma.isMaskedArray(values):
+        floats[np.ma.getmaskarray(values)] = np.nan
+    return floats
+
+
+def _or_nan(item: Any) -> Any:
+    return np.nan if item is None or type(item).__name__ == "NAType" else item
+
+
+def _axes(pair: Any, name: str) -> Axes:
+    if isinstance(pair, tuple | list) and [isinstance(text, str) for text in pair] == [True, True]:
+        return Axes(*pair)
+    raise InputError(f"{name} must be two texts, one for x and one for y, not {pair!r}.")
+
+
+def _mapping(items: Any, kind: type, name: str) -> dict[str, Any]:
+    try:
+        return {str(key): kind(value) for key, value in items.items()}
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{name} must map names to {kind.__name__} values: {error}.") from error

@@ -1,0 +1,89 @@
+"""Read the lines above a table: the headings of its columns, their units, and the settings."""
+
+import re
+from dataclasses import dataclass
+
+from ..quantities import known_unit, quantity
+from .dialect import Dialect
+from .options import BLANKS
+from .roles import axis_rank
+
+HEADING_LINES = 4  # how far above a table its headings may be: names, units, comments and a rule
+_COMMENT_MARK = re.compile(r"^\s*(#+|//|%(?=\s|\w{3})|!)\s*")
+_LEAD_IN = re.compile(r"^(column ?labels|columns|data)\s*:\s*", re.IGNORECASE)
+_WORD_AND_UNIT = re.compile(r'"[^"]*"|(?i:raman shift)(?: ?[(\[][^)\]]*[)\]])?|\S+(?: [(\[]\S*)?')
+
+
+@dataclass
+class Header:
+    """One heading and one unit for each column, empty where there is none."""
+
+    headings: list[str]
+    units: list[str]
+    settings: dict[str, str]
+
+
+def read_header(lines: list[str], dialect: Dialect, used: list[bool]) -> Header:
+    """`used` tells for each column of the table whether it holds anything."""
+    blank = [""] * len(used)
+    rows = {}
+    for index in range(len(lines))[: -HEADING_LINES - 1 : -1]:
+        if cells := _align(lines[index], dialect, used):
+            rows[index] = cells
+    unit_line = next((index for index, cells in rows.items() if _are_units(cells)), None)
+    units = blank if unit_line is None else rows.pop(unit_line)
+    # The nearest line that names an axis; failing that, the one right above the table or its units.
+    naming = [i for i, cells in rows.items() if any(axis_rank(quantity(c)) for c in cells[:8])]
+    nearest = (len(lines) if unit_line is None else unit_line) - 1
+    heading_line = next(iter(naming), nearest)
+    headings = rows.get(heading_line, blank)
+    taken = {unit_line, heading_line if heading_line in rows else None}
+    others = [line for index, line in enumerate(lines) if index not in taken]
+    return Header(headings, units, settings(others, dialect))
+
+
+def _align(line: str, dialect: Dialect, used: list[bool]) -> list[str] | None:
+    """A line's cells, one for each column, if it can be split so."""
+    line = _LEAD_IN.sub("", _COMMENT_MARK.sub("", line))
+    if not re.search(r"[^\W_]|%", line) or re.match(r"[^,;\t]*=|>>>|\[\w+\]\s*$", line):
+        return None
+    needed = max(index for index, is_used in enumerate(used) if is_used) + 1
+    splits = [dialect.split(line)]
+    if dialect.delimiter == BLANKS or len(splits[0]) == 1:
+        splits = [re.split(r"\s*[\t,;]\s*|\s{2,}", line.strip()), _WORD_AND_UNIT.findall(line)]
+    for cells in splits:
+        cells = [cell.strip('" ').lstrip("#").strip() for cell in cells]
+        filled = [cell for cell in cells if cell]
+        if len(filled) == sum(used) and not all(c for c, u in zip(cells, used, strict=False) if u):
+            remaining = iter(filled)  # headings padded with more delimiters than the rows are
+            return [next(remaining) if is_used else "" for is_used in used]
+        is_title = len(filled) == 1 and cells[0] and not axis_rank(quantity(cells[0]))
+        overflows = any(cells[len(used) :]) and (len(splits) > 1 or len(used) > 2)
+        if len(cells) >= needed and not overflows and not is_title:
+            return (cells + [""] * len(used))[: len(used)]
+    return None
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row gives units, as `1/cm, counts` does and `nm, Sample 1` does not."""
+    filled = [cell for cell in cells[:8] if cell]
+    known = [bool(known_unit(cell)) for cell in filled]
+    return any(known) and all(
+        is_known or re.fullmatch(r"[(\[].*[)\]]|-", cell)
+        for cell, is_known in zip(filled, known, strict=True)
+    )
+
+
+def settings(lines: list[str], dialect: Dialect) -> dict[str, str]:
+    """Lines such as `Laser = 532`, `User: A` and `Gain,2` by name; the rest under `comment`."""
+    delimiter = "\t" if dialect.delimiter == BLANKS else dialect.delimiter
+    separator = re.compile(rf"=|:(?=\s|$)|\t|{re.escape(delimiter)}")
+    found, comments = {}, []
+    for line in lines:
+        text = _COMMENT_MARK.sub("", line).strip(f" \t{delimiter}")
+        name, *value = (part.strip(f' \t"{delimiter}') for part in separator.split(text, 1))
+        if name and value:
+            found[name] = value[0]
+        elif re.search(r"\w", text) and not line.rstrip().endswith(delimiter):
+            comments.append(text)
+    return found | ({"comment": "\n".join(comments)} if comments else {})

@@ -1,0 +1,89 @@
+"""Tables with the axis along the top and a spectrum in each row, after its coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..quantities import Quantity, quantity
+from .columns import name_coordinates
+from .dialect import Dialect, is_number
+from .options import BLANKS, Options
+from .ordering import is_count, is_monotonic, is_ordered
+from .roles import SPECTRAL, axis_rank, is_coordinate
+from .stack import Stack
+from .tables import MIN_AXIS, Table
+
+
+class Top(NamedTuple):
+    """A row of numbers above the others, and the headings to its left."""
+
+    x: np.ndarray
+    corner: list[str]
+    is_in_table: bool
+
+
+def top_row(table: Table, dialect: Dialect) -> Top | None:
+    """The numbers along the top, which are either the axis or the names of the columns."""
+    if table.above:
+        cells = dialect.split(table.above[-1])
+        if dialect.delimiter == BLANKS:
+            cells = [""] * (table.width - len(cells)) + cells
+        values = [dialect.value(cell) for cell in cells]
+        lead = next((i for i, value in enumerate(values) if is_number(value)), len(values))
+        numbers = [value for value in values[lead:] if isinstance(value, float)]
+        if len(numbers) > 1 and lead + len(numbers) == len(values) == table.width:
+            return Top(np.array(numbers), cells[:lead], is_in_table=False)
+    first = table.values[0]
+    lead = int(np.argmax(np.isfinite(first)))
+    corner = dialect.split(table.first_lines[0])[:lead]
+    return Top(first[lead:], corner, is_in_table=True) if len(table) > 1 else None
+
+
+def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: bool) -> bool:
+    """Whether the top row is the axis, rather than the first column."""
+    if options.layout or options.x_column is not None or options.y_column is not None:
+        return options.layout == "rows"
+    if len(top.x) < MIN_AXIS or not is_ordered(top.x):
+        return False
+    side = table.values[top.is_in_table :, 0]
+    if len(side) < MIN_AXIS or not is_ordered(side) or from_labspec:
+        return bool(top.corner) or is_monotonic(top.x)
+    corner = quantity(top.corner[0]) if top.corner else Quantity()
+    if not top.corner or axis_rank(corner) >= SPECTRAL:
+        return False
+    if len(top.corner) > 1 or is_coordinate(corner):
+        return True
+    if is_count(top.x) != is_count(side):
+        return is_count(side)
+    if len(top.x) > len(side):
+        return True
+    raise InputError(
+        "Both its first row and its first column could be the axis. Give layout as 'rows' if "
+        "each row is a spectrum, or as 'columns' if each column is."
+    )
+
+
+def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
+    options.forbid_columns("A table with a spectrum in each row")
+    body = table.values[top.is_in_table :]
+    lead = len(top.corner)
+    end = lead + int(np.flatnonzero(np.isfinite(top.x))[-1]) + 1
+    if lead < table.width and np.isnan(body[-1, end - 1]) and np.isfinite(body[:-1, end - 1]).any():
+        raise InputError("Its last row is shorter than the others. Export it again, or remove it.")
+    places = [index for index in range(lead) if np.isfinite(body[:, index]).any()]
+    names, units = name_coordinates([quantity(top.corner[index]) for index in places])
+    row_names = table.names[top.is_in_table :]
+    corner = quantity(top.corner[-1]) if top.corner else Quantity()
+    signal = quantity(row_names[0]) if len(row_names) == 1 else Quantity()
+    return [
+        Stack(
+            top.x[: end - lead],
+            body[:, lead:end],
+            x_quantity=corner if axis_rank(corner) >= SPECTRAL else Quantity(),
+            y_quantity=signal,
+            metadata={"layout": "rows", **units},
+            coordinates=dict(zip(names, body.T[places], strict=True)),
+            notes={"name": row_names} if any(row_names) else {},
+        )
+    ]

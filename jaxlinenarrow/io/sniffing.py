@@ -1,0 +1,146 @@
+"""Find a file's dialect by trying each on its first lines, and refuse where two make sense."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from ..errors import InputError
+from .dialect import Cell, Dialect, is_number
+from .options import BLANKS, Options
+
+DELIMITERS = ("\t", ";", ",", "|", BLANKS)  # of two that do equally well, the first is taken
+SAMPLE_LINES = 200  # spread over the opening, so that a long header cannot outvote the table
+SAMPLE_CHARACTERS = 300  # of each line; a map's lines go on as they begin
+
+
+class Trial(NamedTuple):
+    """How well a dialect explains the sample."""
+
+    score: float
+    dialect: Dialect
+    lines: list[str]
+    rows: list[list[Cell]]
+
+
+def sniff(lines: list[str], options: Options) -> tuple[Dialect, frozenset[int]]:
+    """The dialect, and the columns that hold words rather than numbers."""
+    sample = _sample(lines)
+    trials = [_try(dialect, sample) for dialect in _candidates("\n".join(sample), options)]
+    best = max(trials, key=lambda trial: trial.score, default=None)
+    if best is None or not best.score:
+        raise no_table(options)
+    if options.decimal is None:
+        best = _settle_decimal(best, trials)
+        best = _settle_commas(best, lines, sample)
+    words = frozenset(
+        index
+        for index, column in enumerate(zip(*best.rows, strict=True))
+        if sum(isinstance(cell, str) for cell in column) > sum(map(is_number, column))
+    )
+    return best.dialect, words
+
+
+def no_table(options: Options) -> InputError:
+    way_out = (
+        "Check the delimiter and decimal that you gave."
+        if options.delimiter or options.decimal
+        else "If it is a spectrum, give its delimiter and decimal, or export x and y together."
+    )
+    return InputError(f"It has no table with two or more columns of numbers. {way_out}")
+
+
+def _sample(lines: list[str]) -> list[str]:
+    lines = [line for line in lines if re.search(r"\d", line)]
+    spread = lines[:: len(lines) // SAMPLE_LINES + 1]
+    return [_shorten(line) for line in spread]
+
+
+def _shorten(line: str) -> str:
+    """The start of a long line, cut after a whole cell and to a like number of cells."""
+    if len(line) <= SAMPLE_CHARACTERS:
+        return line
+    for delimiter in DELIMITERS:
+        if len(cells := line.split(delimiter, _SAMPLE_CELLS)) > _SAMPLE_CELLS:
+            return delimiter.join(cells[:-1])
+    return line[:SAMPLE_CHARACTERS]
+
+
+_SAMPLE_CELLS = 40
+
+
+def _candidates(text: str, options: Options) -> list[Dialect]:
+    present = [mark for mark in DELIMITERS if mark in text or mark == BLANKS]
+    return [
+        Dialect(delimiter, decimal)
+        for delimiter in ([options.delimiter] if options.delimiter else present)
+        for decimal in options.decimal or ".,"
+        if delimiter != decimal or options.decimal or '"' in text
+    ]
+
+
+def _try(dialect: Dialect, sample: list[str]) -> Trial:
+    """Score a dialect by its lines of the commonest width, and by how much of each is numbers."""
+    parsed = [(line, dialect.values(line)) for line in sample]
+    parsed = [(line, row) for line, row in parsed if sum(map(is_number, row)) >= 2]
+    if not parsed:
+        return Trial(0.0, dialect, [], [])
+    weights: Counter[int] = Counter()
+    for _, row in parsed:
+        weights[len(row)] += _purity(row)  # type: ignore[assignment]
+    ((width, _),) = weights.most_common(1)
+    lines, rows = zip(*((line, row) for line, row in parsed if len(row) == width), strict=True)
+    # Rows of other widths count for a little less, so that raggedness alone only breaks ties.
+    return Trial(0.9 * weights.total() + 0.1 * weights[width], dialect, list(lines), list(rows))
+
+
+def _purity(row: list[Cell]) -> float:
+    numbers = sum(map(is_number, row))
+    return (numbers / (numbers + sum(isinstance(cell, str) for cell in row))) ** 2
+
+
+def _settle_decimal(best: Trial, trials: list[Trial]) -> Trial:
+    """Decide whether `1,234` or `1.234` is over a thousand, if every number allows both."""
+    delimiter = best.dialect.delimiter
+    tied = [t for t in trials if t.dialect.delimiter == delimiter and t.score == best.score]
+    cells = [best.dialect.split(line) for line in best.lines]
+    marked = [cell for row in cells for cell in row if re.fullmatch(r"-?\d+[.,]\d{3}", cell)]
+    if len(tied) < 2 or not marked:
+        return best
+    mark = marked[0][-4]
+    # Whole numbers among numbers with exactly three decimals are what grouping looks like.
+    mixed = any(
+        any(mark in cell for cell in column) and any(cell.isdigit() for cell in column)
+        for column in zip(*cells, strict=True)
+    )
+    if not mixed and (mark == "." or delimiter == ";"):
+        return next(trial for trial in tied if trial.dialect.decimal == mark)
+    raise InputError(
+        f"In numbers such as {marked[0]}, {mark!r} may be the decimal mark or may group "
+        "thousands. Give decimal as '.' or ','."
+    )
+
+
+def _settle_commas(best: Trial, lines: list[str], sample: list[str]) -> Trial:
+    """Decide whether `100,5,20,3` is four whole numbers or two with decimal commas."""
+    text = "".join(best.lines)
+    whole = all(is_number(cell) for cell in best.rows[0][:3]) and len(best.rows[0]) > 2
+    if best.dialect.delimiter != "," or "." in text or '"' in text or not whole:
+        return best
+    paired = _try(Dialect(",", ","), sample)
+    first = next(i for i, line in enumerate(lines) if line.startswith(best.lines[0]))
+    above = (line for line in reversed(lines[:first]) if re.search(r"[^\W\deE]", line))
+    headings = best.dialect.split(next(above, "").rstrip(", "))
+    row = lines[first].rstrip(", ")
+    if len(headings) >= len(best.dialect.split(row)):
+        return best
+    counts_pixels = bool(headings) and headings[0].lower().startswith("pixel")
+    if len(headings) == len(paired.dialect.split(row)) and all(
+        "," in cell or not cell
+        for line in best.lines
+        for cell in paired.dialect.split(line)[counts_pixels:]
+    ):
+        return paired
+    raise InputError(
+        f"In line {first + 1}, {row[:40]!r}, commas may part columns or mark decimals. Give "
+        "decimal as '.' if they only part columns, or export it with another delimiter."
+    )

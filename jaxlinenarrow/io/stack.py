@@ -1,0 +1,90 @@
+"""Many spectra held as arrays, and made into Spectrum objects one at a time."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import overload
+
+import numpy as np
+
+from ..errors import InputError
+from ..quantities import Quantity
+from ..spectrum import Axes, Spectrum, frozen_vector
+from .limits import MIN_POINTS, check_size
+
+
+@dataclass
+class Stack:
+    """Spectra on one axis. Every reader returns a list of these.
+
+    Attributes:
+        intensities: One row for each spectrum.
+        coordinates: For each name, one number for each spectrum.
+        notes: Metadata that differs between the spectra: for each key, one text for each.
+    """
+
+    x: np.ndarray
+    intensities: np.ndarray
+    x_quantity: Quantity = field(default_factory=Quantity)
+    y_quantity: Quantity = field(default_factory=Quantity)
+    metadata: dict[str, str] = field(default_factory=dict)
+    coordinates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    notes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_size(len(self.x), len(self.intensities))
+        placed = np.isfinite(self.x)
+        if not placed.all():
+            self.x, self.intensities = self.x[placed], self.intensities[:, placed]
+            self.metadata = {**self.metadata, "points_without_x": str(np.sum(~placed))}
+        if len(self.x) < MIN_POINTS:
+            raise InputError(
+                f"It holds {len(self.x)} points with a value of x, too few for a spectrum. "
+                "Check that the export is complete."
+            )
+        self.x = frozen_vector(self.x, "x")
+
+    def spectrum(self, row: int, source: str = "") -> Spectrum:
+        return Spectrum(
+            self.x,
+            self.intensities[row],
+            units=Axes(self.x_quantity.unit, self.y_quantity.unit),
+            labels=Axes(self.x_quantity.label, self.y_quantity.label),
+            source=source,
+            coordinates={name: values[row] for name, values in self.coordinates.items()},
+            metadata=self.metadata | {key: texts[row] for key, texts in self.notes.items()},
+        )
+
+    def to_raman_shift(self, laser_nm: float) -> "Stack":
+        first = self.spectrum(0).to_raman_shift(laser_nm)
+        shift = Quantity(first.labels.x, first.units.x)
+        return replace(self, x=first.x, x_quantity=shift, metadata=dict(first.metadata))
+
+
+class Spectra(Sequence[Spectrum]):
+    """The spectra of one file, in its order."""
+
+    def __init__(self, stacks: list[Stack], source: str) -> None:
+        self._stacks = stacks
+        self._source = source
+        self._starts = [0, *accumulate(len(stack.intensities) for stack in stacks)]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    @overload
+    def __getitem__(self, index: int) -> Spectrum: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Spectrum]: ...
+    def __getitem__(self, index: int | slice) -> Spectrum | list[Spectrum]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"{self._source} has {len(self)} spectra, so none numbered {index}")
+        position = index % len(self)
+        which = bisect_right(self._starts, position) - 1
+        return self._stacks[which].spectrum(position - self._starts[which], self._source)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} spectra from {self._source}>"

@@ -1,0 +1,219 @@
+"""Cut lines of text into tables of numbers, each with the words above it."""
+
+import math
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from .dialect import Cell, Dialect, is_number
+from .limits import MAX_TEXT_LINES, MIN_POINTS, check_values
+from .options import BLANKS
+
+MIN_AXIS = 16  # an ordered run of numbers this long is an axis; a shorter one may be settings
+NEAR_STEPS = 3  # a value this many steps from the end of an axis continues it
+BULK_LINES = 512  # parsed at once; when one is not plain numbers, these few go one by one
+
+
+@dataclass
+class Table:
+    """Rows of numbers in a block, with NaN where one is missing.
+
+    Attributes:
+        above: The lines of text between the previous table and this one.
+        line: The number of its first line, from 1.
+        names: The words in each row, if it has columns of them.
+    """
+
+    above: list[str]
+    line: int
+    width: int
+    names: list[str] = field(default_factory=list)
+    first_lines: list[str] = field(default_factory=list)
+    numbers: array = field(default_factory=lambda: array("d"))
+
+    def __len__(self) -> int:
+        return len(self.numbers) // self.width
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.frombuffer(self.numbers).reshape(-1, self.width)
+
+
+class Cutter:
+    """Takes a file's lines in order, and gathers them into tables."""
+
+    def __init__(self, dialect: Dialect, words: frozenset[int]) -> None:
+        self.dialect = dialect
+        self.words = words
+        self.tables: list[Table] = []
+        self.text: list[str] = []  # since the last row of numbers
+        self.last_row_is_short = False
+        self._line = 0
+        self._text_lines = 0
+        self._values = 0
+
+    def feed(self, lines: list[str]) -> None:
+        for start in range(0, len(lines), BULK_LINES):
+            some = lines[start : start + BULK_LINES]
+            if not self._take_all(some):
+                for line in some:
+                    if len(line) < BULK_LINES or not self._take_all([line]):
+                        self._take(line)
+            check_values(self._values)
+
+    def _take_all(self, lines: list[str]) -> bool:
+        """The fast way, for lines of plain numbers that carry on the open table."""
+        delimiter, decimal = self.dialect.delimiter, self.dialect.decimal
+        if self.text or not self.tables or len(self.tables[-1]) < MIN_POINTS:
+            return False
+        text = "\n".join(lines)
+        if self.words or delimiter == decimal or not text.strip() or not text.isascii():
+            return False
+        if decimal == ",":
+            if "." in text:
+                return False
+            text = text.replace(",", ".")
+        if delimiter != BLANKS:
+            text = f"{text}\n".replace(f"{delimiter}\n", f"{delimiter}nan\n")
+        try:
+            split_at = None if delimiter == BLANKS else delimiter
+            rows = np.loadtxt(text.split("\n"), delimiter=split_at, comments=None, ndmin=2)
+        except ValueError:
+            return False
+        if rows.shape[1] != self.tables[-1].width or np.isnan(rows).all(axis=1).any():
+            return False
+        rows[np.isinf(rows)] = np.nan
+        self.tables[-1].numbers.frombytes(rows.tobytes())
+        self._line += len(lines)
+        self._values += rows.size
+        self.last_row_is_short = False
+        return True
+
+    def _take(self, line: str) -> None:
+        self._line += 1
+        cells = self.dialect.values(line)
+        table = self.tables[-1] if self.tables and not self.text else None
+        if table and len(table) >= MIN_POINTS and not any(map(is_number, cells[table.width :])):
+            cells = cells[: table.width]  # drop a remark beside the row
+        numbers = [math.nan if isinstance(cell, str) else cell for cell in cells]
+        strays = [c for i, c in enumerate(cells) if isinstance(c, str) and i not in self.words]
+        if strays or not any(map(is_number, cells)):
+            if any(isinstance(cell, str) for cell in cells):
+                self._keep_text(line)
+            return
+        if table is None or (len(cells) != table.width and len(table) < MIN_POINTS):
+            table = self._open(len(cells), table, numbers)
+        if len(cells) != table.width:
+            self._check_ragged(table, cells, line)
+        self.last_row_is_short = len(cells) < table.width
+        numbers += [math.nan] * (table.width - len(numbers))
+        table.numbers.extend(n if math.isfinite(n) else math.nan for n in numbers[: table.width])
+        self._values += table.width
+        if self.words:
+            table.names.append(" ".join(cell for cell in cells if isinstance(cell, str)))
+        if len(table.first_lines) < MIN_AXIS:
+            table.first_lines.append(line)
+
+    def _open(self, width: int, previous: Table | None, numbers: list[float]) -> Table:
+        """Start a table, unless the row is the open one's with a value left off its end."""
+        if previous is not None and _continues(previous, numbers[0]):
+            return previous
+        self.tables.append(Table(self.text, self._line, width))
+        self.text = []
+        self._count_text()
+        return self.tables[-1]
+
+    def _keep_text(self, line: str) -> None:
+        self.text.append(line)
+        self._count_text()
+
+    def _count_text(self) -> None:
+        self._text_lines += 1
+        if self._text_lines > MAX_TEXT_LINES:
+            raise InputError(
+                f"It has over {MAX_TEXT_LINES:,} lines that are not rows of one table. "
+                "Export the spectra alone."
+            )
+
+    def _check_ragged(self, table: Table, cells: list[Cell], line: str) -> None:
+        too_many = any(map(is_number, cells[table.width :]))
+        cannot_place = self.dialect.delimiter in (BLANKS, self.dialect.decimal) and table.width > 2
+        if too_many or cannot_place:
+            raise InputError(
+                f"Line {self._line}, {line[:40]!r}, has {len(cells)} values where the lines above "
+                f"have {table.width}. If the file was not cut short, mend or remove that line."
+            )
+
+
+def _continues(table: Table, value: Cell, *, upwards: bool = False) -> bool:
+    """Whether a value carries on the first column, after its end or before its start."""
+    if len(table) < 2 or not isinstance(value, float):
+        return False
+    column = table.values[:, 0]
+    inner, end = map(float, column[1::-1] if upwards else column[-2:])
+    if inner == end:
+        return value == end
+    return 0 <= (value - end) / (end - inner) <= NEAR_STEPS
+
+
+def _damaged(number: int | None, line: str) -> InputError:
+    where = f"The line {line[:60]!r}" + (f", near line {number}," if number else "")
+    return InputError(
+        f"{where} is in the table but is not all numbers. Mend or remove it, or give the "
+        "delimiter and decimal if they were misjudged."
+    )
+
+
+def _is_damaged_row(line: str, table: Table, dialect: Dialect, *, upwards: bool = False) -> bool:
+    return _continues(table, next(iter(dialect.values(line)), ""), upwards=upwards)
+
+
+def gather(batches: Iterable[list[str]], cutter: Cutter) -> list[Table]:
+    """The tables that hold spectra. Small blocks of numbers become text above the next."""
+    for lines in batches:
+        cutter.feed(lines)
+    tables = _rejoin(cutter.tables, cutter.dialect)
+    largest = max((len(table.numbers) for table in tables), default=0)
+    kept, above = [], []
+    for table in tables:
+        above += table.above
+        is_long = len(table) >= MIN_AXIS or (len(table) > 1 and table.width >= MIN_AXIS)
+        if table.width > 1 and (is_long or len(table.numbers) > largest / 2):
+            if above and _is_damaged_row(above[-1], table, cutter.dialect, upwards=True):
+                raise _damaged(table.line - 1, above[-1])
+            table.above, above = above, []
+            kept.append(table)
+        else:
+            above += table.first_lines
+    if kept and cutter.text and _is_damaged_row(cutter.text[0], tables[-1], cutter.dialect):
+        raise _damaged(None, cutter.text[0])
+    return kept
+
+
+def _rejoin(tables: list[Table], dialect: Dialect) -> list[Table]:
+    """Join the parts of a table that a comment or a repeated heading interrupts."""
+    joined = tables[:1]
+    for table in tables[1:]:
+        last = joined[-1]
+        if table.width != last.width or not table.above:
+            joined.append(table)
+            continue
+        goes_on = _continues(last, table.numbers[0]) or (
+            len(last) == 1 and _continues(table, last.numbers[0], upwards=True)
+        )
+        for line in table.above:
+            cells = dialect.values(line)
+            is_row = len(cells) >= table.width and any(map(is_number, cells))
+            is_comment = line.lstrip().startswith(("#", "//", "%", ";", "!"))
+            in_table = goes_on or (len(table.above) == 1 and len(last) >= MIN_AXIS)
+            if in_table and is_row and not is_comment and line not in last.above:
+                raise _damaged(table.line - 1, line)
+        if goes_on:
+            last.numbers.extend(table.numbers)
+            last.names += table.names
+        else:
+            joined.append(table)
+    return joined

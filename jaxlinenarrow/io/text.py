@@ -1,0 +1,110 @@
+"""Delimited text, from any maker: find the tables, then the spectra in them."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from ..errors import InputError
+from ..quantities import Quantity, fold
+from . import makers
+from .columns import read_columns
+from .decoding import TextFile
+from .dialect import Dialect
+from .headers import Header, read_header, settings
+from .options import BLANKS, Options
+from .rows import read_rows, runs_along_rows, top_row
+from .sniffing import no_table, sniff
+from .stack import Stack
+from .tables import MIN_AXIS, Cutter, Table, gather
+
+_DELIMITER_NAMES = {"\t": "tab", BLANKS: "blanks"}
+
+
+def read_text(file: TextFile, name: str, options: Options) -> list[Stack]:
+    batches = file.batches()
+    opening = _opening(batches)
+    dialect, words = sniff(opening, options)
+    cutter = Cutter(dialect, words)
+    tables = gather(chain([opening], batches), cutter)
+    if not tables:
+        raise no_table(options)
+    lacks_end = makers.has_end_mark(settings(tables[0].above, dialect))
+    if not file.ends_in_newline and not cutter.text and (lacks_end or cutter.last_row_is_short):
+        raise InputError("It stops in the middle of its table. Copy or export it again.")
+    stacks = read_tables(tables, dialect, name, options)
+    for stack in stacks:
+        stack.metadata |= {
+            "format": "text",
+            "encoding": file.encoding,
+            "delimiter": _DELIMITER_NAMES.get(dialect.delimiter, dialect.delimiter),
+            "decimal": dialect.decimal,
+        }
+    return stacks
+
+
+def _opening(batches: Iterator[list[str]]) -> list[str]:
+    """Enough lines to get past a header, however long each is."""
+    lines: list[str] = []
+    for batch in batches:
+        lines += batch
+        if len(lines) >= MIN_AXIS:
+            break
+    return lines
+
+
+def read_tables(tables: list[Table], dialect: Dialect, name: str, options: Options) -> list[Stack]:
+    """The spectra in each table. What the first header says holds until a later one differs."""
+    stacks = []
+    stated: dict[str, str] = {}
+    header = Header([], [], {})
+    for table in tables:
+        own = read_header(table.above, dialect, np.isfinite(table.values).any(axis=0).tolist())
+        if any(own.headings + own.units) or len(own.headings) != len(header.headings):
+            header = own
+        stated = stated | own.settings
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = _spectra(table, header, dialect, options, makers.is_labspec(stated))
+        x_stated, y_stated = makers.stated_x(stated, name), makers.stated_y(stated)
+        about = stated | makers.laser_line(stated, name)
+        for stack in found:
+            if stack.metadata["layout"] == "rows":
+                about = _without_axis_row(about, table, dialect)
+            makers.check_complete(stated, max(len(table), len(stack.x)))
+            stack.metadata = about | stack.metadata
+            stack.x_quantity = _merge(stack.x_quantity, x_stated)
+            stack.y_quantity = _merge(stack.y_quantity, y_stated)
+        stacks += found
+    return stacks
+
+
+def _spectra(
+    table: Table, header: Header, dialect: Dialect, options: Options, from_labspec: bool
+) -> list[Stack]:
+    top = top_row(table, dialect)
+    if top and runs_along_rows(table, top, options, from_labspec=from_labspec):
+        return read_rows(table, top, options)
+    if options.layout == "rows":
+        raise InputError("It has no row of x values above its spectra. Leave out layout.")
+    if top and top.is_in_table and top.corner and not any(header.headings):
+        header = Header(dialect.split(table.first_lines[0]), header.units, header.settings)
+        return read_columns(table.values[1:], header, table.names[1:], options)
+    return read_columns(table.values, header, table.names, options)
+
+
+def _without_axis_row(about: dict[str, str], table: Table, dialect: Dialect) -> dict[str, str]:
+    return about
+
+
+def _merge(own: Quantity, stated: Quantity) -> Quantity:
+    """Fill in a column's label and unit from the header, unless they disagree."""
+    if own.unit and stated.unit and own.unit != stated.unit:
+        return own
+    vague = fold(own.label) in ("", "x", "x-axis", "wave", "energy")
+    if not vague and stated.label not in ("", own.label):
+        return own
+    label = (stated.label if vague else "") or own.label
+    unit = own.unit or stated.unit
+    if fold(label) in ("", "x-axis", "wave"):
+        label = "Wavelength" if unit == "nm" else ""
+    return Quantity(label, unit)
