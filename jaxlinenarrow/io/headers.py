@@ -7,6 +7,7 @@ from ..quantities import known_unit, quantity
 from .dialect import Dialect
 from .options import BLANKS
 from .roles import axis_rank
+from .tables import MIN_AXIS
 
 HEADING_LINES = 4  # how far above a table its headings may be: names, units, comments and a rule
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|%(?=\s|\w{3})|!)\s*")
@@ -81,6 +82,8 @@ def settings(lines: list[str], dialect: Dialect) -> dict[str, str]:
     found, comments = {}, []
     for line in lines:
         text = _COMMENT_MARK.sub("", line).strip(f" \t{delimiter}")
+        if len(dialect.split(text)) > MIN_AXIS and dialect.delimiter != BLANKS:
+            continue  # an axis or a map's headings
         name, *value = (part.strip(f' \t"{delimiter}') for part in separator.split(text, 1))
         if name and value:
             found[name] = value[0]

@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..quantities import RAMAN_SHIFT, Quantity, fold, known_unit, quantity
 from ..spectrum import LASER_RANGE_NM
 
-_LASER = r"(laser|excitation)( ?(wavelength|line|wl))?( ?[(\[]?nm[)\]]?)?|wl"
+_LASER = r"[$.]?(laser|excitation)( ?(wavelength|line|wl))?( ?[(\[]?nm[)\]]?)?|wl"
 _LENGTH = r"number of pixels in (processed )?spectrum|sizegraph|spectrumsize|values/curve"
 _X_UNIT = r"x ?(axis)? ?units?|xdatakind|axisunit\[1\]"
 _Y_UNIT = r"y ?(axis)? ?units?|dataunit|axisunit\[0\]"
@@ -28,7 +28,7 @@ def laser_line(settings: Mapping[str, str], file_name: str = "") -> dict[str, st
     if "RRUFFID" in settings and (named := _RRUFF_NAME.search(file_name)):
         texts.append(named[1] or "")
     for text in texts:
-        if number := re.match(r"\s*(\d+([.,]\d+)?)(?![\d.,]| ?mW)", text):
+        if number := re.match(r"(?i:laser:)?\s*(\d+([.,]\d+)?)(?![\d.,]| ?mW)", text):
             wavelength = float(number[1].replace(",", "."))
             if LASER_RANGE_NM[0] <= wavelength <= LASER_RANGE_NM[1]:
                 return {"laser_nm": f"{wavelength:.10g}"}

@@ -22,6 +22,10 @@ class Top(NamedTuple):
     corner: list[str]
     is_in_table: bool
 
+    def names_columns(self, table: Table) -> bool:
+        """Whether it leaves a corner blank above the axis, as a row of headings may."""
+        return len(self.x) > 1 and len(self.corner) > table.lead
+
 
 def top_row(table: Table, dialect: Dialect) -> Top | None:
     """The numbers along the top, which are either the axis or the names of the columns."""
@@ -46,13 +50,13 @@ def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: b
         return options.layout == "rows"
     if len(top.x) < MIN_AXIS or not is_ordered(top.x):
         return False
-    side = table.values[top.is_in_table :, 0]
+    side = table.values[top.is_in_table :, table.lead]
     if len(side) < MIN_AXIS or not is_ordered(side) or from_labspec:
-        return bool(top.corner) or is_monotonic(top.x)
-    corner = quantity(top.corner[0]) if top.corner else Quantity()
-    if not top.corner or axis_rank(corner) >= SPECTRAL:
+        return len(top.corner) > table.lead or is_monotonic(top.x)
+    corner = [quantity(heading) for heading in top.corner[table.lead :]]
+    if not corner or axis_rank(corner[0]) >= SPECTRAL:
         return False
-    if len(top.corner) > 1 or is_coordinate(corner):
+    if len(corner) > 1 or (is_coordinate(corner[0]) and not axis_rank(corner[0])):
         return True
     if is_count(top.x) != is_count(side):
         return is_count(side)
@@ -69,7 +73,7 @@ def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
     body = table.values[top.is_in_table :]
     lead = len(top.corner)
     end = lead + int(np.flatnonzero(np.isfinite(top.x))[-1]) + 1
-    if lead < table.width and np.isnan(body[-1, end - 1]) and np.isfinite(body[:-1, end - 1]).any():
+    if np.isnan(body[-1, end - 1]) and np.isfinite(body[:-1, end - 1]).any():
         raise InputError("Its last row is shorter than the others. Export it again, or remove it.")
     places = [index for index in range(lead) if np.isfinite(body[:, index]).any()]
     names, units = name_coordinates([quantity(top.corner[index]) for index in places])

@@ -1,7 +1,7 @@
 """Find a file's dialect by trying each on its first lines, and refuse where two make sense."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -9,8 +9,22 @@ from .dialect import Cell, Dialect, is_number
 from .options import BLANKS, Options
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)  # of two that do equally well, the first is taken
+RAGGED_WEIGHT = 0.9  # rows of an unusual width count for a little less, which only breaks ties
 SAMPLE_LINES = 200  # spread over the opening, so that a long header cannot outvote the table
-SAMPLE_CHARACTERS = 300  # of each line; a map's lines go on as they begin
+SAMPLE_CHARACTERS = 300  # a longer line is cut short, since a map's lines go on as they begin
+SAMPLE_CELLS = 40  # kept of such a line
+
+
+class NoTableError(InputError):
+    """There is nothing to read; in one sheet of a workbook, that is no fault."""
+
+    def __init__(self, options: Options) -> None:
+        way_out = (
+            "Check the delimiter and decimal that you gave."
+            if options.delimiter or options.decimal
+            else "If it is a spectrum, give its delimiter and decimal, or export x and y together."
+        )
+        super().__init__(f"It has no table with two or more columns of numbers. {way_out}")
 
 
 class Trial(NamedTuple):
@@ -28,7 +42,7 @@ def sniff(lines: list[str], options: Options) -> tuple[Dialect, frozenset[int]]:
     trials = [_try(dialect, sample) for dialect in _candidates("\n".join(sample), options)]
     best = max(trials, key=lambda trial: trial.score, default=None)
     if best is None or not best.score:
-        raise no_table(options)
+        raise NoTableError(options)
     if options.decimal is None:
         best = _settle_decimal(best, trials)
         best = _settle_commas(best, lines, sample)
@@ -38,15 +52,6 @@ def sniff(lines: list[str], options: Options) -> tuple[Dialect, frozenset[int]]:
         if sum(isinstance(cell, str) for cell in column) > sum(map(is_number, column))
     )
     return best.dialect, words
-
-
-def no_table(options: Options) -> InputError:
-    way_out = (
-        "Check the delimiter and decimal that you gave."
-        if options.delimiter or options.decimal
-        else "If it is a spectrum, give its delimiter and decimal, or export x and y together."
-    )
-    return InputError(f"It has no table with two or more columns of numbers. {way_out}")
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -60,12 +65,9 @@ def _shorten(line: str) -> str:
     if len(line) <= SAMPLE_CHARACTERS:
         return line
     for delimiter in DELIMITERS:
-        if len(cells := line.split(delimiter, _SAMPLE_CELLS)) > _SAMPLE_CELLS:
+        if len(cells := line.split(delimiter, SAMPLE_CELLS)) > SAMPLE_CELLS:
             return delimiter.join(cells[:-1])
     return line[:SAMPLE_CHARACTERS]
-
-
-_SAMPLE_CELLS = 40
 
 
 def _candidates(text: str, options: Options) -> list[Dialect]:
@@ -84,13 +86,13 @@ def _try(dialect: Dialect, sample: list[str]) -> Trial:
     parsed = [(line, row) for line, row in parsed if sum(map(is_number, row)) >= 2]
     if not parsed:
         return Trial(0.0, dialect, [], [])
-    weights: Counter[int] = Counter()
+    weights: dict[int, float] = defaultdict(float)
     for _, row in parsed:
-        weights[len(row)] += _purity(row)  # type: ignore[assignment]
-    ((width, _),) = weights.most_common(1)
+        weights[len(row)] += _purity(row)
+    width = max(weights, key=weights.__getitem__)
     lines, rows = zip(*((line, row) for line, row in parsed if len(row) == width), strict=True)
-    # Rows of other widths count for a little less, so that raggedness alone only breaks ties.
-    return Trial(0.9 * weights.total() + 0.1 * weights[width], dialect, list(lines), list(rows))
+    score = weights[width] + RAGGED_WEIGHT * (sum(weights.values()) - weights[width])
+    return Trial(score, dialect, list(lines), list(rows))
 
 
 def _purity(row: list[Cell]) -> float:

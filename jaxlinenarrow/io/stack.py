@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import overload
 
 import numpy as np
@@ -66,6 +66,9 @@ class Spectra(Sequence[Spectrum]):
     """The spectra of one file, in its order."""
 
     def __init__(self, stacks: list[Stack], source: str) -> None:
+        for earlier, later in pairwise(stacks):
+            if np.array_equal(earlier.x, later.x):
+                later.x = earlier.x
         self._stacks = stacks
         self._source = source
         self._starts = [0, *accumulate(len(stack.intensities) for stack in stacks)]

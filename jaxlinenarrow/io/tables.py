@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,19 @@ class Table:
     def values(self) -> np.ndarray:
         return np.frombuffer(self.numbers).reshape(-1, self.width)
 
+    @property
+    def lead(self) -> int:
+        """The first column with numbers, after any margin of words or empty cells."""
+        return int(np.argmax(np.isfinite(self.values[:MIN_AXIS]).any(axis=0)))
+
+    def leads_to(self, row: Sequence[Cell], *, upwards: bool = False) -> bool:
+        """Whether a row carries on the first column, after its end or before its start."""
+        lead = self.lead
+        if len(self) < 2 or lead >= len(row) or isinstance(value := row[lead], str):
+            return False
+        inner, end = map(float, self.values[1::-1, lead] if upwards else self.values[-2:, lead])
+        return value == end if inner == end else 0 <= (value - end) / (end - inner) <= NEAR_STEPS
+
 
 class Cutter:
     """Takes a file's lines in order, and gathers them into tables."""
@@ -51,7 +64,7 @@ class Cutter:
         self.tables: list[Table] = []
         self.text: list[str] = []  # since the last row of numbers
         self.last_row_is_short = False
-        self._line = 0
+        self.line = 0
         self._text_lines = 0
         self._values = 0
 
@@ -87,13 +100,13 @@ class Cutter:
             return False
         rows[np.isinf(rows)] = np.nan
         self.tables[-1].numbers.frombytes(rows.tobytes())
-        self._line += len(lines)
+        self.line += len(lines)
         self._values += rows.size
         self.last_row_is_short = False
         return True
 
     def _take(self, line: str) -> None:
-        self._line += 1
+        self.line += 1
         cells = self.dialect.values(line)
         table = self.tables[-1] if self.tables and not self.text else None
         if table and len(table) >= MIN_POINTS and not any(map(is_number, cells[table.width :])):
@@ -119,9 +132,9 @@ class Cutter:
 
     def _open(self, width: int, previous: Table | None, numbers: list[float]) -> Table:
         """Start a table, unless the row is the open one's with a value left off its end."""
-        if previous is not None and _continues(previous, numbers[0]):
+        if previous is not None and previous.leads_to(numbers):
             return previous
-        self.tables.append(Table(self.text, self._line, width))
+        self.tables.append(Table(self.text, self.line, width))
         self.text = []
         self._count_text()
         return self.tables[-1]
@@ -143,77 +156,6 @@ class Cutter:
         cannot_place = self.dialect.delimiter in (BLANKS, self.dialect.decimal) and table.width > 2
         if too_many or cannot_place:
             raise InputError(
-                f"Line {self._line}, {line[:40]!r}, has {len(cells)} values where the lines above "
+                f"Line {self.line}, {line[:40]!r}, has {len(cells)} values where the lines above "
                 f"have {table.width}. If the file was not cut short, mend or remove that line."
             )
-
-
-def _continues(table: Table, value: Cell, *, upwards: bool = False) -> bool:
-    """Whether a value carries on the first column, after its end or before its start."""
-    if len(table) < 2 or not isinstance(value, float):
-        return False
-    column = table.values[:, 0]
-    inner, end = map(float, column[1::-1] if upwards else column[-2:])
-    if inner == end:
-        return value == end
-    return 0 <= (value - end) / (end - inner) <= NEAR_STEPS
-
-
-def _damaged(number: int | None, line: str) -> InputError:
-    where = f"The line {line[:60]!r}" + (f", near line {number}," if number else "")
-    return InputError(
-        f"{where} is in the table but is not all numbers. Mend or remove it, or give the "
-        "delimiter and decimal if they were misjudged."
-    )
-
-
-def _is_damaged_row(line: str, table: Table, dialect: Dialect, *, upwards: bool = False) -> bool:
-    return _continues(table, next(iter(dialect.values(line)), ""), upwards=upwards)
-
-
-def gather(batches: Iterable[list[str]], cutter: Cutter) -> list[Table]:
-    """The tables that hold spectra. Small blocks of numbers become text above the next."""
-    for lines in batches:
-        cutter.feed(lines)
-    tables = _rejoin(cutter.tables, cutter.dialect)
-    largest = max((len(table.numbers) for table in tables), default=0)
-    kept, above = [], []
-    for table in tables:
-        above += table.above
-        is_long = len(table) >= MIN_AXIS or (len(table) > 1 and table.width >= MIN_AXIS)
-        if table.width > 1 and (is_long or len(table.numbers) > largest / 2):
-            if above and _is_damaged_row(above[-1], table, cutter.dialect, upwards=True):
-                raise _damaged(table.line - 1, above[-1])
-            table.above, above = above, []
-            kept.append(table)
-        else:
-            above += table.first_lines
-    if kept and cutter.text and _is_damaged_row(cutter.text[0], tables[-1], cutter.dialect):
-        raise _damaged(None, cutter.text[0])
-    return kept
-
-
-def _rejoin(tables: list[Table], dialect: Dialect) -> list[Table]:
-    """Join the parts of a table that a comment or a repeated heading interrupts."""
-    joined = tables[:1]
-    for table in tables[1:]:
-        last = joined[-1]
-        if table.width != last.width or not table.above:
-            joined.append(table)
-            continue
-        goes_on = _continues(last, table.numbers[0]) or (
-            len(last) == 1 and _continues(table, last.numbers[0], upwards=True)
-        )
-        for line in table.above:
-            cells = dialect.values(line)
-            is_row = len(cells) >= table.width and any(map(is_number, cells))
-            is_comment = line.lstrip().startswith(("#", "//", "%", ";", "!"))
-            in_table = goes_on or (len(table.above) == 1 and len(last) >= MIN_AXIS)
-            if in_table and is_row and not is_comment and line not in last.above:
-                raise _damaged(table.line - 1, line)
-        if goes_on:
-            last.numbers.extend(table.numbers)
-            last.names += table.names
-        else:
-            joined.append(table)
-    return joined

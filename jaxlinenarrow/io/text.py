@@ -12,23 +12,20 @@ from .columns import read_columns
 from .decoding import TextFile
 from .dialect import Dialect
 from .headers import Header, read_header, settings
+from .mending import spectral_tables
 from .options import BLANKS, Options
 from .rows import read_rows, runs_along_rows, top_row
-from .sniffing import no_table, sniff
+from .sniffing import SAMPLE_CHARACTERS, NoTableError, sniff
 from .stack import Stack
-from .tables import MIN_AXIS, Cutter, Table, gather
+from .tables import MIN_AXIS, Cutter, Table
 
+OPENING_LINES = 2000  # well past the longest header
 _DELIMITER_NAMES = {"\t": "tab", BLANKS: "blanks"}
 
 
 def read_text(file: TextFile, name: str, options: Options) -> list[Stack]:
-    batches = file.batches()
-    opening = _opening(batches)
-    dialect, words = sniff(opening, options)
-    cutter = Cutter(dialect, words)
-    tables = gather(chain([opening], batches), cutter)
-    if not tables:
-        raise no_table(options)
+    tables, cutter = cut(file.batches(), options)
+    dialect = cutter.dialect
     lacks_end = makers.has_end_mark(settings(tables[0].above, dialect))
     if not file.ends_in_newline and not cutter.text and (lacks_end or cutter.last_row_is_short):
         raise InputError("It stops in the middle of its table. Copy or export it again.")
@@ -43,33 +40,36 @@ def read_text(file: TextFile, name: str, options: Options) -> list[Stack]:
     return stacks
 
 
-def _opening(batches: Iterator[list[str]]) -> list[str]:
-    """Enough lines to get past a header, however long each is."""
-    lines: list[str] = []
-    for batch in batches:
-        lines += batch
-        if len(lines) >= MIN_AXIS:
-            break
-    return lines
+def cut(batches: Iterator[list[str]], options: Options) -> tuple[list[Table], Cutter]:
+    """Find the dialect from the opening lines, then the tables in all of them."""
+    opening: list[str] = []
+    while len(opening) < OPENING_LINES and (batch := next(batches, None)):
+        opening += batch
+        if len(opening) >= MIN_AXIS and len(opening[-1]) > SAMPLE_CHARACTERS:
+            break  # well into a map
+    cutter = Cutter(*sniff(opening, options))
+    for lines in chain([opening], batches):
+        cutter.feed(lines)
+    if not (tables := spectral_tables(cutter)):
+        raise NoTableError(options)
+    return tables, cutter
 
 
 def read_tables(tables: list[Table], dialect: Dialect, name: str, options: Options) -> list[Stack]:
-    """The spectra in each table. What the first header says holds until a later one differs."""
+    """The spectra in each table. What the first header says holds where a later one is silent."""
     stacks = []
-    stated: dict[str, str] = {}
+    first = settings(tables[0].above, dialect) if len(tables) > 1 else {}
     header = Header([], [], {})
     for table in tables:
         own = read_header(table.above, dialect, np.isfinite(table.values).any(axis=0).tolist())
         if any(own.headings + own.units) or len(own.headings) != len(header.headings):
             header = own
-        stated = stated | own.settings
+        stated = first | own.settings
         with np.errstate(over="ignore", invalid="ignore"):
             found = _spectra(table, header, dialect, options, makers.is_labspec(stated))
         x_stated, y_stated = makers.stated_x(stated, name), makers.stated_y(stated)
         about = stated | makers.laser_line(stated, name)
         for stack in found:
-            if stack.metadata["layout"] == "rows":
-                about = _without_axis_row(about, table, dialect)
             makers.check_complete(stated, max(len(table), len(stack.x)))
             stack.metadata = about | stack.metadata
             stack.x_quantity = _merge(stack.x_quantity, x_stated)
@@ -86,14 +86,10 @@ def _spectra(
         return read_rows(table, top, options)
     if options.layout == "rows":
         raise InputError("It has no row of x values above its spectra. Leave out layout.")
-    if top and top.is_in_table and top.corner and not any(header.headings):
+    if top and top.is_in_table and top.names_columns(table) and not any(header.headings):
         header = Header(dialect.split(table.first_lines[0]), header.units, header.settings)
         return read_columns(table.values[1:], header, table.names[1:], options)
     return read_columns(table.values, header, table.names, options)
-
-
-def _without_axis_row(about: dict[str, str], table: Table, dialect: Dialect) -> dict[str, str]:
-    return about
 
 
 def _merge(own: Quantity, stated: Quantity) -> Quantity:

@@ -1,0 +1,196 @@
+"""Galactic SPC, in its current little-endian form.
+
+A header is followed by x, unless that is evenly spaced; by a subfile for each spectrum; and by a
+log. spc-io is not used: it scales a lone spectrum by the wrong one of two exponents, raises on a
+log line with two equals signs, and takes quadratic time over a map.
+"""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..quantities import RAMAN_SHIFT, Quantity, quantity
+from .libraries import damaged
+from .limits import check_size
+from .makers import laser_line
+from .options import Options
+from .stack import Stack
+
+KIND = "Galactic SPC"
+_CURRENT, _BIG_ENDIAN, _OLD = b"KLM"
+_SHORT_Y, _MANY, _ANY_Z, _UNEVEN_Z, _OWN_LABELS, _OWN_X, _LISTED_X = 1, 4, 8, 16, 32, 64, 128
+_FLOAT_EXPONENT = -128
+
+
+def _record(size: int, **fields: tuple[int, str]) -> np.dtype:
+    offsets, formats = zip(*fields.values(), strict=True)
+    return np.dtype({"names": [*fields], "offsets": offsets, "formats": formats, "itemsize": size})
+
+
+_HEADER = _record(
+    512,
+    flags=(0, "u1"),
+    exponent=(3, "i1"),
+    points=(4, "<u4"),
+    first=(8, "<f8"),
+    last=(16, "<f8"),
+    count=(24, "<u4"),
+    x_type=(28, "u1"),
+    y_type=(29, "u1"),
+    z_type=(30, "u1"),
+    comment=(88, "S130"),
+    labels=(218, "S30"),
+    log=(248, "<u4"),
+    z_step=(312, "<f4"),
+    planes=(316, "<u4"),
+    w_step=(320, "<f4"),
+    w_type=(324, "u1"),
+)
+_SUBHEADER = _record(
+    32, exponent=(1, "i1"), z=(4, "<f4"), next_z=(8, "<f4"), points=(16, "<u4"), w=(24, "<f4")
+)
+_X_TYPES = {
+    1: Quantity("Wavenumber", "cm-1"),
+    2: Quantity("Wavelength", "µm"),
+    3: Quantity("Wavelength", "nm"),
+    4: Quantity("Time", "s"),
+    5: Quantity("Time", "min"),
+    6: Quantity("Frequency", "Hz"),
+    9: Quantity("m/z"),
+    10: Quantity("Chemical shift", "ppm"),
+    13: Quantity(RAMAN_SHIFT, "cm-1"),
+    14: Quantity("Energy", "eV"),
+    16: Quantity("Pixel"),
+    18: Quantity("Angle", "deg"),
+}
+_Y_TYPES = {
+    1: Quantity("Interferogram"),
+    2: Quantity("Absorbance"),
+    3: Quantity("Kubelka-Munk"),
+    4: Quantity("Intensity", "counts"),
+    10: Quantity("log(1/R)"),
+    11: Quantity("", "%"),
+    12: Quantity("Intensity"),
+    13: Quantity("Intensity"),
+    128: Quantity("Transmittance"),
+    129: Quantity("Reflectance"),
+}
+
+
+def is_spc(head: bytes) -> bool:
+    """SPC has only a version letter to know it by, which text may have too, but no zero bytes."""
+    is_lettered = head[1:2] in (b"K", b"L", b"M")
+    return is_lettered and b"\0\0" in head[:512] and head[0::2].count(0) < len(head[0::2]) - 1
+
+
+class _Cursor:
+    """Reads arrays one after another, and never past the end."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+        self.position = 0
+
+    def take(self, dtype: np.dtype | str, count: int = 1) -> np.ndarray:
+        start = self.position
+        self.position += np.dtype(dtype).itemsize * count
+        if self.position > len(self.content):
+            raise damaged(KIND, f"it needs {self.position:,} bytes and has {len(self.content):,}")
+        return np.frombuffer(self.content, dtype, count, start)
+
+
+def read_spc(path: Path, options: Options) -> list[Stack]:
+    options.forbid_columns(f"A {KIND} file")
+    cursor = _Cursor(path.read_bytes())
+    if cursor.content[1] != _CURRENT:
+        raise InputError(
+            "It seems to be SPC in the old or the big-endian form, which is not supported. "
+            "Save it again as SPC or as text."
+        )
+    header = cursor.take(_HEADER)[0]
+    with np.errstate(all="ignore"):
+        subheaders, runs = _subfiles(cursor, header)
+        coordinates, units = _coordinates(header, subheaders)
+    log = _log(cursor.content, int(header["log"]))
+    metadata = log | laser_line(log) | units | {"format": KIND}
+    if comment := _texts(header["comment"])[0].strip():
+        metadata["comment"] = comment
+    stacks, start = [], 0
+    for x, y in runs:
+        places = {name: values[start : start + len(y)] for name, values in coordinates.items()}
+        stacks.append(Stack(x, y, *_quantities(header), dict(metadata), places))
+        start += len(y)
+    return stacks
+
+
+def _subfiles(cursor: _Cursor, header: Any) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
+    """The subheaders, and each axis with the spectra on it."""
+    flags, points = int(header["flags"]), int(header["points"])
+    count = max(int(header["count"]), 1) if flags & _MANY else 1
+    if header["count"] > count:
+        raise damaged(KIND, f"it claims both one spectrum and {header['count']}")
+    check_size(1 if flags & _OWN_X else points, count)
+    if flags & _LISTED_X and not flags & _OWN_X:
+        x = cursor.take("<f4", points)
+    subheaders, axes, rows = [], [], []
+    for _ in range(count):
+        subheaders.append(subheader := cursor.take(_SUBHEADER)[0])
+        if flags & _OWN_X:
+            check_size(points := int(subheader["points"]))
+            axes.append(cursor.take("<f4", points))
+        exponent = int((subheader if flags & _MANY else header)["exponent"])
+        if _FLOAT_EXPONENT in (exponent, header["exponent"]):
+            rows.append(cursor.take("<f4", points))
+        else:
+            bits = 16 if flags & _SHORT_Y else 32
+            rows.append(cursor.take(f"<i{bits // 8}", points) * 2.0 ** (exponent - bits))
+    if flags & _OWN_X:
+        return np.array(subheaders), [(x, y[None]) for x, y in zip(axes, rows, strict=True)]
+    if not flags & _LISTED_X:
+        x = np.linspace(header["first"], header["last"], points)
+    return np.array(subheaders), [(x, np.array(rows))]
+
+
+def _coordinates(header: Any, subs: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """SPC places spectra along z, and in planes along w."""
+    if len(subs) == 1:
+        return {}, {}
+    plane, place = np.divmod(
+        np.arange(len(subs)), max(len(subs) // max(int(header["planes"]), 1), 1)
+    )
+    found = {"z": subs["z"]}
+    if not header["flags"] & (_ANY_Z | _UNEVEN_Z):
+        step = header["z_step"] or subs["next_z"][0] - subs["z"][0] or 1
+        found["z"] = subs["z"][0] + place * step
+    if header["planes"]:
+        found["w"] = subs["w"][0] + plane * header["w_step"] if header["w_step"] else subs["w"]
+    units = {
+        f"{name}_unit": _X_TYPES.get(header[f"{name}_type"], Quantity()).unit for name in found
+    }
+    return found, {name: unit for name, unit in units.items() if unit}
+
+
+def _quantities(header: Any) -> tuple[Quantity, Quantity]:
+    x = _X_TYPES.get(header["x_type"], Quantity())
+    y = _Y_TYPES.get(header["y_type"], Quantity())
+    if not header["flags"] & _OWN_LABELS:
+        return x, y
+    x_label, y_label, *_ = [*_texts(header["labels"]), ""]
+    return quantity(x_label) if x_label else x, quantity(y_label) if y_label else y
+
+
+def _log(content: bytes, start: int) -> dict[str, str]:
+    if not start:
+        return {}
+    if start + 12 > len(content):
+        raise damaged(KIND, "its log is missing")
+    size, _, text_start = struct.unpack_from("<III", content, start)
+    lines = _texts(content[start + text_start : start + size])[0].splitlines()
+    pairs = (line.split("=", 1) for line in lines if "=" in line)
+    return {name.strip(): value.strip() for name, value in pairs}
+
+
+def _texts(field: bytes) -> list[str]:
+    return field.decode("cp1252", "replace").split("\0")
