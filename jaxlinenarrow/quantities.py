@@ -42,8 +42,10 @@ _LABELS = {
     "Transmittance": r"% ?tr?|t ?%|%? ?transmi(ttance|ssion) ?%?",
     "Reflectance": r"% ?r|r ?%|%? ?reflectance ?%?",
 }
+AXIS_LABELS = (RAMAN_SHIFT, "Wavenumber", "Wavelength", "Binding energy", "2θ", "x", "X")
 _IMPLIED_UNITS = {RAMAN_SHIFT: "cm-1", "Wavenumber": "cm-1"}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type them
 _LONGEST_HEADING = 200  # longer text is prose, and would only slow the patterns down
 
 
@@ -86,7 +88,7 @@ def _split_unit(heading: str) -> tuple[str, str]:
 
 def quantity(heading: str, unit: str = "") -> Quantity:
     """Understand a column's heading, and its unit if that is given apart."""
-    name, own_unit = _split_unit(heading[:_LONGEST_HEADING].strip())
+    name, own_unit = _split_unit(heading[:_LONGEST_HEADING].translate(_BRACKETS).strip())
     unit = unit.strip("()[] ") or own_unit
     label = _look_up(_LABELS, re.sub(r" ?#\d+$|[ _.]\d+$", "", name)) or name
     if known_unit(unit) == "cm-1" and fold(unit).startswith("rel"):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .quantities import RAMAN_SHIFT, Quantity, quantity
+from .quantities import AXIS_LABELS, RAMAN_SHIFT, Quantity, quantity
 
 NM_PER_CM = 1e7
 # From deep ultraviolet to near infrared; outside it the number is in some other unit.
@@ -143,7 +143,8 @@ def _x_and_y(data: Any) -> tuple[Any, Any]:
         if data.shape[1] == 1:
             return data.index, data.iloc[:, 0]
         if data.shape[1] == 2:
-            swapped = [str(name).lower() for name in data.columns] == ["y", "x"]
+            first, second = (quantity(str(name)).label for name in data.columns)
+            swapped = second in AXIS_LABELS and first not in AXIS_LABELS
             return data.iloc[:, int(swapped)], data.iloc[:, int(not swapped)]
         raise InputError(f"The table has {data.shape[1]} columns. Give the two to use as x and y.")
     if isinstance(data, tuple | list) and len(data) == 2 and hasattr(data[0], "__len__"):

@@ -46,7 +46,7 @@ def number(token: str) -> float:
 
 def decode(lines: Sequence[str], points: int) -> np.ndarray:
     """The y values, of which there may be no more than `points`."""
-    is_plain = not any(re.search(r"[@%A-DF-Za-df-s]|^\s*[-\d.]+[Ee][\dEe]*\s*$", s) for s in lines)
+    is_plain = not any(re.search(r"[@%A-DF-Za-df-s]", line) for line in lines)
     values = array("d")
     repeats_last = False  # after a difference, the next line starts with the same point as a check
     for index, line in enumerate(lines):

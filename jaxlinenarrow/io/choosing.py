@@ -8,8 +8,9 @@ from ..errors import InputError
 from ..quantities import fold, quantity
 from .headers import Header
 from .limits import MIN_POINTS
-from .ordering import is_count, is_level, is_monotonic, is_ordered, starts_of_runs
-from .roles import COUNTER, NAMED_X, axis_rank, is_coordinate, signal_rank
+from .ordering import changes, is_count, is_level, is_monotonic, is_ordered, starts_of_runs
+from .roles import AUXILIARY, COUNTER, NAMED_X, axis_rank, is_coordinate, signal_ranks
+from .tables import MIN_AXIS
 
 LISTED_COLUMNS = 12  # in a message or a note; a map has thousands
 
@@ -48,39 +49,60 @@ class Columns:
         """The column to use as x; several if the table is of x, y, x, y."""
         best = max(self.ranks[index] for index in candidates)
         named = [index for index in candidates if self.ranks[index] == best]
-        if best > NAMED_X:
-            return named if all(b - a > 1 for a, b in pairwise(named)) else named[:1]
-        if best == NAMED_X and is_ordered(self.values[named[0]]):
-            return named
-        pairs = candidates[::2]
+        if best < NAMED_X:
+            return self._axes_by_order(candidates)
+        if not is_ordered(self.values[named[0]]):
+            if best == NAMED_X and len(candidates) > 2:  # then x is a place on a map
+                return self._axes_by_order(candidates)
+            # Rows may be shuffled; but if the first column is in order, the headings are astray.
+            first = self.values[candidates[0]]
+            if is_monotonic(first) and not is_count(first):
+                raise self._out_of_order(named[0])
+        return named if all(b - a > 1 for a, b in pairwise(named)) else named[:1]
+
+    def _axes_by_order(self, candidates: list[int]) -> list[int]:
+        first, pairs = candidates[0], candidates[::2]
         if len(candidates) % 2 == 0 and all(is_monotonic(self.values[i]) for i in pairs):
             return pairs
-        first, second = (candidates * 2)[:2]
-        numbers_rows = best == COUNTER or is_count(self.values[first])
-        if len(candidates) > 2 and numbers_rows and is_monotonic(self.values[second]):
-            return [second]
-        axis = next((index for index in candidates if is_ordered(self.values[index])), None)
-        if axis is not None and (axis == first or axis != candidates[-1]):
-            starts = starts_of_runs(self.values[axis])
-            if all(is_level(self.values[index], starts) for index in candidates if index < axis):
-                return [axis]
-        if best == NAMED_X and len(candidates) == 2:
-            return named
-        raise InputError(
-            f"Column {self.describe(first)} is not in order, so it may not be the axis. "
+        numbers_rows = self.ranks[first] == COUNTER or is_count(self.values[first])
+        if len(candidates) > 2 and numbers_rows and is_monotonic(self.values[candidates[1]]):
+            return [candidates[1]]
+        for axis in candidates[:-1] or candidates:
+            if is_ordered(self.values[axis]):
+                starts = starts_of_runs(self.values[axis])
+                if all(is_level(self.values[i], starts) for i in candidates if i < axis):
+                    return [axis]
+                break
+        raise self._out_of_order(first)
+
+    def _out_of_order(self, index: int) -> InputError:
+        return InputError(
+            f"Column {self.describe(index)} is not in order, so it may not be the axis. "
             f"Give x_column and y_column, from {self.describe(*self.filled)}."
         )
 
+    def starts(self, axis: int) -> np.ndarray:
+        """The first row of each spectrum: where the axis starts again, or a coordinate moves."""
+        starts = starts_of_runs(self.values[axis])
+        for index in self.filled:
+            if index < axis and is_coordinate(self.quantities[index]):
+                moves = np.union1d(starts, changes(self.values[index]))
+                if np.diff(moves, append=self.values.shape[1]).min() >= MIN_AXIS:
+                    starts = moves
+        return starts
+
     def coordinates(self, axis: int, starts: np.ndarray) -> list[int]:
         """The columns that say where each spectrum was taken."""
-        found = [
-            index
-            for index in self.filled
-            if (index < axis or len(starts) > 1 or is_coordinate(self.quantities[index]))
-            and index != axis
-            and is_level(self.values[index], starts)
-        ]
-        return found if len(found) + 1 < len(self.filled) else found[:-1]
+        if len(self.filled) == 2:
+            return []
+        return [i for i in self.filled if i != axis and self._is_coordinate(i, axis, starts)]
+
+    def _is_coordinate(self, index: int, axis: int, starts: np.ndarray) -> bool:
+        is_named = is_coordinate(self.quantities[index])
+        if is_named and index < axis < self.filled[-1]:
+            return True  # even if the stage drifts within a spectrum
+        is_placed = index < axis and (len(starts) > 1 or not self.headings[index])
+        return (is_named or is_placed) and is_level(self.values[index], starts)
 
     def signals(self, candidates: list[int], axis: int) -> list[int]:
         """The columns to use as y: all those of the best kind."""
@@ -89,7 +111,14 @@ class Columns:
             for index in candidates
             if not (self.ranks[index] and is_ordered(self.values[index]))
             and not (index < axis and is_count(self.values[index]))
-        ] or candidates
-        ranks = [signal_rank(self.quantities[index]) for index in left]
-        best = min(ranks, default=0)
+        ]
+        if len(self.filled) == 2:
+            left = candidates
+        ranks = signal_ranks([self.quantities[index] for index in left])
+        best = min(ranks, default=AUXILIARY)
+        if best == AUXILIARY and (not left or len(self.filled) > 2):
+            raise InputError(
+                f"No column looks like the signal on the axis in column {self.describe(axis)}. "
+                f"Give y_column, from {self.describe(*self.filled)}."
+            )
         return [index for index, rank in zip(left, ranks, strict=True) if rank == best]

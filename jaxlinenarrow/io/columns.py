@@ -1,8 +1,9 @@
 """Tables whose spectra run down the columns: side by side, or one after another."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .headers import Header
 from .limits import MIN_POINTS
 from .options import Options
 from .ordering import is_ordered, starts_of_runs
+from .sniffing import NoTableError
 from .stack import Stack
 
 
@@ -21,10 +23,7 @@ def read_columns(
 ) -> list[Stack]:
     columns = Columns(values, header)
     if len(columns.filled) < 2:
-        raise InputError(
-            f"It has no two columns with {MIN_POINTS} or more numbers each. Export x and y "
-            "together, or give the delimiter and decimal if they were misjudged."
-        )
+        raise NoTableError(options)
     chosen = None if options.y_column is None else columns.find(options.y_column, "y_column")
     if options.x_column is None:
         axes = columns.axes([index for index in columns.filled if index != chosen])
@@ -35,18 +34,19 @@ def read_columns(
 
     stacks = []
     for axis, low, high in zip(axes, [0, *axes[1:]], [*axes[1:], values.shape[1]], strict=True):
-        starts = starts_of_runs(columns.values[axis])
+        if chosen is not None and not low <= chosen < high:
+            continue
+        starts = columns.starts(axis) if len(axes) == 1 else starts_of_runs(columns.values[axis])
         places = columns.coordinates(axis, starts) if len(axes) == 1 else []
-        others = [i for i in columns.filled if low <= i < high and i != axis and i not in places]
-        if chosen is None:
-            signals = columns.signals(others, axis)
-        else:
-            signals = [chosen] * (low <= chosen < high)
+        own = columns.filled[bisect_left(columns.filled, low) : bisect_left(columns.filled, high)]
+        others = [index for index in own if index != axis and index not in places]
+        signals = columns.signals(others, axis) if chosen is None else [chosen]
+        unused = sorted(set(others) - set(signals))
         for _, alike in groupby(signals, lambda index: _signal_quantity(columns, index)):
-            stacks += _stacks(columns, axis, list(alike), places, starts, names)
-        if chosen is None and (unused := sorted(set(others) - set(signals))):
-            for stack in stacks:
-                stack.metadata["columns_not_used"] = columns.describe(*unused)
+            for stack in _stacks(columns, axis, list(alike), places, starts, names):
+                if unused:
+                    stack.metadata["columns_not_used"] = columns.describe(*unused)
+                stacks.append(stack)
     return stacks
 
 
@@ -69,42 +69,53 @@ def _stacks(
 ) -> list[Stack]:
     """The spectra of some columns: one from each for each run of the axis."""
     x = columns.values[axis]
-    x_quantity = columns.quantities[axis]
+    quantities = _axis_quantity(columns, axis), _signal_quantity(columns, signals[0])
+    place_names, metadata = name_coordinates([columns.quantities[index] for index in places])
+    positions = {
+        name: np.fmax.reduceat(columns.values[index], starts)
+        for name, index in zip(place_names, places, strict=True)
+    }
+    metadata["x_column"] = columns.describe(axis)
+    metadata["layout"] = "columns" if len(starts) == 1 else "long"
+
+    if len(starts) == 1:
+        coordinates = _from_headings([columns.headings[index] for index in signals])
+        coordinates |= {name: at.repeat(len(signals)) for name, at in positions.items()}
+        notes = {"y_column": [columns.describe(index) for index in signals]}
+        adjacent = signals[-1] - signals[0] == len(signals) - 1
+        y = columns.values[signals[0] : signals[-1] + 1] if adjacent else columns.values[signals]
+        return [Stack(x, y, *quantities, metadata, coordinates, notes)]
+
+    stacks = []
+    ends = np.append(starts[1:], len(x))
+    previous, last = x[starts[-2] : starts[-1]], x[starts[-1] :]
+    if len(last) < len(previous) and np.array_equal(last, previous[: len(last)]):
+        raise InputError(
+            f"Its last spectrum stops after {len(last)} of {len(previous)} points. "
+            "Export it again, or remove those rows."
+        )
+    for _, group in groupby(range(len(starts)), lambda run: x[starts[run] : ends[run]].tobytes()):
+        runs = list(group)  # in a row, and on one axis
+        coordinates = {name: at[runs] for name, at in positions.items()}
+        notes = {"name": [names[row] for row in starts[runs]]} if names else {}
+        for index in signals:
+            y = columns.values[index, starts[runs[0]] : ends[runs[-1]]].reshape(len(runs), -1)
+            about = metadata | {"y_column": columns.describe(index)}
+            own_x = x[starts[runs[0]] : ends[runs[0]]]
+            stacks.append(Stack(own_x, y.copy(), *quantities, about, coordinates, notes))
+    return stacks
+
+
+def _axis_quantity(columns: Columns, axis: int) -> Quantity:
+    x = columns.values[axis]
     if not is_ordered(x) and len(np.unique(x)) < len(x) / MIN_POINTS:
         raise InputError(
             f"Column {columns.describe(axis)} repeats a few values. If these are several "
             "spectra, sort the rows by spectrum first; if it is not the axis, give x_column."
         )
-    if x_quantity.label == "Pixel" and np.any(x[np.isfinite(x)] % 1):
-        x_quantity = Quantity()  # calibrated by the software, which kept the heading
-    place_names, metadata = name_coordinates([columns.quantities[index] for index in places])
-    metadata["x_column"] = columns.describe(axis)
-    y_quantity = _signal_quantity(columns, signals[0])
-
-    if len(starts) == 1:
-        metadata["layout"] = "columns"
-        coordinates = _from_headings([columns.headings[index] for index in signals])
-        for name, index in zip(place_names, places, strict=True):
-            coordinates[name] = np.full(len(signals), columns.values[index, 0])
-        notes = {"y_column": [columns.describe(index) for index in signals]}
-        adjacent = signals[-1] - signals[0] == len(signals) - 1
-        y = columns.values[signals[0] : signals[-1] + 1] if adjacent else columns.values[signals]
-        return [Stack(x, y, x_quantity, y_quantity, metadata, coordinates, notes)]
-
-    stacks = []
-    for index in signals:
-        about = {**metadata, "layout": "long", "y_column": columns.describe(index)}
-        runs = pairwise([*starts, len(x)])
-        for _, group in groupby(runs, lambda run: x[run[0] : run[1]].tobytes()):
-            firsts, ends = map(list, zip(*group, strict=True))
-            y = columns.values[index, firsts[0] : ends[-1]].reshape(len(firsts), -1).copy()
-            coordinates = dict(
-                zip(place_names, columns.values[np.ix_(places, firsts)], strict=True)
-            )
-            notes = {"name": [names[row] for row in firsts]} if names else {}
-            run = x[firsts[0] : ends[0]]
-            stacks.append(Stack(run, y, x_quantity, y_quantity, dict(about), coordinates, notes))
-    return stacks
+    if columns.quantities[axis].label == "Pixel" and np.any(x[np.isfinite(x)] % 1):
+        return Quantity()  # calibrated by the software, which kept the heading
+    return columns.quantities[axis]
 
 
 def name_coordinates(columns: list[Quantity]) -> tuple[list[str], dict[str, str]]:

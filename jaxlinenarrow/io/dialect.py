@@ -22,6 +22,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'\u2019 \xa0\u202f]\d{3})+(\.\d+)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f]\d{3})+(,\d+)?", re.ASCII),
 }
+_TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"0123456789+-.,"}  # full width
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _BLANK_SEPARATED = re.compile(r'"[^"]*"|[^ \t]+')
 _FRACTION = re.compile(r"\d+([eE][+-]?\d+)?", re.ASCII)
@@ -46,7 +47,7 @@ class Dialect:
         return [cell.strip() for cell in cells]
 
     def value(self, cell: str) -> Cell:
-        text = cell.strip("'").replace("\N{MINUS SIGN}", "-")
+        text = cell.strip("'") if cell.isascii() else cell.translate(_TO_ASCII)
         if _PLAIN[self.decimal].fullmatch(text):
             return float(text.translate(_TO_PYTHON))
         if _GROUPED[self.decimal].fullmatch(text):

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ..quantities import known_unit, quantity
-from .dialect import Dialect
+from .dialect import Dialect, is_number
 from .options import BLANKS
 from .roles import axis_rank
 from .tables import MIN_AXIS
@@ -29,8 +29,10 @@ def read_header(lines: list[str], dialect: Dialect, used: list[bool]) -> Header:
     blank = [""] * len(used)
     rows = {}
     for index in range(len(lines))[: -HEADING_LINES - 1 : -1]:
-        if cells := _align(lines[index], dialect, used):
+        if (cells := _align(lines[index], dialect, used)) and not _is_setting(cells, dialect):
             rows[index] = cells
+        elif re.search(r"[^\W_]", lines[index]) and not _COMMENT_MARK.match(lines[index]):
+            break  # only a rule or a comment may come between headings and their table
     unit_line = next((index for index, cells in rows.items() if _are_units(cells)), None)
     units = blank if unit_line is None else rows.pop(unit_line)
     # The nearest line that names an axis; failing that, the one right above the table or its units.
@@ -51,6 +53,8 @@ def _align(line: str, dialect: Dialect, used: list[bool]) -> list[str] | None:
     needed = max(index for index, is_used in enumerate(used) if is_used) + 1
     splits = [dialect.split(line)]
     if dialect.delimiter == BLANKS or len(splits[0]) == 1:
+        if ": " in line:
+            return None
         splits = [re.split(r"\s*[\t,;]\s*|\s{2,}", line.strip()), _WORD_AND_UNIT.findall(line)]
     for cells in splits:
         cells = [cell.strip('" ').lstrip("#").strip() for cell in cells]
@@ -60,9 +64,20 @@ def _align(line: str, dialect: Dialect, used: list[bool]) -> list[str] | None:
             return [next(remaining) if is_used else "" for is_used in used]
         is_title = len(filled) == 1 and cells[0] and not axis_rank(quantity(cells[0]))
         overflows = any(cells[len(used) :]) and (len(splits) > 1 or len(used) > 2)
-        if len(cells) >= needed and not overflows and not is_title:
+        is_whole = len(cells) >= needed or (len(filled) > 1 and _are_units(cells))
+        if is_whole and not overflows and not is_title:
             return (cells + [""] * len(used))[: len(used)]
     return None
+
+
+def _is_setting(cells: list[str], dialect: Dialect) -> bool:
+    """Whether a line above two columns is a setting, such as `Gain, 2` or `X unit, nm`."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) != 2 or quantity(filled[0]).unit == "cm-1":
+        return False
+    return is_number(dialect.value(filled[1])) or bool(
+        re.search(r"(?i)units?$", filled[0]) and not axis_rank(quantity(filled[0]))
+    )
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -24,6 +24,7 @@ from .stack import Stack
 Block = dict[str, list[str]]  # the lines of each record, by its label
 
 _TABLES = ("XYDATA", "XYPOINTS")
+_COMMA_PAIR = re.compile(r"-?\d+,\d+,? +-?\d+,\d+")
 _NAMED_BY_UNIT = {"cm-1": "Wavenumber", "nm": "Wavelength", "µm": "Wavelength", "Hz": "Frequency"}
 
 
@@ -103,6 +104,11 @@ def _evenly_spaced(lines: list[str], settings: dict[str, str]) -> tuple[np.ndarr
 
 def _pairs(lines: list[str], settings: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
     points = _points(settings) if "NPOINTS" in settings else None
+    if len(lines) == points:  # one pair to a line, so `1,5, 2,5` has decimal commas
+        lines = [
+            line.replace(",", ".").replace(". ", " ") if _COMMA_PAIR.fullmatch(line) else line
+            for line in lines
+        ]
     rows = [asdf.tokens(line, asdf.PLAIN) for line in lines]
     if any(len(row) % 2 for row in rows):
         raise damaged(KIND, "a line has an x without its y")

@@ -42,6 +42,8 @@ def stated_x(settings: Mapping[str, str], file_name: str) -> Quantity:
         says_raman = "raman" in fold(settings.get("FILETYPE", "")) + comment
         if says_raman or laser_line(settings) or _RRUFF_NAME.search(file_name):
             return quantity(RAMAN_SHIFT)
+    if "ENLIGHTEN Version" in settings:  # which calls the shift "Wavenumber"
+        return quantity(RAMAN_SHIFT)
     if mode := _setting(settings, "xaxis mode"):  # OceanView
         axis = quantity(mode)
         return axis._replace(unit="nm") if axis.label == "Wavelength" else axis
@@ -55,7 +57,8 @@ def stated_x(settings: Mapping[str, str], file_name: str) -> Quantity:
         unit = unit or centre.removeprefix("Spectro ").replace("cm-¹", "cm-1")
         if known_unit(unit) == "cm-1":
             return quantity(RAMAN_SHIFT)
-    return quantity("", unit) if known_unit(unit) else Quantity()
+    axis = quantity(unit)
+    return axis if known_unit(axis.unit) else Quantity()
 
 
 def stated_y(settings: Mapping[str, str]) -> Quantity:

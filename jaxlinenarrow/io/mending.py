@@ -1,10 +1,14 @@
 """Decide which blocks of numbers are spectra, and which lines between them are damaged rows."""
 
+import re
+
 from ..errors import InputError
 from .dialect import Dialect, is_number
 from .tables import MIN_AXIS, Cutter, Table
 
 COMMENT_MARKS = ("#", "//", "%", ";", "!")
+_LIKE_A_NUMBER = re.compile(r"[+-]?\d[\d.,' ]*([eE][+-]?\d+)?")
+_NOT_DIGITS = re.compile(r"^[^\d]*[ ~<>]|[^\d]+$")
 
 
 def spectral_tables(cutter: Cutter) -> list[Table]:
@@ -30,9 +34,17 @@ def spectral_tables(cutter: Cutter) -> list[Table]:
 
 
 def _is_row_of(table: Table, line: str, dialect: Dialect, *, upwards: bool = False) -> bool:
-    """Whether a line starts with the next x. One number alone above a table is its length."""
-    cells = dialect.values(line)
-    return len(cells) > 1 and table.leads_to(cells, upwards=upwards)
+    """Whether a line at a table's edge is a row gone wrong, and not a header or a trailer."""
+    cells = dialect.split(line)
+    values = dialect.values(line)
+    if len(cells) < 2 or line.lstrip().startswith(COMMENT_MARKS):
+        return False  # a number alone is the table's length
+    if any(isinstance(value, str) for value in values):
+        if len(cells) == table.width and all(map(_LIKE_A_NUMBER.fullmatch, cells)):
+            return True
+        if sum(map(is_number, values)) == table.width - 1:  # such as `about 100.5, 7`
+            values = [dialect.value(_NOT_DIGITS.sub("", cell)) for cell in cells]
+    return table.leads_to(values, upwards=upwards)
 
 
 def _rejoin(tables: list[Table], dialect: Dialect) -> list[Table]:

@@ -41,7 +41,12 @@ def starts_of_runs(x: np.ndarray) -> np.ndarray:
     return np.append(0, rows[1:][backwards > RESTART_SHARE * span])
 
 
+def changes(values: np.ndarray) -> np.ndarray:
+    """The rows at which a column takes a new value."""
+    rows = np.flatnonzero(np.isfinite(values))
+    return rows[1:][np.diff(values[rows]) != 0]
+
+
 def is_level(values: np.ndarray, starts: np.ndarray) -> bool:
     """Whether values stay the same from each start to the next, as a coordinate does."""
-    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
-    return bool(len(changes) < len(starts) and np.isin(changes, starts).all())
+    return bool(np.all(np.fmax.reduceat(values, starts) == np.fmin.reduceat(values, starts)))

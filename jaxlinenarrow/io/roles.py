@@ -19,7 +19,7 @@ _AXIS_UNITS = {"cm-1": SPECTRAL + 2, "nm": SPECTRAL, "eV": SPECTRAL, "keV": SPEC
 # Best first. Only a whole heading counts, so that a sample called "raw honey" stays a sample.
 # A dark-subtracted signal beats one whose baseline was also taken off, as the fit has its own.
 _SIGNALS = (
-    r"(processed|corrected|(dark|background)[ -]?(subtracted|corrected))",
+    r"(processed|corrected|(dark|background)[ -]?(subtracted|corrected)|.*corrected for dark)",
     r".*baseline[ -]?(subtracted|corrected|removed)|.*(subtracted|corrected|pull) baseline",
     r"raw",
     None,  # any other heading
@@ -27,6 +27,7 @@ _SIGNALS = (
     r"dark|reference|ref|background|bkg|bg|baseline|blank|fit|residuals?|weights?|irradiance"
     r"|(y ?)?(err(or)?s?|sigma|std( ?dev)?|sd|esd|uncertainty)|.*correction ratio",
 )
+AUXILIARY = len(_SIGNALS) - 1
 _FILLER = re.compile(r" ?#? ?\d+$| ?(data|spectrum|signal|intensity|counts)\b")
 _COORDINATE = re.compile(
     r"(stage |pos(ition)? ?)?[xyz]( ?pos(ition)?)?|time|depth|temp(erature)?|row|col(umn)?"
@@ -48,9 +49,17 @@ def axis_rank(column: Quantity) -> int:
     return 0 if name else _AXIS_UNITS.get(column.unit, 0)
 
 
-def signal_rank(column: Quantity) -> int:
-    """How far a column is from the signal that one would fit: the lower the better."""
-    name = _FILLER.sub("", fold(column.label))
+def signal_ranks(columns: list[Quantity]) -> list[int]:
+    """How far each column is from the signal that one would fit: the lower the better."""
+    names = [_FILLER.sub("", fold(column.label)) for column in columns]
+    ranks = list(map(_signal_rank, names))
+    results = [name in ("absorbance", "transmittance", "reflectance") for name in names]
+    if "dark" in names and any(results):  # then "sample" is a raw channel behind that result
+        return [AUXILIARY if name == "sample" else r for name, r in zip(names, ranks, strict=True)]
+    return ranks
+
+
+def _signal_rank(name: str) -> int:
     ranks = (rank for rank, known in enumerate(_SIGNALS) if known and re.fullmatch(known, name))
     return next(ranks, _SIGNALS.index(None))
 

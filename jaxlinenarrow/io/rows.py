@@ -24,7 +24,8 @@ class Top(NamedTuple):
 
     def names_columns(self, table: Table) -> bool:
         """Whether it leaves a corner blank above the axis, as a row of headings may."""
-        return len(self.x) > 1 and len(self.corner) > table.lead
+        is_blank = len(self.x) > 1 and len(self.corner) > table.lead
+        return is_blank and is_ordered(table.values[1:, table.lead])
 
 
 def top_row(table: Table, dialect: Dialect) -> Top | None:
@@ -46,7 +47,7 @@ def top_row(table: Table, dialect: Dialect) -> Top | None:
 
 def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: bool) -> bool:
     """Whether the top row is the axis, rather than the first column."""
-    if options.layout or options.x_column is not None or options.y_column is not None:
+    if options.layout:
         return options.layout == "rows"
     if len(top.x) < MIN_AXIS or not is_ordered(top.x):
         return False
@@ -58,6 +59,8 @@ def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: b
         return False
     if len(corner) > 1 or (is_coordinate(corner[0]) and not axis_rank(corner[0])):
         return True
+    if options.x_column is not None or options.y_column is not None:
+        return False
     if is_count(top.x) != is_count(side):
         return is_count(side)
     if len(top.x) > len(side):

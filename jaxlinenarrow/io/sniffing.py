@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .dialect import Cell, Dialect, is_number
+from .limits import MIN_POINTS
 from .options import BLANKS, Options
 
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)  # of two that do equally well, the first is taken
@@ -24,7 +25,9 @@ class NoTableError(InputError):
             if options.delimiter or options.decimal
             else "If it is a spectrum, give its delimiter and decimal, or export x and y together."
         )
-        super().__init__(f"It has no table with two or more columns of numbers. {way_out}")
+        super().__init__(
+            f"It has no table with two columns of {MIN_POINTS} or more numbers. {way_out}"
+        )
 
 
 class Trial(NamedTuple):

@@ -20,7 +20,7 @@ from .options import Options
 from .stack import Stack
 
 KIND = "Galactic SPC"
-_CURRENT, _BIG_ENDIAN, _OLD = b"KLM"
+_CURRENT = ord("K")  # L is the big-endian form, and M the old one
 _SHORT_Y, _MANY, _ANY_Z, _UNEVEN_Z, _OWN_LABELS, _OWN_X, _LISTED_X = 1, 4, 8, 16, 32, 64, 128
 _FLOAT_EXPONENT = -128
 
@@ -82,8 +82,7 @@ _Y_TYPES = {
 
 def is_spc(head: bytes) -> bool:
     """SPC has only a version letter to know it by, which text may have too, but no zero bytes."""
-    is_lettered = head[1:2] in (b"K", b"L", b"M")
-    return is_lettered and b"\0\0" in head[:512] and head[0::2].count(0) < len(head[0::2]) - 1
+    return head[1:2] in (b"K", b"L", b"M") and b"\0\0" in head[: _HEADER.itemsize]
 
 
 class _Cursor:

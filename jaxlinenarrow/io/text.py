@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError
-from ..quantities import Quantity, fold
+from ..quantities import RAMAN_SHIFT, Quantity, fold
 from . import makers
 from .columns import read_columns
 from .decoding import TextFile
@@ -96,11 +96,12 @@ def _merge(own: Quantity, stated: Quantity) -> Quantity:
     """Fill in a column's label and unit from the header, unless they disagree."""
     if own.unit and stated.unit and own.unit != stated.unit:
         return own
-    vague = fold(own.label) in ("", "x", "x-axis", "wave", "energy")
-    if not vague and stated.label not in ("", own.label):
-        return own
-    label = (stated.label if vague else "") or own.label
-    unit = own.unit or stated.unit
-    if fold(label) in ("", "x-axis", "wave"):
+    is_shift = own.label == "Wavenumber" and stated.label == RAMAN_SHIFT
+    if not is_shift and fold(own.label) not in ("", "x", "x-axis", "wave", "energy"):
+        return (
+            Quantity(own.label, own.unit or stated.unit) if stated.label in ("", own.label) else own
+        )
+    label, unit = stated.label or own.label, own.unit or stated.unit
+    if fold(label) in ("", "x", "x-axis", "wave"):
         label = "Wavelength" if unit == "nm" else ""
     return Quantity(label, unit)

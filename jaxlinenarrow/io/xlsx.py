@@ -5,19 +5,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
+from .dialect import Dialect
 from .libraries import damaged, guarded, optional
 from .limits import MAX_FILE_BYTES
 from .options import Options
 from .sniffing import NoTableError
 from .stack import Stack
-from .tables import BULK_LINES
+from .tables import BULK_LINES, MIN_AXIS, Table
 from .text import cut, read_tables
 
 KIND = "xlsx"
 MAX_ROWS = 2**20  # Excel's own limit
+
+
+class Sheet(NamedTuple):
+    title: str
+    tables: list[Table]
+    dialect: Dialect
 
 
 def read_xlsx(path: Path, options: Options) -> list[Stack]:
@@ -27,7 +34,10 @@ def read_xlsx(path: Path, options: Options) -> list[Stack]:
     # Given a path, openpyxl would go by its extension.
     with guarded(KIND), path.open("rb") as stream:
         book = library.load_workbook(stream, read_only=True, data_only=True)
-        stacks = [stack for sheet in book.worksheets for stack in _read_sheet(sheet, options)]
+        sheets = [found for sheet in book.worksheets if (found := _cut_sheet(sheet, options))]
+    # Beside a sheet of spectra, one with only a few numbers holds notes.
+    large = [sheet for sheet in sheets if any(len(t.numbers) >= 2 * MIN_AXIS for t in sheet.tables)]
+    stacks = [stack for sheet in large or sheets for stack in _read_sheet(sheet, options)]
     if not stacks:
         raise InputError(
             "No sheet has two or more columns of numbers. Put x and y side by side; if they are "
@@ -47,7 +57,7 @@ def _check_archive(path: Path) -> None:
         )
 
 
-def _read_sheet(sheet: Any, options: Options) -> list[Stack]:
+def _cut_sheet(sheet: Any, options: Options) -> Sheet | None:
     batches = _batches(sheet)
     opening = next(batches, [])
     cells = [cell for row in opening for cell in row]
@@ -57,9 +67,16 @@ def _read_sheet(sheet: Any, options: Options) -> list[Stack]:
     lines = ([_line(row) for row in rows] for rows in chain([opening], batches))
     try:
         tables, cutter = cut(lines, options)
-        stacks = read_tables(tables, cutter.dialect, "", options)
     except NoTableError:
-        return []
+        return None
+    except InputError as error:
+        raise InputError(f"Sheet {sheet.title!r}: {error}") from None
+    return Sheet(sheet.title, tables, cutter.dialect)
+
+
+def _read_sheet(sheet: Sheet, options: Options) -> list[Stack]:
+    try:
+        stacks = read_tables(sheet.tables, sheet.dialect, "", options)
     except InputError as error:
         raise InputError(f"Sheet {sheet.title!r}: {error}") from None
     for stack in stacks:
