@@ -1,0 +1,94 @@
+"""What a window's particles say of its lines: their narrowed spectra and their common shape."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import idct, irfft
+
+from ..errors import InputError
+from .problem import Problem
+
+TAPER_LENGTH = 4.0  # in largest cutoffs: a longer series splits lines, a shorter one merges them
+COUNTS_PER_ERROR = 2.0  # counts for an area of one standard error, so that weak lines get several
+PAPER_TOTAL_COUNT = 25  # the paper gives no constant C; this total reproduces its study
+
+
+class Lines(NamedTuple):
+    """The narrowed spectra of one window, on its cells and in the user's units.
+
+    Attributes:
+        areas: The area that each particle puts in each cell.
+        profile: Each particle's line of unit area, at whole numbers of cells from its centre.
+        blur: The factor by which the taper lowers each particle's lines.
+        fwhm: The full width of the particles' mean line.
+        area_error: The standard error of the area of one such line alone, centred on each cell.
+        fitted_terms: The cosine transform of each particle's fitted spectrum.
+        chi_squared: Of the mean fitted spectrum, per point.
+    """
+
+    areas: np.ndarray
+    profile: np.ndarray
+    blur: np.ndarray
+    fwhm: float
+    area_error: np.ndarray
+    fitted_terms: np.ndarray
+    chi_squared: float
+
+
+def narrow_lines(problem: Problem, series: np.ndarray, transform: np.ndarray) -> Lines:
+    """Take each particle's predicted `series` and line `transform` back to the axis."""
+    if not np.allclose(transform[:, 0], 1) or not np.isfinite(series * transform).all():
+        raise InputError(
+            "The kernel's transform must be finite, and 1 at frequency 0, wherever its priors "
+            "allow. Check the transform, and keep widths positive."
+        )
+    terms, cells, points = problem.target.terms, problem.cells, problem.points
+    scale, step = problem.noise_level * np.sqrt(2 * points), problem.length / points
+    fitted = (series * transform)[:, :points]
+    residual = np.asarray(terms.values)[:points] - fitted.mean(0)
+    chi_squared = (residual @ residual + np.asarray(terms.tail)[len(residual)]) / points
+
+    taper, transform = _taper(problem), transform[:, :cells]
+    areas = idct(series[:, :cells] * (taper * scale * step))
+    profile = irfft(transform, 2 * cells)[:, :cells] * (cells / problem.length)
+    blur = (transform @ taper - 0.5) / (transform.sum(1) - 0.5)
+
+    line, cell = profile.mean(0), problem.length / cells
+    noise = np.interp(centres(cells), centres(points), problem.noise_sd)
+    noise *= np.sqrt(max(chi_squared, 1))
+    area_error = noise * np.sqrt(step / (cell * (2 * line @ line - line[0] ** 2)))
+    fwhm = 2 * cell * _half_width(line)
+    return Lines(areas, profile, blur, fwhm, area_error, fitted * scale, float(chi_squared))
+
+
+def counts(problem: Problem, lines: Lines) -> np.ndarray:
+    """The paper's z: the mean positive part of the narrowed spectra, scaled and rounded.
+
+    The paper fixes the scale. By default it follows the noise, so that a weak line keeps its
+    counts beside a strong one.
+    """
+    positive = np.maximum(lines.areas, 0)
+    if not problem.target.noise_is_exact:
+        return np.round(COUNTS_PER_ERROR * positive.mean(0) / lines.area_error)
+    totals = positive.sum(1, keepdims=True)
+    return np.round(PAPER_TOTAL_COUNT * np.mean(positive / np.where(totals > 0, totals, 1), 0))
+
+
+def centres(cells: int) -> np.ndarray:
+    """The centres of equal cells that run from 0 to 1."""
+    return (np.arange(cells) + 0.5) / cells
+
+
+def _taper(problem: Problem) -> np.ndarray:
+    """Fades the series out, since an abrupt end makes every line ring. The paper has none."""
+    if problem.target.noise_is_exact:
+        return np.ones(problem.cells)
+    length = min(TAPER_LENGTH * problem.target.prior.cutoffs[1], problem.cells)
+    return np.cos(0.5 * np.pi * np.minimum(np.arange(problem.cells) / length, 1)) ** 2
+
+
+def _half_width(line: np.ndarray) -> float:
+    falling = np.minimum.accumulate(line)
+    return float(np.interp(-0.5 * line[0], -falling, np.arange(len(line))))

@@ -1,0 +1,85 @@
+"""Fit the Cox process to a window's counts, and collect the maxima of its paths."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from .lgcp import count_maxima, fit_intensity, sine_basis
+from .lines import centres
+from .problem import Problem
+
+CELLS_PER_SINE = 2  # where slopes are looked at: the shortest wave in a path has four cells
+BAND_SD = 1.6448536269514722  # the half width of a 90% normal interval
+
+
+class Maxima(NamedTuple):
+    """The posterior of the Cox process in one window. Positions run from 0 to 1 across it.
+
+    Attributes:
+        intensity: In counts a cell: the mode, and the lower and upper ends of its 90% band.
+        summits: The positions of the mode's maxima.
+        valleys: Of its minima, and the window's ends.
+        drawn: For each draw, the positions of one path's maxima, in order, and NaN between.
+        count: For each path, how many maxima lie in the window's core.
+        prior_count: The same for each draw from the prior.
+        density: The mean number of maxima of a path in each of equal cells.
+        sd: The paper's sigma_lambda.
+        gradient: What was left of the gradient at the mode, in posterior sd.
+    """
+
+    intensity: np.ndarray
+    summits: np.ndarray
+    valleys: np.ndarray
+    drawn: np.ndarray
+    count: np.ndarray
+    prior_count: np.ndarray
+    density: np.ndarray
+    sd: float
+    gradient: float
+
+
+def find_maxima(
+    problem: Problem, counts: np.ndarray, draws: int, paths: int, rng: np.random.Generator
+) -> Maxima:
+    """Count the maxima of `paths` paths, and keep those of `draws` more."""
+    basis = sine_basis(centres(problem.cells), problem.length_scale)
+    padding = 0, np.size(problem.target.terms.values) - problem.cells
+    real = np.pad(np.ones(problem.cells, bool), padding)
+    fit = fit_intensity(np.pad(counts, padding), real, np.pad(basis, (padding, (0, 0))))
+    fit = jax.device_get(fit)
+    spread = BAND_SD * np.linalg.norm(basis @ fit.root, axis=1)
+    intensity = np.exp(fit.level + basis @ fit.mode + np.outer([0, -1, 1], spread))
+
+    # Only the sign of a slope matters, so single precision is ample, and twice as fast.
+    sines, cells = len(fit.mode), CELLS_PER_SINE * len(fit.mode)
+    slopes = sine_basis(np.linspace(0, 1, cells + 1), problem.length_scale, slope=True)
+    mean, loadings = np.float32(slopes @ fit.mode), np.float32((slopes @ fit.root).T)
+    counted = problem.in_core(centres(cells))
+    seed = rng.integers(2**32, size=2, dtype=np.uint32)
+    count, density = jax.device_get(count_maxima(seed, mean, loadings, counted, paths))
+    posterior, prior = rng.standard_normal((2, draws, sines), np.float32)
+    summits, valleys = _downturns(mean), _downturns(-mean)
+    return Maxima(
+        intensity=intensity,
+        summits=summits[~np.isnan(summits)],
+        valleys=np.r_[0, valleys[~np.isnan(valleys)], 1],
+        drawn=_downturns(mean + posterior @ loadings),
+        count=count,
+        prior_count=np.sum(~np.isnan(_downturns(prior @ np.float32(slopes.T))) & counted, axis=1),
+        density=density,
+        sd=float(fit.sd),
+        gradient=float(fit.gradient),
+    )
+
+
+def _downturns(slopes: np.ndarray) -> np.ndarray:
+    """Where slopes at the edges of equal cells cross zero downwards; NaN in the other cells."""
+    before, after = slopes[..., :-1], slopes[..., 1:]
+    turns = np.nonzero((before > 0) & (after <= 0))
+    positions = np.full(before.shape, np.nan)
+    within = before[turns] / (before[turns] - after[turns])
+    positions[turns] = (turns[-1] + within) / before.shape[-1]
+    return positions
