@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .io import read as read
     from .io import read_many as read_many
+    from .narrowing import Kernel as Kernel
+    from .narrowing import Narrowing as Narrowing
     from .pipeline import fit as fit
     from .pipeline import narrow as narrow
     from .result import Result as Result
@@ -17,6 +19,8 @@ __version__ = "0.1.0"
 # Names load on first use, so that reading a file or asking for help does not start JAX.
 _HOMES = {
     "InputError": "errors",
+    "Kernel": "narrowing",
+    "Narrowing": "narrowing",
     "Result": "result",
     "Spectrum": "spectrum",
     "fit": "pipeline",

@@ -2,7 +2,7 @@
 
 A line is five numbers, in the order of the constants below. At unit height and half width a
 Voigt line is a smooth function of `4 / (4 + u^2)` and of its Lorentzian fraction, so one small
-table of polynomial coefficients gives it to 1e-5 of its height for a single division a point.
+table of polynomial coefficients gives it to 3e-5 of its height for a single division a point.
 
 The functions take NumPy or JAX arrays, and return the same kind.
 """

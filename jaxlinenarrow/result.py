@@ -52,12 +52,12 @@ class Result:
     """The peaks of one spectrum, in the units that it came in.
 
     Attributes:
-        method: "fit", "narrow" or "nuts".
+        method: "fit" or "narrow".
         spectrum: The data as they were given.
         candidates: Every peak considered, sorted by location. Its index is the `peak`
             coordinate of `curves` and `draws`.
-        curves: Over `x`: `observed`, `used`, `fitted`, `baseline`, `noise_sd` and, unless the
-            method is "narrow", the `components` of each peak.
+        curves: Over `x`: `observed`, `used`, `fitted`, `baseline`, `noise_sd` and, from `fit`,
+            the `components` of each peak and their smooth `discrepancy` from the data.
         draws: Equally weighted posterior draws over `chain` and `draw`.
         prior: Draws from the prior, likewise.
         narrowing: The narrowed spectrum, the LGCP and the SMC history, if that stage ran.

@@ -122,7 +122,12 @@ def _edge_end(y: np.ndarray, noise_sd: np.ndarray) -> int:
         return 0
     climb = floor[start : start + rise + 1] - floor[start]
     foot, top = np.searchsorted(np.maximum.accumulate(climb), [0.1 * height, 0.9 * height])
-    return start + int(top + (top - foot) // 2) + 1
+    end = start + int(top + (top - foot) // 2) + 1
+    # A run of bands lifts the floor too, but then the spectrum stands well above it.
+    above = smooth - floor
+    plateau = np.median(above[end : end + 2 * rise])
+    is_bare = max(above[: start + top].max(), plateau) < height / EDGE_CONTRAST
+    return end if is_bare else 0
 
 
 def spikes(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:

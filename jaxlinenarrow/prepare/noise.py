@@ -18,7 +18,7 @@ FEWEST_BLOCKS = 32
 WINDOW_BLOCKS = 100
 CHANCE_FACTOR = 1.35
 # Noise-free data are given this share of their range, the accuracy of the line shapes.
-NOISE_FLOOR = 2e-5
+NOISE_FLOOR = 3e-5
 
 
 def noise_level(y: np.ndarray) -> np.ndarray:

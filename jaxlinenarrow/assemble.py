@@ -1,0 +1,112 @@
+"""Put what the stages return together as a `Result`, labelled in the user's units."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .narrowing import Narrowed
+from .prepare import Prepared
+from .refine import Refined, diagnose
+from .result import Diagnostics, Result
+from .spectrum import Spectrum
+
+
+def from_narrowed(
+    spectrum: Spectrum,
+    data: Prepared,
+    narrowed: Narrowed,
+    notes: tuple[str, ...],
+    settings: Mapping[str, Any],
+) -> Result:
+    """The result of the paper's method."""
+    grid, sign = narrowed.detail["grid"].to_numpy(), data.sign
+    basis = [sign * np.interp(data.x, grid, row) for row in narrowed.draws["curve_basis"].values]
+    draws = narrowed.draws.drop_dims("grid").assign(curve_basis=(("curve_term", "x"), basis))
+    draws = draws.assign(height=sign * draws["height"], area=sign * draws["area"])
+    signal = np.interp(data.x, grid, narrowed.detail["fitted"])
+    curves = {
+        "fitted": sign * (data.baseline + signal),
+        "baseline": sign * data.baseline,
+        "noise_sd": data.noise_sd,
+        "used": data.used,
+    }
+    measures = narrowed.measures | {"noise_sd": float(np.median(data.noise_sd))}
+    result = Result(
+        method="narrow",
+        spectrum=spectrum,
+        candidates=narrowed.candidates if sign > 0 else _turned_over(narrowed.candidates),
+        curves=xr.Dataset({name: ("x", values) for name, values in curves.items()}),
+        draws=draws,
+        prior=narrowed.prior,
+        narrowing=narrowed.detail,
+        diagnostics=Diagnostics(notes, narrowed.warnings, narrowed.converged, measures),
+        settings=settings,
+    )
+    return _finished(result, data)
+
+
+def from_refined(
+    spectrum: Spectrum,
+    data: Prepared,
+    narrowed: Narrowed | None,
+    refined: Refined,
+    settings: Mapping[str, Any],
+) -> Result:
+    """The result of the refinement. The narrowing only proposed, so its doubts are not passed on."""
+    result = Result(
+        method="fit",
+        spectrum=spectrum,
+        candidates=refined.candidates,
+        curves=refined.curves,
+        draws=refined.draws,
+        prior=refined.prior,
+        narrowing=narrowed.detail if narrowed else None,
+        diagnostics=diagnose(data, refined),
+        settings=settings,
+    )
+    return _finished(result, data)
+
+
+def _finished(result: Result, data: Prepared) -> Result:
+    """Add the data, the preparation's notes, coordinates and units, and make the settings plain."""
+    unit, label = data.units, data.labels
+    x = xr.Variable("x", data.x, {"units": unit.x, "long_name": label.x})
+    observed = xr.Variable("x", data.sign * data.y, {"units": unit.y, "long_name": label.y})
+    area = f"{unit.y} {unit.x}" if unit.x and unit.y else ""
+    units = {"height": unit.y, "area": area, "location": unit.x, "fwhm": unit.x}
+    units |= {"gamma": unit.x, "sigma": unit.x}
+
+    def labelled(dataset: xr.Dataset) -> xr.Dataset:
+        coordinates = {name: np.arange(size) for name, size in dataset.sizes.items()}
+        dataset = dataset.assign_coords(coordinates | ({"x": x} if "x" in dataset.dims else {}))
+        for name in set(units) & set(dataset.data_vars):
+            dataset[name].attrs["units"] = units[name]
+        return dataset
+
+    candidates = result.candidates.copy()
+    candidates.attrs["units"] = {name: units[name] for name in units if name in candidates}
+    notes = data.notes + result.diagnostics.preparation
+    return replace(
+        result,
+        candidates=candidates,
+        curves=labelled(result.curves.assign(observed=observed)),
+        draws=labelled(result.draws),
+        prior=labelled(result.prior),
+        diagnostics=replace(result.diagnostics, preparation=notes),
+        settings=json.loads(json.dumps(result.settings, default=lambda v: np.asarray(v).tolist())),
+    )
+
+
+def _turned_over(table: pd.DataFrame) -> pd.DataFrame:
+    """The table for dips: heights and areas are negative, so their limits change places."""
+    ends = {"": "", "_low": "_high", "_high": "_low"}
+    return table.assign(
+        **{name + end: -table[name + ends[end]] for name in ("height", "area") for end in ends}
+    )

@@ -1,0 +1,62 @@
+"""Say which line of each draw is which peak, although draws differ in their number of lines."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS
+
+# A line is the same peak as a reference within this many of its reaches (about a half width).
+SAME_PEAK = 1.6
+# Doubling the height or the width counts as this many reaches, times log 2.
+UNLIKE = 0.3
+# Lines that match no reference become candidates if this share of the draws has them.
+RAREST_CANDIDATE = 0.03
+
+
+def label(draws: np.ndarray, reference: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Rearrange draws (5, draws, lines) so that each column is one peak, NaN where it is absent.
+
+    The first columns are the lines of `reference` (5, N), whose locations have this `sd`.
+    """
+    count = draws.shape[1]
+    reach = np.hypot(np.exp(reference[LOG_HWHM]), 1.5 * np.minimum(sd, np.exp(reference[LOG_HWHM])))
+    labelled = np.full((PARAMETERS, count, reference.shape[1]), np.nan)
+    spare = []
+    for row in range(count):
+        lines = draws[:, row, ~np.isnan(draws[LOCATION, row])]
+        cost = _unlikeness(lines, reference, np.maximum(reach, 1.0))
+        found, peaks = linear_sum_assignment(np.minimum(cost, SAME_PEAK**2))
+        close = cost[found, peaks] < SAME_PEAK**2
+        labelled[:, row, peaks[close]] = lines[:, found[close]]
+        if close.sum() < lines.shape[1]:
+            spare += [np.r_[line, row] for line in np.delete(lines, found[close], axis=1).T]
+    return np.concatenate([labelled, *_gather(np.array(spare).T, count)], axis=2)
+
+
+def _unlikeness(lines: np.ndarray, reference: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    difference = lines[:, :, None] - reference[:, None, :]
+    shape = np.minimum(difference[LOG_HEIGHT] ** 2, 9) + np.minimum(difference[LOG_HWHM] ** 2, 9)
+    return (difference[LOCATION] / reach) ** 2 + UNLIKE**2 * shape
+
+
+def _gather(spare: np.ndarray, count: int) -> list[np.ndarray]:
+    """Group unmatched lines (5 parameters and their draw, lines), densest first, as columns."""
+    columns = []
+    while spare.size:
+        spare = spare[:, np.argsort(spare[LOCATION])]
+        place, reach = spare[LOCATION], np.maximum(np.exp(spare[LOG_HWHM]), 1.0)
+        below, above = (np.searchsorted(place, place + side * reach) for side in (-1, 1))
+        crowd = above - below
+        if crowd.max() < RAREST_CANDIDATE * count:
+            break
+        centre = np.where(crowd >= crowd.max() / 2, crowd / reach, 0).argmax()
+        cost = _unlikeness(spare[:-1], spare[:-1, [centre]], reach[[centre]])[:, 0]
+        near = np.argsort(cost)[: np.count_nonzero(cost < SAME_PEAK**2)]
+        rows, first = np.unique(spare[-1, near].astype(int), return_index=True)
+        if len(rows) >= RAREST_CANDIDATE * count:
+            columns.append(np.full((PARAMETERS, count, 1), np.nan))
+            columns[-1][:, rows, 0] = spare[:-1, near[first]]
+        spare = np.delete(spare, near[first], axis=1)
+    return columns

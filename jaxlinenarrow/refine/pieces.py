@@ -1,0 +1,59 @@
+"""Cut a spectrum with very many lines into pieces, so that the cost stays linear."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from ..prepare import Prepared
+
+# A line is clear if it stands this many noise sds above its surroundings.
+CLEAR_SDS = 10.0
+# With more clear lines than the first figure, a spectrum is cut into pieces of about the second.
+MOST_LINES, LINES_PER_PIECE = 36, 20
+# A cut goes at the lowest point between lines, among this many gaps on each side of the even cut.
+LEEWAY = 3
+# Each piece also sees this many of its neighbour's lines, whose wings reach across the cut.
+OVERLAP = 2
+
+
+class Piece(NamedTuple):
+    """The points that one fit sees, and the part of the axis that it answers for."""
+
+    points: np.ndarray
+    low: float
+    high: float
+
+
+def cut(data: Prepared) -> list[Piece]:
+    """Pieces whose parts of the axis join up to the whole."""
+    points = np.flatnonzero(data.used)
+    x, y = data.x[points], (data.y - data.baseline)[points]
+    tops, _ = signal.find_peaks(y, prominence=CLEAR_SDS * data.noise_sd[points])
+    if len(tops) <= MOST_LINES:
+        return [Piece(points, x[0], x[-1])]
+
+    # Valley i lies before line i. The first and the last are the ends of the axis.
+    middles = [a + _valley(y[a:b]) for a, b in pairwise(tops)]
+    valleys = np.array([0, *middles, len(x) - 1])
+    depth = np.r_[np.inf, y[middles] / data.noise_sd[points][middles], np.inf]
+    depth -= np.r_[0, np.diff(tops) / np.median(np.diff(tops)), 0]
+    even = np.linspace(0, len(tops), -(-len(tops) // LINES_PER_PIECE) + 1).astype(int)
+    cuts = [i - LEEWAY + int(depth[i - LEEWAY : i + LEEWAY + 1].argmin()) for i in even[1:-1]]
+    return [
+        Piece(
+            points[valleys[max(a - OVERLAP, 0)] : valleys[min(b + OVERLAP, len(tops))] + 1],
+            x[valleys[a]],
+            x[valleys[b]],
+        )
+        for a, b in pairwise([0, *cuts, len(tops)])
+    ]
+
+
+def _valley(y: np.ndarray) -> int:
+    """The lowest point of the middle half."""
+    quarter = len(y) // 4
+    return quarter + int(y[quarter : len(y) - quarter].argmin())

@@ -1,0 +1,70 @@
+"""One step of the search: make the promising moves, and keep them if the whole fit agrees."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..lineshapes import LOG_HEIGHT
+from .model import Fit, Model, optimise
+from .moves import Move, separation
+
+MOST_LINES = 150
+# A change must raise the log evidence by this much, which keeps the search from circling.
+LEAST_GAIN = 0.1
+# Between steps the mode need not be exact, as the next step starts from it anyway.
+REFIT_STEPS = 15
+# When the moves fail together, this many of the best are tried alone.
+SINGLE_TRIES = 3
+# In summed half widths: lines this near are the same line, and have not moved if this near.
+SAME_PLACE, UNMOVED = 0.25, 0.05
+UNCHANGED_LOG_HEIGHT = 0.15
+
+
+def advance(fit: Fit, moves: list[Move]) -> Fit | None:
+    """A better fit, from as many of the promising moves at once as turn out to help."""
+    chosen: list[Move] = []
+    room = MOST_LINES - fit.model.count
+    for move in moves:
+        growth = move.added.shape[1] - len(move.removed)
+        if move.gain > LEAST_GAIN and growth <= room and not any(_clash(move, m) for m in chosen):
+            chosen.append(move)
+            room -= growth
+    batches = [chosen] if chosen else []
+    if len(chosen) > SINGLE_TRIES:
+        batches.append(chosen[: len(chosen) // 2])
+    if len(chosen) > 1:
+        batches += [[move] for move in chosen[:SINGLE_TRIES]]
+    for batch in batches:
+        moved = optimise(fit.problem, apply(fit.model, batch), REFIT_STEPS)
+        if moved.log_evidence > fit.log_evidence + LEAST_GAIN:
+            return moved
+    return None
+
+
+def apply(model: Model, moves: list[Move]) -> Model:
+    """The model after moves that share no lines."""
+    changed = model.without([i for move in moves for i in move.members])
+    for move in moves:
+        known = np.r_[model.known[list(move.neighbours)], np.full(move.added.shape[1], np.nan)]
+        changed = changed.plus(move.lines, known)
+    return changed.ordered()
+
+
+def disturbed(before: Model, after: Model) -> np.ndarray:
+    """Which lines of `after` overlap a line that came, went or moved."""
+    growth = np.abs(before.lines[LOG_HEIGHT, :, None] - after.lines[LOG_HEIGHT])
+    kept = (separation(before.lines, after.lines) < UNMOVED) & (growth < UNCHANGED_LOG_HEIGHT)
+    changed = np.hstack([before.lines[:, ~kept.any(axis=1)], after.lines[:, ~kept.any(axis=0)]])
+    return (separation(changed, after.lines) < 1).any(axis=0)
+
+
+def same(first: Model, second: Model) -> bool:
+    """Whether two models hold the same lines."""
+    if first.count != second.count:
+        return False
+    return bool((np.diag(separation(first.lines, second.lines)) < SAME_PLACE).all())
+
+
+def _clash(first: Move, second: Move) -> bool:
+    """Whether two moves touch the same lines, or may explain the same feature."""
+    return bool(set(first.members) & set(second.members)) or first.competes_with(second)
