@@ -17,7 +17,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
-MIN_SINES = 128  # enough for every length scale of the defaults, which thus share one compilation
+MIN_SINES = 80  # enough for every length scale of the defaults, which thus share one compilation
 HIGHEST_FREQUENCY = 4.0  # over the length scale: the power beyond it is 6e-5 of the whole
 BORDER = 4.0  # length scales between the data and the ends, where all the sines vanish
 LOG_SD_GRID = np.log(0.25) + np.log(2) * np.arange(8)  # sigma_lambda, from flat to isolated spikes

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.fft import idct, irfft
 
 from ..errors import InputError
+from .lomep import SMALLEST_TRANSFORM
 from .problem import Problem
 
-TAPER_LENGTH = 4.0  # in largest cutoffs: a longer series splits lines, a shorter one merges them
+TAPER_LENGTH = 2.5  # in largest cutoffs: a longer series splits lines, a shorter one merges them
 COUNTS_PER_ERROR = 2.0  # counts for an area of one standard error, so that weak lines get several
 PAPER_TOTAL_COUNT = 25  # the paper gives no constant C; this total reproduces its study
 
@@ -22,8 +23,9 @@ class Lines(NamedTuple):
         areas: The area that each particle puts in each cell.
         profile: Each particle's line of unit area, at whole numbers of cells from its centre.
         blur: The factor by which the taper lowers each particle's lines.
-        fwhm: The full width of the particles' mean line.
-        area_error: The standard error of the area of one such line alone, centred on each cell.
+        fwhm: The full width of the particles' mean line, in cells.
+        term_noise: The noise sd of each cosine term of `areas`, which deconvolution amplifies.
+        local_noise: The factor on that noise in each cell, for its own noise and for misfit.
         fitted_terms: The cosine transform of each particle's fitted spectrum.
         chi_squared: Of the mean fitted spectrum, per point.
     """
@@ -32,12 +34,15 @@ class Lines(NamedTuple):
     profile: np.ndarray
     blur: np.ndarray
     fwhm: float
-    area_error: np.ndarray
+    term_noise: np.ndarray
+    local_noise: np.ndarray
     fitted_terms: np.ndarray
     chi_squared: float
 
 
-def narrow_lines(problem: Problem, series: np.ndarray, transform: np.ndarray) -> Lines:
+def narrow_lines(
+    problem: Problem, cutoff: np.ndarray, series: np.ndarray, transform: np.ndarray
+) -> Lines:
     """Take each particle's predicted `series` and line `transform` back to the axis."""
     if not np.allclose(transform[:, 0], 1) or not np.isfinite(series * transform).all():
         raise InputError(
@@ -55,12 +60,15 @@ def narrow_lines(problem: Problem, series: np.ndarray, transform: np.ndarray) ->
     profile = irfft(transform, 2 * cells)[:, :cells] * (cells / problem.length)
     blur = (transform @ taper - 0.5) / (transform.sum(1) - 0.5)
 
-    line, cell = profile.mean(0), problem.length / cells
-    noise = np.interp(centres(cells), centres(points), problem.noise_sd)
-    noise *= np.sqrt(max(chi_squared, 1))
-    area_error = noise * np.sqrt(step / (cell * (2 * line @ line - line[0] ** 2)))
-    fwhm = 2 * cell * _half_width(line)
-    return Lines(areas, profile, blur, fwhm, area_error, fitted * scale, float(chi_squared))
+    # Predicted terms inherit the noise of the last known ones.
+    damping = np.take_along_axis(transform, np.minimum(np.arange(cells), cutoff[:, None] - 1), 1)
+    term_noise = (
+        scale * step * taper * np.mean(1 / np.maximum(np.abs(damping), SMALLEST_TRANSFORM), 0)
+    )
+    local_noise = np.interp(centres(cells), centres(points), problem.noise_sd / problem.noise_level)
+    local_noise *= np.sqrt(max(chi_squared, 1))
+    fwhm = 2 * _half_width(profile.mean(0))
+    return Lines(areas, profile, blur, fwhm, term_noise, local_noise, fitted * scale, chi_squared)
 
 
 def counts(problem: Problem, lines: Lines) -> np.ndarray:
@@ -71,7 +79,8 @@ def counts(problem: Problem, lines: Lines) -> np.ndarray:
     """
     positive = np.maximum(lines.areas, 0)
     if not problem.target.noise_is_exact:
-        return np.round(COUNTS_PER_ERROR * positive.mean(0) / lines.area_error)
+        area_error = lines.term_noise[0] * lines.local_noise * np.sqrt(lines.fwhm / problem.cells)
+        return np.round(COUNTS_PER_ERROR * positive.mean(0) / area_error)
     totals = positive.sum(1, keepdims=True)
     return np.round(PAPER_TOTAL_COUNT * np.mean(positive / np.where(totals > 0, totals, 1), 0))
 

@@ -11,7 +11,7 @@ from .lgcp import count_maxima, fit_intensity, sine_basis
 from .lines import centres
 from .problem import Problem
 
-CELLS_PER_SINE = 2  # where slopes are looked at: the shortest wave in a path has four cells
+CELLS_PER_SINE = 3  # where slopes are looked at: the shortest wave in a path has six cells
 BAND_SD = 1.6448536269514722  # the half width of a 90% normal interval
 
 

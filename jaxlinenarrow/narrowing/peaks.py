@@ -1,23 +1,19 @@
-"""Give each maximum its share of the narrowed spectrum, and judge whether that is a peak.
-
-The paths have maxima in empty stretches too. A maximum owns the narrowed spectrum between the
-valleys on either side, and is a peak in those draws where that area stands clear of the noise.
-"""
+"""Draws of each candidate peak: a maximum of the Cox process with its share of the intensity."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct, idct
 
 from .lines import Lines
 from .maxima import Maxima
 from .problem import Problem
+from .prominence import SIGNIFICANCE, Hump, best_humps
 
-SIGNIFICANCE = 4.0  # standard errors of area: noise alone gives this in few spectra of a hundred
-SIDE_LOBE = 0.02  # of the spectrum's height there: an inexact line shape leaves lobes this tall
-CANDIDATE_SIGNIFICANCE = 1.0  # a maximum with less area than this is not worth listing
-BROADENING_LIMITS = 0.5, 5.0  # of a peak's width over the kernel's, which noise makes erratic
+BROADENING_LIMITS = 0.3, 10.0  # of a peak's width over the kernel's, which noise makes erratic
+LOCATION_ERROR = 0.5  # the sd of a hump's place, in its full width over its significance
 
 
 class Peaks(NamedTuple):
@@ -36,48 +32,48 @@ def measure_peaks(
     """The candidates in a window's core. Each draw pairs a particle with a path.
 
     LOMEP copies the noise of the first terms into every particle, so the particles' spread omits
-    it. The error that noise gives an isolated line is therefore added to each draw.
+    it. Each draw therefore gets noise of its own.
     """
-    cells, draws = problem.cells, len(lines.areas)
-    mean_areas, mean_line = lines.areas.mean(0), lines.profile.mean(0)
+    draws, cells = lines.areas.shape
+    noise = idct(lines.term_noise * rng.standard_normal((draws, cells)))
     found = []
-    for summit in maxima.summits[problem.in_core(maxima.summits)]:
-        after = np.searchsorted(maxima.valleys, summit)
-        limits = maxima.valleys[after - 1 : after + 1]
-        centre = min(int(summit * cells), cells - 1)
-        basin = np.arange(
-            min(round(limits[0] * cells), centre), max(round(limits[1] * cells), centre + 1)
-        )
-        distance = np.abs(np.arange(cells) - centre)
-        area = lines.areas[:, basin].sum(1)
-        if area.mean() < CANDIDATE_SIGNIFICANCE * lines.area_error[centre]:
+    for index, hump in best_humps(lines, maxima).items():
+        summit = maxima.summits[index]
+        if not problem.in_core(summit):
             continue
-        height = np.vecdot(lines.areas[:, basin], lines.profile[:, distance[basin]]) / lines.blur
-        broadening = np.full(draws, BROADENING_LIMITS[1])
-        np.divide(area * mean_line[0], height, out=broadening, where=height > 0)
-        broadening = np.clip(broadening, *BROADENING_LIMITS)
-        fwhm, error = lines.fwhm * broadening, lines.area_error[centre] * np.sqrt(broadening)
-
-        area_noise, location_noise, width_noise = rng.standard_normal((3, draws))
-        uncertainty = error / np.maximum(area, SIGNIFICANCE * error)
-        area = area + error * area_noise
-        height = area * mean_line[0] / broadening
-        nearest = _nearest(maxima.drawn, summit, limits)
-        present = (area > SIGNIFICANCE * error) & ~np.isnan(nearest)
-        present &= height > SIDE_LOBE * (mean_areas @ mean_line[distance])
-        location = problem.limits[0] + problem.length * np.where(np.isnan(nearest), summit, nearest)
-        # For a Lorentz line, these are the errors of least squares with all three unknown.
-        location += fwhm * uncertainty * location_noise / np.sqrt(2)
-        widening = np.exp(uncertainty * width_noise)
-        found.append((present, location, height / widening, area * widening, fwhm * widening**2))
+        areas = lines.areas + lines.local_noise[int(hump.top)] * noise
+        height, area, fwhm = _size(lines, areas, hump)
+        place = _nearest(maxima, summit)
+        present = hump.significance + rng.standard_normal(draws) > SIGNIFICANCE
+        present &= ~np.isnan(place) & (height > 0)
+        error = LOCATION_ERROR * np.ptp(hump.flanks) / hump.significance
+        error = np.hypot(error / cells, hump.top / cells - summit)
+        place = np.where(np.isnan(place), summit, place) + error * rng.standard_normal(draws)
+        location = problem.limits[0] + problem.length * place
+        found.append((present, location, height, area, fwhm * problem.length / cells))
     present, *values = np.reshape(found, (len(found), len(Peaks._fields), draws)).transpose(1, 2, 0)
     return Peaks(present.astype(bool), *values)
 
 
-def _nearest(drawn: np.ndarray, summit: float, limits: np.ndarray) -> np.ndarray:
-    """Each path's maximum nearest to `summit`, or NaN if it has none within `limits`."""
-    first, last = (limits * drawn.shape[1]).astype(int)
-    nearby = drawn[:, first : last + 1]
-    inside = (nearby >= limits[0]) & (nearby < limits[1])
+def _size(lines: Lines, areas: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:
+    """The height, area and full width in cells of the line that a hump's share adds up to."""
+    share = np.zeros(areas.shape[1])
+    share[hump.basin] = 1
+    share = idct(dct(share) * hump.smoothing)
+    distance = np.abs(np.arange(len(share)) - int(hump.top))
+    height = (areas * lines.profile[:, distance]) @ share / lines.blur
+    sharpest = lines.profile[:, 0].mean()
+    broadening = sharpest * (areas @ share) / np.where(height > 0, height, np.inf)
+    broadening = np.clip(broadening, *BROADENING_LIMITS)
+    return height, height * broadening / sharpest, lines.fwhm * broadening
+
+
+def _nearest(maxima: Maxima, summit: float) -> np.ndarray:
+    """Each path's maximum nearest to `summit`, or NaN if it has none between the same valleys."""
+    after = np.searchsorted(maxima.valleys, summit)
+    low, high = maxima.valleys[after - 1 : after + 1]
+    cells = maxima.drawn.shape[1]
+    nearby = maxima.drawn[:, int(low * cells) : int(high * cells) + 1]
+    inside = (nearby >= low) & (nearby < high)
     best = np.where(inside, np.abs(nearby - summit), np.inf).argmin(1)
     return np.where(inside.any(1), nearby[np.arange(len(nearby)), best], np.nan)

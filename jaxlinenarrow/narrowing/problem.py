@@ -16,11 +16,11 @@ from .smc import Target
 from .windows import DYNAMIC_RANGE, MAX_SIGNAL_TERMS, Window, plan_windows, whole_spectrum
 
 LOWEST_CUTOFF = 0.6  # of the signal terms: a lower cutoff throws resolution away
-WIDTH_RANGE = 0.1, 2.5  # in window lengths per signal term: damping there of e^-0.3 to e^-8
+WIDTH_RANGE = 0.1, 2.0  # in window lengths per signal term: damping there of e^-0.3 to e^-6
 EXTENSION = 4  # the predicted series is at least this many times the largest cutoff
 MOST_TERMS = 4096  # caps the memory of a long spectrum that is one window
 NOISE_OUTLIER = 10.0  # times the median: larger noise marks a gap, and must not set the level
-LENGTH_SCALE = 0.6  # of the Cox process, in window lengths per signal term
+LENGTH_SCALE = 0.9  # of the Cox process, in window lengths per signal term
 PAPER_LENGTH_SCALE = 0.025  # in window lengths
 PAPER_SIGMA = Proportional(mean=0.5, sd=0.05)  # the Gaussian width of a Voigt line, over gamma
 
@@ -89,7 +89,7 @@ def pose(
         typical = np.median(noise)
         level = typical * np.sqrt(np.mean(np.minimum(noise / typical, NOISE_OUTLIER) ** 2))
         prior = _prior(settings, window.signal_terms, points * step)
-        size = _power_of_two(EXTENSION * lomep.max_cutoff)
+        size = EXTENSION * lomep.max_cutoff
         cells, length_scale = size, LENGTH_SCALE / prior.cutoffs[1]
         if settings.as_published:
             size = max(size, min(_power_of_two(points), MOST_TERMS))

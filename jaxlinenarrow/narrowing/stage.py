@@ -79,7 +79,7 @@ def solve_window(
     parameters = np.concatenate([chain.parameters for chain in chains])
     cutoff = np.concatenate([chain.cutoff for chain in chains])
     series = extrapolate(problem.lomep, problem.target.terms, parameters, cutoff)
-    lines = narrow_lines(problem, *jax.device_get(series))
+    lines = narrow_lines(problem, cutoff, *jax.device_get(series))
     cell_counts = counts(problem, lines)
     maxima = find_maxima(problem, cell_counts, len(cutoff), paths, rng)
     return Solution(

@@ -19,8 +19,9 @@ SEAM_SEARCH = 0.3  # the share of a core or margin that may be given up to cut i
 GROWTH = 1.1  # the ratio between the lengths that are tried for a core
 BAND_SPACING = 2**0.25  # the ratio between the frequencies at which signal is looked for
 BAND_WIDTH = 0.35  # the sd of each band in log frequency
-DETECTION = 4.0  # noise sd; a false alarm only makes a window shorter than it need be
-HEADROOM = 1.2  # a line still has useful terms beyond the last band in which it stands out
+DETECTION = 4.5  # noise sd; a false alarm only makes a window shorter than it need be
+SHAPE_ERROR = 0.02  # of the signal: finer detail is the line's shape, not other lines
+HEADROOM = 0.9  # a line still has useful terms beyond the last band in which it stands out
 MAX_BANDWIDTH = 0.6  # of the Nyquist frequency: the likelihood needs terms beyond the cutoff
 DYNAMIC_RANGE = 1e4  # noise is taken as at least the tallest line over this, as shapes are inexact
 
@@ -74,8 +75,9 @@ def local_bandwidth(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     frequency = MAX_BANDWIDTH / HEADROOM
     while frequency * len(y) > MIN_SIGNAL_TERMS / HEADROOM:
         band = np.exp(-0.5 * ((log_frequency - np.log(frequency)) / BAND_WIDTH) ** 2)
-        standardised = idct(terms * band)[: len(y)] / (noise_sd * np.sqrt(np.mean(band**2)))
-        bandwidth = np.maximum(bandwidth, HEADROOM * frequency * (standardised > DETECTION))
+        threshold = np.hypot(DETECTION * noise_sd * np.sqrt(np.mean(band**2)), SHAPE_ERROR * y)
+        detected = idct(terms * band)[: len(y)] > threshold
+        bandwidth = np.maximum(bandwidth, HEADROOM * frequency * detected)
         frequency /= BAND_SPACING
     return bandwidth
 
