@@ -17,6 +17,7 @@ from .prepare import Direction, Prepared, prepare, regrid
 from .refine import Options, Shape, refine
 from .result import LISTED_PROBABILITY, PEAK_COLUMNS, Result
 from .spectrum import as_spectrum
+from .threads import one_blas_thread
 
 Progress = Callable[[str, float], None]
 
@@ -32,6 +33,7 @@ class Effort(NamedTuple):
 PRESETS = {"default": Effort(True, 2, 1000), "fast": Effort(False, 1, 400)}
 
 
+@one_blas_thread()
 def narrow(
     spectrum: Any,
     y: Any = None,
@@ -60,6 +62,7 @@ def narrow(
     return from_narrowed(given, data, narrowed, notes, settings)
 
 
+@one_blas_thread()
 def fit(
     spectrum: Any,
     y: Any = None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from .model import Fit, Model, cholesky, laplace, optimise, solve
 from .priors import MILDLY_VARIED_VOIGT, Hypothesis, Prior
 
 # For each part of the hypothesis, the options that the user leaves open.
-Allowed = Mapping[str, Sequence[int]]
+Allowed = Mapping[str, tuple[int, ...]]
 
 # These lists are long and their evidence has one maximum, so only neighbours are tried.
 GRADED = ("widths", "baseline")

@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import sparse
 
 from ..lineshapes import LOCATION, LOG_HWHM, PARAMETERS, profile_and_gradient
 from .model import FIRST_DAMPING, LONGEST_STEP, TOLERANCE, Fit, step_scale
@@ -50,8 +49,9 @@ class Sites:
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
-        self.x, self.whitener = fit.problem.x, fit.problem.noise.whitener
-        columns = self.whitener.T @ np.column_stack([fit.jacobian, fit.terms, fit.residual])
+        self.x, noise = fit.problem.x, fit.problem.noise
+        self._spacing, self._precision = np.gradient(self.x), noise.precision_bands
+        columns = noise.whitener.T @ np.column_stack([fit.jacobian, fit.terms, fit.residual])
         # Running sums give the inner product with any piecewise linear curve by a few look-ups.
         self._sums = np.zeros((2, len(self.x) + 1, columns.shape[1]))
         np.cumsum(columns, axis=0, out=self._sums[0, 1:])
@@ -63,7 +63,6 @@ class Sites:
         at = self._knots(focus)
         size, own = len(at), model.lines.size
         products = self._products(at)
-        hats = self.whitener @ self._hats(at)
 
         shared = slice(own, model.size)
         coupling = np.zeros((KNOTS + SHARED, len(fit.root)))
@@ -80,7 +79,7 @@ class Sites:
         others = np.delete(model.lines[POOLED], members, axis=1) - model.shared[:, None]
         _, shared_slope, shared_bend = shared_penalty(model.shared, prior)
         bend = -absorbed.T @ absorbed
-        bend[:size, :size] += (hats.T @ hats).toarray()
+        bend[:KNOTS, :KNOTS] += self._gram(at)
         bend[KNOTS:, KNOTS:] += np.diag(shared_bend + others.shape[1] / prior.spread**2)
         slope = np.zeros(KNOTS + SHARED)
         slope[:size] = -products[:, -1]
@@ -92,7 +91,7 @@ class Sites:
     def _knots(self, focus: np.ndarray) -> np.ndarray:
         """Indices of at most KNOTS points, spaced in proportion to their distance from a line."""
         reach = np.exp(focus[LOG_HWHM, :, None]) + np.abs(self.x - focus[LOCATION, :, None])
-        density = np.gradient(self.x) / reach.min(axis=0)
+        density = self._spacing / reach.min(axis=0)
         gain = KNOTS / density.sum()
         for _ in range(4):  # no point can hold more than one knot
             gain *= KNOTS / np.minimum(gain * density, 1).sum()
@@ -110,13 +109,17 @@ class Sites:
         products[:-1] += total - rising
         return products
 
-    def _hats(self, at: np.ndarray) -> sparse.csr_array:
-        """The matrix (K, knots) that interpolates linearly between knots."""
+    def _gram(self, at: np.ndarray) -> np.ndarray:
+        """Inner products of the hat functions with each other, (KNOTS, KNOTS)."""
         place = np.interp(self.x, self.x[at], np.arange(len(at)))
         left = np.minimum(place.astype(int), len(at) - 2)
-        values = np.column_stack([1 - (place - left), place - left]).ravel()
-        columns = np.column_stack([left, left + 1]).ravel()
-        return sparse.csr_array((values, columns, 2 * np.arange(len(self.x) + 1)))
+        knots, hats = np.stack([left, left + 1]), np.stack([1 - (place - left), place - left])
+        half = np.zeros(KNOTS**2)
+        for lag, band in enumerate(self._precision):
+            cells = knots[:, None, lag:] * KNOTS + knots[None, :, : len(band)]
+            values = (hats[:, lag:] * band)[:, None] * hats[None, :, : len(band)]
+            half += np.bincount(cells.ravel(), values.ravel(), KNOTS**2) / (1 if lag else 2)
+        return half.reshape(KNOTS, KNOTS) + half.reshape(KNOTS, KNOTS).T
 
 
 def attempt(site: Site, lines: np.ndarray, known: np.ndarray, prior: Prior) -> Outcome:

@@ -55,6 +55,12 @@ class Noise:
         return sparse.diags_array(bands, offsets=-np.arange(order + 1), format="csr")
 
     @cached_property
+    def precision_bands(self) -> list[np.ndarray]:
+        """The diagonals of the inverse covariance, from the main one outwards."""
+        precision = self.whitener.T @ self.whitener
+        return [precision.diagonal(lag) for lag in range(len(self.correlation))]
+
+    @cached_property
     def log_normaliser(self) -> float:
         """The log density of noise that is zero everywhere."""
         density = self.whitener.diagonal() / np.sqrt(2 * np.pi)

@@ -17,8 +17,8 @@ from . import noise
 from .background import discrepancy_terms, roughness
 from .hypotheses import Allowed, retune, without
 from .model import Fit, Model, Problem, optimise
-from .moves import Move, survey
-from .priors import COMMON_VOIGT, LORENTZ, MILDLY_VARIED_VOIGT, NEARLY_EQUAL, UNEQUAL, Hypothesis
+from .moves import Move, separation, survey
+from .priors import COMMON_VOIGT, MILDLY_VARIED_VOIGT, NEARLY_EQUAL, UNEQUAL, Hypothesis
 from .steps import REFIT_STEPS, advance, disturbed, same
 
 MOST_ROUNDS = 30
@@ -38,6 +38,8 @@ PARSIMONY = 4.0
 PATIENCE, HOPELESS = 1.5, 8.0
 # Equal widths are worth a search if widths differ little, or so few lines cannot tell.
 FEW_LINES = 6
+# Two lines within this share of their summed half widths look like one.
+CLOSE_PAIR = 0.6
 
 
 @dataclass(frozen=True)
@@ -147,25 +149,24 @@ class Search:
 
     def _rivals(self, modes: list[Mode]) -> Iterator[dict[str, int]]:
         """The parts of the hypothesis to hold in each rival search, given the best mode so far."""
-
-        def is_worthwhile(held: dict[str, int]) -> bool:
+        shapes = self.allowed["shape"]
+        exact = {"discrepancy": 0, "skew": 0}
+        if modes[0].plain.model.hypothesis.discrepancy:
+            yield exact
+        # A band that is wider or blunter than the others may be a pair of lines just like them.
+        for shape in shapes[:1] + tuple(set(shapes[1:]) & {COMMON_VOIGT}):
             model = modes[0].plain.model
             now = model.hypothesis
-            is_new = now._replace(**held)._replace(multiplets=now.multiplets) != now
-            is_open = all(index in self.allowed[name] for name, index in held.items())
-            if held.get("widths") == 0:
-                is_open &= now.widths < UNEQUAL or model.count <= FEW_LINES
-            elif "widths" in held:
-                is_open &= now.widths <= NEARLY_EQUAL
-            return is_new and is_open and model.count > 0
-
-        exact = {"discrepancy": 0, "skew": 0}
-        twins = exact | {"widths": 0, "multiplets": 1}
-        shapes = (
-            [LORENTZ, COMMON_VOIGT] if len(self.allowed["shape"]) > 1 else self.allowed["shape"]
-        )
-        options = [exact, *(twins | {"shape": shape} for shape in shapes)]
-        return filter(is_worthwhile, [*options, exact | {"widths": UNEQUAL, "multiplets": 0}])
+            is_stricter = now.widths > 0 or now.discrepancy > 0 or now.shape > shape
+            could_be_equal = now.widths < UNEQUAL or model.count <= FEW_LINES
+            if model.count and is_stricter and could_be_equal:
+                yield exact | {"widths": 0, "multiplets": 1, "shape": shape}
+        # And a close pair may be one such band.
+        model = modes[0].plain.model
+        has_pair = (np.diag(separation(model.lines, model.lines), 1) < CLOSE_PAIR).any()
+        if has_pair and model.hypothesis.widths <= NEARLY_EQUAL:
+            loose = {"widths": UNEQUAL, "shape": min(max(shapes), MILDLY_VARIED_VOIGT)}
+            yield exact | loose | {"multiplets": 0}
 
     def _challenge(self, best: Mode, held: dict[str, int], first: Model) -> Mode:
         """Search from the best mode with part of the hypothesis held, then set that part free."""

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..prepare import Prepared
+from ..threads import in_parallel
 from . import posterior
 from .frame import Frame
 from .hypotheses import Allowed
@@ -18,7 +20,6 @@ from .pieces import Piece, cut
 from .priors import MILDLY_VARIED_VOIGT, OPTIONS, SHAPES, Hypothesis, Shape
 from .search import PARSIMONY, Mode, Search
 from .summary import Answer, Refined, summarise
-from .threads import in_parallel
 
 # Searches start from unequal, slightly leaning, imperfect lines. They take turns between a stiff
 # baseline, which cannot hide broad lines, and a supple one, which cannot be mistaken for them.
@@ -28,6 +29,9 @@ START = Hypothesis(
 START_BASELINES = (4, 7)
 # A search that ends this far below the best in log evidence is stuck, and takes the best's modes.
 STUCK = 3.0
+# Where lines are imperfect the evidence is itself rough, by about this much for each line, and
+# searches that disagree within that show real doubt.
+LEEWAY = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,11 +77,16 @@ def refine(
         start = frame.start(proposals, options.known_peaks, hypothesis)
         return Search(options.allowed, options.learn_noise, rng).run(frame.problem(), start)
 
-    answers = []
-    for frame, piece in zip(frames, pieces, strict=True):
-        runs = in_parallel(search, [(frame, chain, rngs.pop()) for chain in range(chains)])
-        answers += in_parallel(_answer, [(frame, piece, runs, options, rngs.pop())])
-        progress(len(answers) / len(pieces))
+    jobs = [(frame, chain, rngs.pop()) for frame in frames for chain in range(chains)]
+    runs, answers = [], []
+    for done, modes in enumerate(in_parallel(search, *zip(*jobs, strict=True)), start=1):
+        runs.append(modes)
+        if len(runs) == chains:
+            frame, piece = frames[len(answers)], pieces[len(answers)]
+            with jax.enable_x64(True):
+                answers.append(_answer(frame, piece, runs, options, rngs.pop()))
+            runs = []
+        progress(done / len(jobs))
     return summarise(data, answers, rngs.pop())
 
 
@@ -85,11 +94,11 @@ def _answer(
     frame: Frame, piece: Piece, runs: list[list[Mode]], options: Options, rng: np.random.Generator
 ) -> Answer:
     """One chain of draws from each search, labelled by the lines of the best mode of all."""
-    imperfect = any(modes[0].fit.model.hypothesis.discrepancy for modes in runs)
-    scores = np.array(
-        [m[0].plain.log_evidence - imperfect * PARSIMONY * m[0].fit.model.count for m in runs]
-    )
-    best, stuck = runs[scores.argmax()], scores < scores.max() - STUCK
+    fits = [modes[0].plain for modes in runs]
+    counts = np.array([fit.model.count for fit in fits])
+    leeway = LEEWAY * counts * any(fit.model.hypothesis.discrepancy for fit in fits)
+    scores = np.array([fit.log_evidence for fit in fits]) - PARSIMONY * leeway
+    best, stuck = runs[scores.argmax()], scores < scores.max() - STUCK - leeway
     chains = [best if is_stuck else modes for modes, is_stuck in zip(runs, stuck, strict=True)]
     lines, sampler = posterior.sample(chains, options.allowed, options.draws, options.nuts, rng)
     lines = frame.to_user(label(lines, best[0].fit.model.lines, best[0].fit.sd[0]))

@@ -1,4 +1,4 @@
-"""Run independent searches side by side."""
+"""Keep the cores busy with independent work. Compiled code releases the GIL, so threads do."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from threading import Lock
 from typing import Any, TypeVar
 
 import jax
+import scipy.linalg  # noqa: F401  its BLAS must be loaded before the controller looks
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -20,22 +21,28 @@ _holders: list[None] = []
 _limit = ExitStack()
 
 
-def in_parallel(function: Callable[..., T], arguments: Sequence[tuple[Any, ...]]) -> list[T]:
-    """Call a function on each tuple of arguments, in float64, on as many threads as help."""
+def in_parallel(function: Callable[..., T], *arguments: Sequence[Any]) -> Iterator[T]:
+    """Like `map`, in double precision and on the caller's device, which threads do not inherit."""
+    device = jax.config.jax_default_device
 
-    def call(values: tuple[Any, ...]) -> T:
-        with jax.enable_x64(True):
+    def call(*values: Any) -> T:
+        with jax.enable_x64(True), jax.default_device(device):
             return function(*values)
 
-    with _one_blas_thread():
-        if (workers := min(len(arguments), os.cpu_count() or 1)) == 1:
-            return [call(values) for values in arguments]
-        with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(call, arguments))
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    if min(cores, len(arguments[0])) == 1:
+        yield from map(call, *arguments)
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        yield from pool.map(call, *arguments)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """The matrices are small, so BLAS threads only spin, and their number would change rounding.
 
     The limit is global, so it is lifted only when the last concurrent fit ends.
