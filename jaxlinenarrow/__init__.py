@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .io import read as read
     from .io import read_many as read_many
+    from .io.netcdf import load as load
     from .narrowing import Kernel as Kernel
     from .narrowing import Narrowing as Narrowing
     from .pipeline import fit as fit
@@ -24,6 +25,7 @@ _HOMES = {
     "Result": "result",
     "Spectrum": "spectrum",
     "fit": "pipeline",
+    "load": "io.netcdf",
     "narrow": "pipeline",
     "read": "io",
     "read_many": "io",

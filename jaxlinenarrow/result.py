@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 QUANTITIES = ("location", "height", "area", "fwhm")
 PEAK_COLUMNS = (
@@ -90,6 +95,47 @@ class Result:
         counts, times = np.unique(self.draws["n_peaks"].to_numpy(), return_counts=True)
         index = pd.Index(counts.astype(int), name="n_peaks")
         return pd.Series(times / times.sum(), index=index, name="probability")
+
+    # These hand over to modules that import this one, and load their libraries only when asked.
+
+    def plot(self, kind: str = "fit", *, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        """Draw a figure, and return it.
+
+        Args:
+            kind: "fit" (data, fit, peaks, baseline and residuals), "residuals", "narrowed",
+                "intensity" (of the LGCP), "locations", "width", "count" or "smc".
+            ax: Where to draw. "fit" has two panels and "smc" three; given fewer axes, they
+                draw their first panels.
+        """
+        from .plotting import plot
+
+        return plot(self, kind, ax)
+
+    def to_inference_data(self) -> Any:
+        """The draws for ArviZ: an `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
+
+        The posterior's `peak` coordinate is the row of `peaks`, and each peak's draws are
+        conditional on its being present.
+        """
+        from .inference_data import to_inference_data
+
+        return to_inference_data(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result to a netCDF file, which `load` and ArviZ read."""
+        from .io.netcdf import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        from .report import plain_text
+
+        return plain_text(self)
+
+    def _repr_html_(self) -> str:
+        from .report import html_fragment
+
+        return html_fragment(self)
 
     def _select(self, rows: pd.Series) -> pd.DataFrame:
         return self.candidates[rows].reset_index(drop=True)

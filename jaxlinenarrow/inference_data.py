@@ -1,0 +1,140 @@
+"""A result in ArviZ's terms. The groups are built with xarray, so that any ArviZ can take them."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import __version__
+from .result import LISTED_PROBABILITY, QUANTITIES, Result
+
+SAMPLE = ("chain", "draw")
+# What `Result.draws` holds about the sampler, under ArviZ's names for it.
+SAMPLE_STATS = {
+    "independent": "independent",
+    "log_likelihood": "window_log_likelihood",
+    "diverging": "diverging",
+}
+
+
+def to_inference_data(result: Result) -> Any:
+    """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x."""
+    groups = compact_groups(result) | _pointwise_groups(result)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0, once a day
+        import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(attrs=_provenance(result), **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=_provenance(result)), **groups})
+
+
+def compact_groups(result: Result) -> dict[str, xr.Dataset]:
+    """The groups that do not grow with the product of draws and points."""
+    draws = result.draws
+    stats = xr.Dataset({new: draws[old] for old, new in SAMPLE_STATS.items() if old in draws})
+    stats["n_peaks"] = draws["n_peaks"]
+    groups = {
+        "posterior": _posterior(result),
+        "sample_stats": stats.broadcast_like(draws["n_peaks"], exclude=["window"]).transpose(
+            *SAMPLE, ...
+        ),
+        "prior": result.prior,
+        "observed_data": _used(result)[["observed"]].rename(observed="y"),
+    }
+    return {name: group.copy(deep=True) for name, group in groups.items()}
+
+
+def _posterior(result: Result) -> xr.Dataset:
+    """The listed peaks, each given that it is present, and whatever belongs to no one peak."""
+    listed = np.flatnonzero(result.candidates["probability"] > LISTED_PROBABILITY)
+    posterior = result.draws.drop_dims("curve_term").drop_vars(
+        ["x", *SAMPLE_STATS], errors="ignore"
+    )
+    posterior = posterior.isel(peak=listed).assign_coords(
+        peak=np.arange(len(listed)), candidate=("peak", listed)
+    )
+    source = _stand_ins(posterior["present"].to_numpy(), _rng(result))
+    for name, variable in posterior.data_vars.items():
+        if "peak" in variable.dims and name != "present":
+            posterior[name] = variable.copy(data=variable.to_numpy()[source])
+    if not len(listed):
+        posterior = posterior.drop_dims("peak")
+    posterior["mean_level"] = _mean_level(result)
+
+    # ArviZ divides by the variance, so what does not vary is kept out of its way as a coordinate.
+    fixed = [name for name in posterior if name not in QUANTITIES and not _varies(posterior[name])]
+    if len(fixed) == len(posterior):
+        fixed.remove("n_peaks")
+    return posterior.set_coords({*fixed, "present"} & set(posterior))
+
+
+def _stand_ins(present: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """An index that replaces each draw without a peak by one with it, from its chain if it can."""
+    chains, draws, peaks = np.indices(present.shape)
+    for chain, peak in np.argwhere(~present.all(axis=1)):
+        donors = np.argwhere(present[..., peak])
+        own = donors[donors[:, 0] == chain]
+        absent = chain, ~present[chain, :, peak], peak
+        chains[absent], draws[absent] = rng.choice(own if len(own) else donors, absent[1].sum()).T
+    return chains, draws, peaks
+
+
+def _varies(variable: xr.DataArray) -> bool:
+    """Whether each of its elements changes within some chain."""
+    return bool((variable != variable.isel(draw=0)).any(SAMPLE).all())
+
+
+def _mean_level(result: Result) -> xr.Variable:
+    """The mean of the noise-free curve, which a spectrum has even if it has no peak."""
+    curves = _used(result)
+    basis = _basis(result).mean(axis=1)
+    level = result.draws["curve_weights"].to_numpy() @ basis + curves["baseline"].mean().item()
+    return xr.Variable(SAMPLE, level, {"units": curves["observed"].attrs["units"]})
+
+
+def _pointwise_groups(result: Result) -> dict[str, xr.Dataset]:
+    """Replicated data and the log likelihood at each point, with the noise taken as white."""
+    curves = _used(result)
+    observed, sd = curves["observed"], curves["noise_sd"].to_numpy()
+    curve = (
+        result.draws["curve_weights"].to_numpy() @ _basis(result) + curves["baseline"].to_numpy()
+    )
+    replicated = curve + sd * _rng(result).standard_normal(curve.shape)
+    log_likelihood = -0.5 * ((observed.to_numpy() - curve) / sd) ** 2 - np.log(
+        sd * np.sqrt(2 * np.pi)
+    )
+
+    def group(values: np.ndarray, attrs: dict[str, str]) -> xr.Dataset:
+        coordinates = {name: result.draws[name] for name in SAMPLE} | {"x": curves["x"]}
+        return xr.Dataset({"y": ((*SAMPLE, "x"), values, attrs)}, coordinates)
+
+    return {
+        "posterior_predictive": group(replicated, dict(observed.attrs)),
+        "log_likelihood": group(log_likelihood, {}),
+    }
+
+
+def _used(result: Result) -> xr.Dataset:
+    curves = result.curves[["observed", "baseline", "noise_sd"]]
+    return curves.isel(x=result.curves["used"].to_numpy())
+
+
+def _basis(result: Result) -> np.ndarray:
+    return result.draws["curve_basis"].to_numpy()[:, result.curves["used"].to_numpy()].astype(float)
+
+
+def _rng(result: Result) -> np.random.Generator:
+    """The same result gives the same groups, from a stream that its fit did not use."""
+    return np.random.default_rng([result.settings["seed"], *b"arviz"])
+
+
+def _provenance(result: Result) -> dict[str, str]:
+    return {
+        "inference_library": "jaxlinenarrow",
+        "inference_library_version": __version__,
+        "method": result.method,
+    }
