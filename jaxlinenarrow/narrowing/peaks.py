@@ -43,13 +43,14 @@ def measure_peaks(
             continue
         areas = lines.areas + lines.local_noise[int(hump.top)] * noise
         height, area, fwhm = _size(lines, areas, hump)
-        place = _nearest(maxima, summit)
+        shift = _nearest(maxima, summit) - summit
         present = hump.significance + rng.standard_normal(draws) > SIGNIFICANCE
-        present &= ~np.isnan(place) & (height > 0)
+        present &= ~np.isnan(shift) & (height > 0)
+        # The hump's top is the better centre, and its distance from the summit a measure of doubt.
         error = LOCATION_ERROR * np.ptp(hump.flanks) / hump.significance
-        error = np.hypot(error / cells, hump.top / cells - summit)
-        place = np.where(np.isnan(place), summit, place) + error * rng.standard_normal(draws)
-        location = problem.limits[0] + problem.length * place
+        error = np.hypot(error, hump.top - summit * cells) * rng.standard_normal(draws)
+        place = (hump.top + error) / cells + np.nan_to_num(shift)
+        location = problem.limits[0] + problem.length * np.clip(place, 0, 1)
         found.append((present, location, height, area, fwhm * problem.length / cells))
     present, *values = np.reshape(found, (len(found), len(Peaks._fields), draws)).transpose(1, 2, 0)
     return Peaks(present.astype(bool), *values)

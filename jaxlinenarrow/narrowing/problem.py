@@ -13,7 +13,14 @@ from .lomep import Lomep, cosine_terms
 from .priors import LogUniform, Prior, Proportional, from_user
 from .settings import Narrowing, given_priors
 from .smc import Target
-from .windows import DYNAMIC_RANGE, MAX_SIGNAL_TERMS, Window, plan_windows, whole_spectrum
+from .windows import (
+    DYNAMIC_RANGE,
+    MAX_SIGNAL_TERMS,
+    SHAPE_ERROR,
+    Window,
+    plan_windows,
+    whole_spectrum,
+)
 
 LOWEST_CUTOFF = 0.6  # of the signal terms: a lower cutoff throws resolution away
 WIDTH_RANGE = 0.1, 2.0  # in window lengths per signal term: damping there of e^-0.3 to e^-6
@@ -79,7 +86,7 @@ def pose(
             "Lower it, or leave it out to have it chosen from the data."
         )
     if not settings.as_published:
-        noise_sd = np.maximum(noise_sd, np.abs(y).max() / DYNAMIC_RANGE)
+        noise_sd = np.maximum(np.hypot(noise_sd, SHAPE_ERROR * y), np.abs(y).max() / DYNAMIC_RANGE)
     lomep = Lomep(*definition(settings.kernel), max_cutoff + -max_cutoff % BLOCK, on_cpu)
     step = (x[-1] - x[0]) / (len(x) - 1)
 
