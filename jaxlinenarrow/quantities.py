@@ -9,7 +9,7 @@ RAMAN_SHIFT = "Raman shift"
 # Patterns apply to text that has been through `fold`.
 _UNITS = {
     "cm-1": r"(rel\.? ?)?(cm ?\^?[({]?-\D?1[)}]?|1 ?/ ?cm|/cm|rcm)",
-    "nm": r"nm|nanomet(er|re)s?",
+    "nm": r"nm\.?|nanomet(er|re)s?",
     "µm": r"[μu]m|microns?|micromet(er|re)s?",
     "mm": r"mm|millimet(er|re)s?",
     "Å": r"å|angstroms?",
@@ -26,7 +26,7 @@ _UNITS = {
     "%": r"%|percent",
 }
 _LABELS = {
-    RAMAN_SHIFT: r"raman ?shifts?|shift|rel(\.|ative) wave ?numbers?",
+    RAMAN_SHIFT: r"raman[ -]?shifts?|shift|rel(\.|ative) wave ?numbers?",
     "Wavenumber": r"wave ?numbers?|wn|wellenzahl",
     "Wavelength": r"wave ?lengths?|lambda|λ|wl|wellenlänge",
     "Binding energy": r"binding energy|b\.?e\.?|e ?b(in)?",
@@ -39,10 +39,11 @@ _LABELS = {
     "Pixel": r"pixels?( ?(#|no\.?|number|index))?",
     "Intensity": r"(raman )?intensit(y|ies)|int\.?",
     "Absorbance": r"abs(orbance|\.)?",
-    "Transmittance": r"% ?tr?|t ?%|%? ?transmi(ttance|ssion) ?%?",
+    "Transmittance": r"% ?tr?|t ?%|(%|percent)? ?transmission ?%?|.*transmittance.*|.* % ?t",
     "Reflectance": r"% ?r|r ?%|%? ?reflectance ?%?",
 }
 AXIS_LABELS = (RAMAN_SHIFT, "Wavenumber", "Wavelength", "Binding energy", "2θ", "x", "X")
+NAMED_BY_UNIT = {"cm-1": "Wavenumber", "nm": "Wavelength", "µm": "Wavelength", "Hz": "Frequency"}
 _IMPLIED_UNITS = {RAMAN_SHIFT: "cm-1", "Wavenumber": "cm-1"}
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
 _BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type them
@@ -91,9 +92,9 @@ def quantity(heading: str, unit: str = "") -> Quantity:
     name, own_unit = _split_unit(heading[:_LONGEST_HEADING].translate(_BRACKETS).strip())
     unit = unit.strip("()[] ") or own_unit
     label = _look_up(_LABELS, re.sub(r" ?#\d+$|[ _.]\d+$", "", name)) or name
-    if known_unit(unit) == "cm-1" and fold(unit).startswith("rel"):
+    if known_unit(unit) == "cm-1" and (fold(unit).startswith("rel") or fold(name) == "raman"):
         label = RAMAN_SHIFT
-    if label in ("Transmittance", "Reflectance") and "%" in name:
+    if label in ("Transmittance", "Reflectance") and re.search(r"%|(?i:percent)", name):
         unit = "%"
     if fold(name) == "t" and known_unit(unit) == "%":
         label = "Transmittance"

@@ -62,11 +62,18 @@ class Columns:
 
     def _axes_by_order(self, candidates: list[int]) -> list[int]:
         first, pairs = candidates[0], candidates[::2]
-        if len(candidates) % 2 == 0 and all(is_monotonic(self.values[i]) for i in pairs):
+        in_order = [index for index in candidates if is_monotonic(self.values[index])]
+        if len(candidates) % 2 == 0 and in_order == pairs:
             return pairs
         numbers_rows = self.ranks[first] == COUNTER or is_count(self.values[first])
-        if len(candidates) > 2 and numbers_rows and is_monotonic(self.values[candidates[1]]):
+        if len(candidates) > 2 and numbers_rows and candidates[1] in in_order:
             return [candidates[1]]
+        is_wider_than_long = len(candidates) > max(MIN_AXIS, self.values.shape[1])
+        if numbers_rows and not self.ranks[first] and is_wider_than_long:
+            raise InputError(
+                "Its first column only numbers the rows. If each row is a spectrum, put the x "
+                "values in a row above them; if each column is, give x_column."
+            )
         for axis in candidates[:-1] or candidates:
             if is_ordered(self.values[axis]):
                 starts = starts_of_runs(self.values[axis])

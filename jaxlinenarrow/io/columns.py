@@ -53,8 +53,6 @@ def read_columns(
 def _signal_quantity(columns: Columns, index: int) -> Quantity:
     """A heading that is a sample's name, or a stage of processing, is no label for the y axis."""
     label, unit = columns.quantities[index]
-    if label != "Transmittance" and re.search(r"transmittance|% ?t\b", fold(label)):
-        return Quantity("Transmittance", "%" if "%" in label else unit)
     known = ("Intensity", "Absorbance", "Transmittance", "Reflectance")
     return Quantity(label if label in known else "", unit)
 
@@ -88,12 +86,7 @@ def _stacks(
 
     stacks = []
     ends = np.append(starts[1:], len(x))
-    previous, last = x[starts[-2] : starts[-1]], x[starts[-1] :]
-    if len(last) < len(previous) and np.array_equal(last, previous[: len(last)]):
-        raise InputError(
-            f"Its last spectrum stops after {len(last)} of {len(previous)} points. "
-            "Export it again, or remove those rows."
-        )
+    _check_runs(x, starts)
     for _, group in groupby(range(len(starts)), lambda run: x[starts[run] : ends[run]].tobytes()):
         runs = list(group)  # in a row, and on one axis
         coordinates = {name: at[runs] for name, at in positions.items()}
@@ -104,6 +97,21 @@ def _stacks(
             own_x = x[starts[runs[0]] : ends[runs[0]]]
             stacks.append(Stack(own_x, y.copy(), *quantities, about, coordinates, notes))
     return stacks
+
+
+def _check_runs(x: np.ndarray, starts: np.ndarray) -> None:
+    previous, last = x[starts[-2] : starts[-1]], x[starts[-1] :]
+    if len(last) < len(previous) and np.array_equal(last, previous[: len(last)]):
+        raise InputError(
+            f"Its last spectrum stops after {len(last)} of {len(previous)} points. "
+            "Export it again, or remove those rows."
+        )
+    strays = starts[np.diff(starts, append=len(x)) < MIN_POINTS]
+    if strays.size:
+        raise InputError(
+            f"The row with x = {x[strays[0]]:g} is out of step with the axis. "
+            "If it is not a point of the spectrum, remove it."
+        )
 
 
 def _axis_quantity(columns: Columns, axis: int) -> Quantity:

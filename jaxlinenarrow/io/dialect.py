@@ -9,6 +9,8 @@ from .options import BLANKS
 
 Cell = float | str  # NaN for a missing value, and text for anything that is not a number
 
+LONGEST_CELL = 60  # characters; more is prose and not a number
+
 _MISSING = re.compile(
     r"|-+|\?|\.|<?n/?a>?|n\.[ad]\.|null|none|missing|[+-]?(nan(\(ind\))?|inf(inity)?|∞)"
     r"|#(n/a|nv|value!|div/0!|num!|ref!)|[+-]?1[.,]#\w+|[\u2013\u2014]",
@@ -19,8 +21,8 @@ _PLAIN = {
     ",": re.compile(r"[+-]?(\d+(,\d+)?|,\d+)([eEdD][+-]?\d+)?", re.ASCII),
 }
 _GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'\u2019 \xa0\u202f]\d{3})+(\.\d+)?", re.ASCII),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f]\d{3})+(,\d+)?", re.ASCII),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'\u2019 \xa0\u202f])\d{3}(\1\d{3})*(\.\d+)?", re.ASCII),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f])\d{3}(\1\d{3})*(,\d+)?", re.ASCII),
 }
 _TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"0123456789+-.,"}  # full width
 _TO_PYTHON = str.maketrans(",dD", ".ee")

@@ -12,6 +12,7 @@ from .tables import MIN_AXIS
 HEADING_LINES = 4  # how far above a table its headings may be: names, units, comments and a rule
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|%(?=\s|\w{3})|!)\s*")
 _LEAD_IN = re.compile(r"^(column ?labels|columns|data)\s*:\s*", re.IGNORECASE)
+_BETWEEN_HEADINGS = re.compile(r" ?[\t,;]\s*|\s{2,}[,;]?\s*")
 _WORD_AND_UNIT = re.compile(r'"[^"]*"|(?i:raman shift)(?: ?[(\[][^)\]]*[)\]])?|\S+(?: [(\[]\S*)?')
 
 
@@ -50,12 +51,12 @@ def _align(line: str, dialect: Dialect, used: list[bool]) -> list[str] | None:
     line = _LEAD_IN.sub("", _COMMENT_MARK.sub("", line))
     if not re.search(r"[^\W_]|%", line) or re.match(r"[^,;\t]*=|>>>|\[\w+\]\s*$", line):
         return None
-    needed = max(index for index, is_used in enumerate(used) if is_used) + 1
+    needed = max((index + 1 for index, is_used in enumerate(used) if is_used), default=0)
     splits = [dialect.split(line)]
     if dialect.delimiter == BLANKS or len(splits[0]) == 1:
         if ": " in line:
             return None
-        splits = [re.split(r"\s*[\t,;]\s*|\s{2,}", line.strip()), _WORD_AND_UNIT.findall(line)]
+        splits = [_BETWEEN_HEADINGS.split(line.strip()), _WORD_AND_UNIT.findall(line)]
     for cells in splits:
         cells = [cell.strip('" ').lstrip("#").strip() for cell in cells]
         filled = [cell for cell in cells if cell]

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError
-from ..quantities import RAMAN_SHIFT, Quantity, known_unit, quantity
+from ..quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, known_unit, quantity
 from . import asdf
 from .asdf import KIND
 from .decoding import TextFile
@@ -25,7 +25,6 @@ Block = dict[str, list[str]]  # the lines of each record, by its label
 
 _TABLES = ("XYDATA", "XYPOINTS")
 _COMMA_PAIR = re.compile(r"-?\d+,\d+,? +-?\d+,\d+")
-_NAMED_BY_UNIT = {"cm-1": "Wavenumber", "nm": "Wavelength", "µm": "Wavelength", "Hz": "Frequency"}
 
 
 def is_jcamp(opening: str) -> bool:
@@ -142,7 +141,7 @@ def _x_quantity(settings: dict[str, str]) -> Quantity:
     stated = quantity(settings.get("XUNITS", ""))
     if stated.unit == "cm-1" and "RAMAN" in settings.get("DATATYPE", "").upper():
         return quantity(RAMAN_SHIFT)
-    return Quantity(stated.label or _NAMED_BY_UNIT.get(stated.unit, ""), stated.unit)
+    return Quantity(stated.label or NAMED_BY_UNIT.get(stated.unit, ""), stated.unit)
 
 
 def _y_quantity(settings: dict[str, str]) -> Quantity:

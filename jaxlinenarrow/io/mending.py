@@ -3,24 +3,26 @@
 import re
 
 from ..errors import InputError
-from .dialect import Dialect, is_number
+from .dialect import LONGEST_CELL, Dialect, is_number
+from .limits import MIN_POINTS
+from .ordering import is_ordered
 from .tables import MIN_AXIS, Cutter, Table
 
 COMMENT_MARKS = ("#", "//", "%", ";", "!")
 _LIKE_A_NUMBER = re.compile(r"[+-]?\d[\d.,' ]*([eE][+-]?\d+)?")
-_NOT_DIGITS = re.compile(r"^[^\d]*[ ~<>]|[^\d]+$")
+_NUMBER_IN_WORDS = re.compile(r"(?:\D*[ ~<>])?([^ ~<>]*\d)\D*")
 
 
 def spectral_tables(cutter: Cutter) -> list[Table]:
     """The tables that hold spectra. Small blocks of numbers become text above the next."""
     dialect = cutter.dialect
     tables = _rejoin(cutter.tables, dialect)
-    largest = max((len(table.numbers) for table in tables if table.width > 1), default=0)
+    wide_enough = (table for table in tables if table.width > 1)
+    main = max(wide_enough, key=lambda table: len(table.numbers), default=None)
     kept, above = [], []
     for table in tables:
         above += table.above
-        is_long = len(table) >= MIN_AXIS or (len(table) > 1 and table.width >= MIN_AXIS)
-        if table.width == 1 or not (is_long or len(table.numbers) > largest / 2):
+        if main is None or not _holds_spectra(table, main):
             above += table.first_lines
             continue
         if above and _is_row_of(table, above[-1], dialect, upwards=True):
@@ -33,6 +35,16 @@ def spectral_tables(cutter: Cutter) -> list[Table]:
     return kept
 
 
+def _holds_spectra(table: Table, main: Table) -> bool:
+    """Whether a block is large enough to be data, or is a short piece like the largest."""
+    if table.width == 1:
+        return False
+    if table is main or len(table) >= MIN_AXIS or (len(table) > 1 and table.width >= MIN_AXIS):
+        return True
+    is_alike = table.width == main.width and len(table) >= MIN_POINTS
+    return is_alike and is_ordered(table.values[:, table.lead])
+
+
 def _is_row_of(table: Table, line: str, dialect: Dialect, *, upwards: bool = False) -> bool:
     """Whether a line at a table's edge is a row gone wrong, and not a header or a trailer."""
     cells = dialect.split(line)
@@ -42,8 +54,11 @@ def _is_row_of(table: Table, line: str, dialect: Dialect, *, upwards: bool = Fal
     if any(isinstance(value, str) for value in values):
         if len(cells) == table.width and all(map(_LIKE_A_NUMBER.fullmatch, cells)):
             return True
+        if len(cells) == table.width > 2 and is_number(values[0]) and not upwards:
+            return True
         if sum(map(is_number, values)) == table.width - 1:  # such as `about 100.5, 7`
-            values = [dialect.value(_NOT_DIGITS.sub("", cell)) for cell in cells]
+            found = (_NUMBER_IN_WORDS.fullmatch(cell[:LONGEST_CELL]) for cell in cells)
+            values = [dialect.value(match[1]) if match else "" for match in found]
     return table.leads_to(values, upwards=upwards)
 
 
@@ -58,7 +73,7 @@ def _rejoin(tables: list[Table], dialect: Dialect) -> list[Table]:
         goes_on = last.leads_to(table.values[0].tolist()) or (
             len(last) == 1 and table.leads_to(last.values[0].tolist(), upwards=True)
         )
-        if goes_on or (len(table.above) == 1 and len(last) >= MIN_AXIS):
+        if goes_on or (len(table.above) == 1 and max(len(last), last.width) >= MIN_AXIS):
             _check_interruption(last, table, dialect, goes_on)
         if goes_on:
             last.numbers.extend(table.numbers)

@@ -1,5 +1,6 @@
 """Tables with the axis along the top and a spectrum in each row, after its coordinates."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from ..errors import InputError
 from ..quantities import Quantity, quantity
 from .columns import name_coordinates
 from .dialect import Dialect, is_number
+from .limits import MIN_POINTS
 from .options import BLANKS, Options
 from .ordering import is_count, is_monotonic, is_ordered
-from .roles import SPECTRAL, axis_rank, is_coordinate
+from .roles import NAMED_X, SPECTRAL, axis_rank, is_coordinate
 from .stack import Stack
 from .tables import MIN_AXIS, Table
 
@@ -36,8 +38,9 @@ def top_row(table: Table, dialect: Dialect) -> Top | None:
             cells = [""] * (table.width - len(cells)) + cells
         values = [dialect.value(cell) for cell in cells]
         lead = next((i for i, value in enumerate(values) if is_number(value)), len(values))
-        numbers = [value for value in values[lead:] if isinstance(value, float)]
-        if len(numbers) > 1 and lead + len(numbers) == len(values) == table.width:
+        numbers = list(takewhile(is_number, values[lead:]))
+        is_one_run = not any(map(is_number, values[lead + len(numbers) :]))
+        if len(numbers) > 1 and is_one_run and len(values) == table.width:
             return Top(np.array(numbers), cells[:lead], is_in_table=False)
     first = table.values[0]
     lead = int(np.argmax(np.isfinite(first)))
@@ -52,20 +55,30 @@ def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: b
     if len(top.x) < MIN_AXIS or not is_ordered(top.x):
         return False
     side = table.values[top.is_in_table :, table.lead]
-    if len(side) < MIN_AXIS or not is_ordered(side) or from_labspec:
-        return len(top.corner) > table.lead or is_monotonic(top.x)
     corner = [quantity(heading) for heading in top.corner[table.lead :]]
-    if not corner or axis_rank(corner[0]) >= SPECTRAL:
+    if not corner:  # bare numbers
+        if len(side) >= MIN_AXIS and is_ordered(side):
+            return False
+        if is_monotonic(top.x) and len(side) > MIN_POINTS and is_monotonic(side):
+            raise _either_way()
+        return is_monotonic(top.x)
+    if axis_rank(corner[0]) > NAMED_X and is_ordered(side):
         return False
-    if len(corner) > 1 or (is_coordinate(corner[0]) and not axis_rank(corner[0])):
+    if len(side) < MIN_AXIS or not is_ordered(side) or from_labspec or len(corner) > 1:
         return True
     if options.x_column is not None or options.y_column is not None:
         return False
+    if axis_rank(corner[0]) < NAMED_X and is_coordinate(corner[0]):
+        return True
     if is_count(top.x) != is_count(side):
         return is_count(side)
     if len(top.x) > len(side):
         return True
-    raise InputError(
+    raise _either_way()
+
+
+def _either_way() -> InputError:
+    return InputError(
         "Both its first row and its first column could be the axis. Give layout as 'rows' if "
         "each row is a spectrum, or as 'columns' if each column is."
     )

@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ..errors import InputError
-from .dialect import Cell, Dialect, is_number
+from .dialect import LONGEST_CELL, Cell, Dialect, is_number
 from .limits import MIN_POINTS
 from .options import BLANKS, Options
 
@@ -70,7 +70,7 @@ def _shorten(line: str) -> str:
     for delimiter in DELIMITERS:
         if len(cells := line.split(delimiter, SAMPLE_CELLS)) > SAMPLE_CELLS:
             return delimiter.join(cells[:-1])
-    return line[:SAMPLE_CHARACTERS]
+    return line[: SAMPLE_CELLS * LONGEST_CELL]
 
 
 def _candidates(text: str, options: Options) -> list[Dialect]:
@@ -128,8 +128,9 @@ def _settle_decimal(best: Trial, trials: list[Trial]) -> Trial:
 def _settle_commas(best: Trial, lines: list[str], sample: list[str]) -> Trial:
     """Decide whether `100,5,20,3` is four whole numbers or two with decimal commas."""
     text = "".join(best.lines)
-    whole = all(is_number(cell) for cell in best.rows[0][:3]) and len(best.rows[0]) > 2
-    if best.dialect.delimiter != "," or "." in text or '"' in text or not whole:
+    if best.dialect.delimiter != "," or "." in text or '"' in text:
+        return best
+    if sum(map(is_number, best.rows[0])) <= 2:
         return best
     paired = _try(Dialect(",", ","), sample)
     first = next(i for i, line in enumerate(lines) if line.startswith(best.lines[0]))

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError
-from ..quantities import RAMAN_SHIFT, Quantity, fold
+from ..quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, fold
 from . import makers
 from .columns import read_columns
 from .decoding import TextFile
@@ -20,6 +20,7 @@ from .stack import Stack
 from .tables import MIN_AXIS, Cutter, Table
 
 OPENING_LINES = 2000  # well past the longest header
+_NO_LABEL = ("", "x", "x-axis", "wave")
 _DELIMITER_NAMES = {"\t": "tab", BLANKS: "blanks"}
 
 
@@ -94,14 +95,11 @@ def _spectra(
 
 def _merge(own: Quantity, stated: Quantity) -> Quantity:
     """Fill in a column's label and unit from the header, unless they disagree."""
-    if own.unit and stated.unit and own.unit != stated.unit:
+    is_vague = fold(own.label) in (*_NO_LABEL, "energy") or (
+        own.label == "Wavenumber" and stated.label == RAMAN_SHIFT
+    )
+    units_differ = own.unit and stated.unit and own.unit != stated.unit
+    if units_differ or not (is_vague or stated.label in ("", own.label)):
         return own
-    is_shift = own.label == "Wavenumber" and stated.label == RAMAN_SHIFT
-    if not is_shift and fold(own.label) not in ("", "x", "x-axis", "wave", "energy"):
-        return (
-            Quantity(own.label, own.unit or stated.unit) if stated.label in ("", own.label) else own
-        )
     label, unit = stated.label or own.label, own.unit or stated.unit
-    if fold(label) in ("", "x", "x-axis", "wave"):
-        label = "Wavelength" if unit == "nm" else ""
-    return Quantity(label, unit)
+    return Quantity(NAMED_BY_UNIT.get(unit, "") if fold(label) in _NO_LABEL else label, unit)

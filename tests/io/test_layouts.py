@@ -56,6 +56,7 @@ MAPS = {
     "LabSpec": (lines([["", "", *X]]) + ROWS, COORDINATES),
     "rows, named coordinates": (lines([["x", "y", *X]]) + ROWS, COORDINATES),
     "rows, blanks": ((lines([X]) + ROWS).replace("\t", " "), COORDINATES),
+    "rows, class last": (lines([[*X, "class"], *([*y, 1] for y in MAP)]), NOWHERE),
     "rows, bare": (lines([X, *MAP]), NOWHERE),
     "rows, named": (lines([["sample", *X], *(["quartz", *y] for y in MAP)]), NOWHERE),
     "OceanView series": (
@@ -162,6 +163,10 @@ def test_columns_can_be_given(save, x, y):
         (MAPS["LabSpec"][0], {"y_column": 3}, "no columns to choose"),
         (LONG.removesuffix(LONG.splitlines(keepends=True)[-1]), {}, "after 19 of 20"),
         ("counts\tshift\n" + columns(X, Y), {}, "not in order"),
+        (columns(X[:8], *(X[:8] * n for n in range(2, 22))), {}, "Give layout"),
+        (lines(np.c_[range(6), MAP]), {}, "only numbers the rows"),
+        ("1024\t1\n" + columns(X, Y), {}, "x = 1024"),
+        (columns(X, Y) + "# later\n" + columns(X[:5] + 500, Y[:5]), {}, "2 spectra"),
         (MAPS["LabSpec"][0][:-30], {}, "stops in the middle"),
     ],
 )
@@ -244,3 +249,21 @@ def test_nanometres_convert_only_when_the_laser_line_is_given(save):
     assert_allclose(spectrum.x[0], 1498.6124, atol=1e-4)
     assert (spectrum.units.x, spectrum.metadata["laser_nm"]) == ("cm-1", "500")
     assert_array_equal(spectrum.y, MAP[2])
+
+
+def test_commas_for_both_with_pixels_outside_the_calibration(save):
+    shifts = [*X[:5], *["   "] * 15]
+    text = "Pixel,Raman Shift,Dark,Raw data #1,\n" + columns(
+        range(20), shifts, MAP[1], Y, [""] * 20
+    )
+    spectrum = read(save(text.replace("\t", ",").replace(".", ",")))
+    assert_array_equal([spectrum.x, spectrum.y], [X[:5], Y[:5]])
+
+
+@pytest.mark.parametrize("row", range(6))
+@pytest.mark.parametrize("point", [0, 19])
+def test_a_damaged_row_of_a_map_is_not_dropped(save, row, point):
+    rows = [["", "", *X], *([*at, *y] for at, y in zip(PLACES, MAP, strict=True))]
+    rows[row + 1][point + 2] = "overflow"
+    with pytest.raises(InputError, match=f"line {row + 2}"):
+        read_many(save(lines(rows)))

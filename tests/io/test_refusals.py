@@ -22,6 +22,7 @@ TEXT = "".join(f"{100 + n}.5,{n * 7 % 11}\n" for n in range(20))
         ("Dear Sir,\nthe 3 samples came on 12 May.\n", "no table"),
         ("1.5\n2.5\n3.5\n4.5\n", "no table"),
         ("1.5,2\n2.5,3\n", "3 or more"),
+        ("x,y\n" + "1e999,1e999\n" * 3, "no table"),
         ('{"x": [1, 2, 3]}', "JSON"),
         (gzip.compress(TEXT.encode(), mtime=0), "Unpack"),
         (b"LabSpec6\0\0", "Export it from LabSpec"),

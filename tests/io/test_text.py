@@ -51,6 +51,7 @@ SAME = {
     "typeset minus": table(swap=("-", "\N{MINUS SIGN}")),
     "full-width digit": table(swap=("9", "\uff19")),
     "title": "Quartz, 12 May 2021\n\n" + HEADED,
+    "very long header": "a" * 10**5 + "1,2\n" + table(),
     "count above": "40\n" + table("{x} {y}"),
     "numbers above": "532 10 3\n1 0 0 4\n" + table("{x} {y}"),
     "setting above": "Gain,2\nWavelength,532\n" + table(),
@@ -106,13 +107,12 @@ def test_a_damaged_row_is_named_wherever_it_is(save, form, row):
     assert line in str(refusal.value)
 
 
-def test_rows_that_stop_parsing_are_not_taken_for_a_trailer(save):
-    lines = (
-        f"{x:.3f};{y}".replace(f";{y}", f";{y}".replace(".", ","))
-        for x, y in zip(X, Y, strict=True)
-    )
-    with pytest.raises(InputError, match=r"1000\.250"):
-        read(save("\n".join(lines)))
+@pytest.mark.parametrize("group", ["", " "])
+def test_rows_that_stop_parsing_are_not_taken_for_a_trailer(save, group):
+    """With commas in x and points in y, x seems to be in thousands until it reaches 1000."""
+    shifts = (f"{x:_.3f}".replace(".", ",").replace("_", group) for x in X)
+    with pytest.raises(InputError, match="000,250"):
+        read(save("\n".join(f"{x};{y}" for x, y in zip(shifts, Y, strict=True))))
 
 
 @pytest.mark.parametrize(
@@ -148,10 +148,11 @@ def test_an_unusual_delimiter_can_be_given(save):
         ("Raman shift (cm⁻¹),Intensity [cts]", ("Raman shift", "Intensity"), ("cm-1", "counts")),
         ("raman_shift_cm-1,signal", ("Raman shift", ""), ("cm-1", "")),
         ("Wavenumber / cm^-1,%T", ("Wavenumber", "Transmittance"), ("cm-1", "%")),
-        ("cm-1,T (%)", ("", "Transmittance"), ("cm-1", "%")),
+        ("cm-1,T (%)", ("Wavenumber", "Transmittance"), ("cm-1", "%")),
         ("Wavelength,Abs\n[nm],[a.u.]", ("Wavelength", "Absorbance"), ("nm", "a.u.")),
         ("Wavelength,Transmission", ("Wavelength", "Transmittance"), ("", "")),
         ("Binding Energy (eV),CPS", ("Binding energy", ""), ("eV", "counts/s")),
+        ("Raman (1/cm),Percent Transmittance", ("Raman shift", "Transmittance"), ("cm-1", "%")),
         ("Pixel,Intensity", ("", "Intensity"), ("", "")),
         ("Wavelength,532", ("", ""), ("", "")),
         ("", ("", ""), ("", "")),
