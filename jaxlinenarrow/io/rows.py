@@ -43,9 +43,11 @@ def top_row(table: Table, dialect: Dialect) -> Top | None:
         if len(numbers) > 1 and is_one_run and len(values) == table.width:
             return Top(np.array(numbers), cells[:lead], is_in_table=False)
     first = table.values[0]
+    if len(table) < 2 or np.isnan(first).all():
+        return None
     lead = int(np.argmax(np.isfinite(first)))
     corner = dialect.split(table.first_lines[0])[:lead]
-    return Top(first[lead:], corner, is_in_table=True) if len(table) > 1 else None
+    return Top(first[lead:], corner, is_in_table=True)
 
 
 def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: bool) -> bool:

@@ -103,3 +103,8 @@ def test_fuzzed_text_gives_spectra_or_input_error(save, seed, edits, options):
     except InputError:
         return
     assert spectra and all(np.isfinite(spectrum.x).all() for spectrum in spectra)
+
+
+def test_rows_need_an_axis_above_them(save):
+    with pytest.raises(InputError, match="no row of x values"):
+        read(save("1e999,1e999\n" + TEXT), layout="rows")
