@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .batch.entry import fit_many as fit_many
     from .errors import InputError as InputError
     from .io import read as read
     from .io import read_many as read_many
@@ -25,6 +26,7 @@ _HOMES = {
     "Result": "result",
     "Spectrum": "spectrum",
     "fit": "pipeline",
+    "fit_many": "batch.entry",
     "load": "io.netcdf",
     "narrow": "pipeline",
     "read": "io",

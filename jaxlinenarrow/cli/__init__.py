@@ -1,20 +1,41 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from .. import __version__
 from ..errors import InputError
+from .analyse import fit, narrow
 from .info import info
+from .options import Command
+from .terminal import BAD_INPUT, STOPPED, note, say
 
-BAD_INPUT = 2
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # loading Rich would double the time that help takes
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit, narrow, info):
+    app.command(cls=Command)(command)
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(info)
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        say(f"jaxlinenarrow {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_say_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """How many peaks a spectrum holds, where they are, and how sure that is."""
 
 
@@ -22,5 +43,8 @@ def main() -> None:
     try:
         app(prog_name="jaxlinenarrow")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        note(f"Error: {error}")
         sys.exit(BAD_INPUT)
+    except OSError as error:  # a full disk, or a cluster that has gone
+        note(f"Error: {error}")
+        sys.exit(STOPPED)

@@ -1,0 +1,133 @@
+"""Fit on a Dask cluster. Spectra are sent to the workers, which need no shared disk."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from types import ModuleType
+from typing import Any
+
+from ..errors import InputError
+from .recipe import FAILED, Done, Job, Outcome, Recipe
+
+LOOPBACK = "127.0.0.1"
+# Larger tasks spare the scheduler and the disk, but more work is lost with a worker or a run.
+LARGEST_TASK = 8
+# Tasks shrink so that every thread gets this many of what is left, and all end together.
+TASKS_PER_THREAD = 8
+# One task runs on a thread and one waits for it. No other spectra are held in memory.
+SENT_PER_THREAD = 2
+RECOUNT_SECONDS = 2.0  # how soon workers that have joined are given work
+LOCAL_SETTINGS = {
+    # Dask's default makes the allocator hand every large array back to the system at once.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.multiprocessing-method": "spawn",
+    "distributed.worker.profile.enabled": False,
+}
+
+
+def dask_distributed() -> ModuleType:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A cluster needs Dask: pip install 'jaxlinenarrow[dask]'") from None
+    return distributed
+
+
+@contextmanager
+def local_client(workers: int) -> Iterator[Any]:
+    """Start worker processes that only this machine can reach."""
+    distributed = dask_distributed()
+    import dask
+
+    with (
+        dask.config.set(LOCAL_SETTINGS),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=None,
+            host=LOOPBACK,
+            # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def remote_client(address: str) -> Iterator[Any]:
+    distributed = dask_distributed()
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Give it as tcp://HOST:PORT."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on(
+    client: Any, recipe: Recipe, jobs: Iterator[Job], count: int
+) -> Generator[Done, None, None]:
+    """The outcomes of about `count` jobs, as they finish.
+
+    Dask repeats the tasks of a worker that dies, and gives up on those that several have died
+    with. Their spectra are tried last, each alone, so that only the guilty one fails.
+    """
+    suspects: list[Job] = []
+    for task, done in _stream(client, recipe, jobs, count):
+        if done is None:
+            suspects += task
+        else:
+            yield done
+    for job in suspects:
+        [(_, done)] = _stream(client, recipe, iter([job]), 1)
+        reason = "Every worker that tried it died, perhaps for lack of memory."
+        yield done or [(job.key, Outcome(FAILED, reason))]
+
+
+def _stream(
+    client: Any, recipe: Recipe, jobs: Iterator[Job], left: int
+) -> Iterator[tuple[list[Job], Done | None]]:
+    distributed = dask_distributed()
+    finished = distributed.as_completed(loop=client.loop)
+    sent: dict[Any, list[Job]] = {}
+    threads, counted = 1, -RECOUNT_SECONDS
+    try:
+        while True:
+            if time.monotonic() - counted > RECOUNT_SECONDS:
+                threads, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
+            while len(sent) < SENT_PER_THREAD * threads:
+                size = min(max(left // (TASKS_PER_THREAD * threads), 1), LARGEST_TASK)
+                if not (task := list(islice(jobs, size))):
+                    break
+                future = client.submit(recipe.run, task, pure=False)
+                finished.add(future)
+                sent[future], left = task, left - len(task)
+            if not sent:
+                return
+            future = next(finished)
+            yield sent.pop(future), _collect(future)
+    finally:
+        for future in sent:
+            future.release()
+
+
+def _collect(future: Any) -> Done | None:
+    """A fit's own errors come back as outcomes, so any other is the cluster's."""
+    try:
+        return future.result()
+    except dask_distributed().KilledWorker:
+        return None
+    except Exception as error:
+        raise ConnectionError(
+            f"The cluster could not run a fit ({error}). Check that it is up, and that its "
+            "scheduler and workers have this version of jaxlinenarrow"
+        ) from error

@@ -1,0 +1,140 @@
+"""An output folder, in which only files that we wrote and nobody has changed are replaced."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .ledger import Ledger, open_ledger
+
+LEDGER_NAME = ".jaxlinenarrow.db"
+DRAFT_PREFIX = ".jaxlinenarrow-"
+OUTPUTS_OF_ONE = re.compile(r"peaks\.csv|peaks\.png|result\.nc|report\.html")
+OUTPUTS_OF_MANY = re.compile(r"peaks\.csv|status\.csv|bands\.nc|bands-\d+\.png")
+REMEDY = "Choose another folder, or ask to overwrite (--overwrite, or overwrite=True)."
+
+Writer = Callable[[Path], object]
+
+
+def is_output(path: Path) -> bool:
+    """Whether a file is the result of an earlier run, and so no input."""
+    named = OUTPUTS_OF_ONE.fullmatch(path.name) or OUTPUTS_OF_MANY.fullmatch(path.name)
+    return bool(named) and path.with_name(LEDGER_NAME).exists()
+
+
+class Folder:
+    """A folder that this run alone is writing to."""
+
+    def __init__(self, path: Path, ledger: Ledger, overwrite: bool) -> None:
+        self.path, self.ledger, self._overwrite = path, ledger, overwrite
+
+    def admit(self, settings: Mapping[str, Any], sources: Collection[str], resumes: bool) -> None:
+        """Let a run in, unless it would take the place of other work.
+
+        Args:
+            resumes: Whether some of its spectra have been fitted here, under whatever name.
+        """
+        ledger, has_fits = self.ledger, self.ledger.count_fitted() > 0
+        earlier = ledger.recall("settings", {})
+        changed = [name for name in settings if earlier.get(name) != settings[name]]
+        places = {os.path.realpath(source) for source in sources}
+        is_related = resumes or not places.isdisjoint(ledger.recall("sources", ()))
+        if not self._overwrite:
+            if has_fits and changed:
+                name = changed[0]
+                raise InputError(
+                    f"{self.path} holds fits made with other settings: {name} was "
+                    f"{earlier.get(name)} and is now {settings[name]}. {REMEDY}"
+                )
+            if (has_fits or self._untouched()) and not is_related:
+                raise InputError(f"{self.path} holds the results of other spectra. {REMEDY}")
+        if changed:
+            ledger.forget_fits()
+        ledger.remember(settings=settings, sources=sorted(places))
+
+    def protect(self, names: Iterable[str]) -> None:
+        """Refuse if writing these files would destroy something that is not ours."""
+        ours = self._untouched()
+        for path in (self.path / name for name in names if name not in ours):
+            _refuse_to_replace(path, self._overwrite)
+
+    def publish(self, writers: Mapping[str, Writer]) -> None:
+        """Write a set of files in place of the last one. None appears until all are complete."""
+        drafts = {name: self.path / (DRAFT_PREFIX + name) for name in writers}
+        try:
+            for name, write in writers.items():
+                drafts[name].unlink(missing_ok=True)
+                write(drafts[name])
+                with drafts[name].open("rb+") as stream:
+                    os.fsync(stream.fileno())
+            self.protect(writers)
+            old = self._untouched()
+            new = {name: _digest(draft) for name, draft in drafts.items()}
+            # Both sets are ours until the last rename, in case we are stopped halfway.
+            self.ledger.remember(files=[*old.items(), *new.items()])
+            for name in old.keys() - new.keys():
+                (self.path / name).unlink()
+            for name, draft in drafts.items():
+                draft.replace(self.path / name)
+            self.ledger.remember(files=list(new.items()))
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+
+    def _untouched(self) -> dict[str, str]:
+        """The files that we wrote and that are still as we left them, with their digests."""
+        return {
+            name: digest
+            for name, digest in self.ledger.recall("files", ())
+            if Path(name).name == name
+            and is_output(path := self.path / name)
+            and path.is_file()
+            and _digest(path) == digest
+        }
+
+
+@contextmanager
+def open_folder(
+    where: str | os.PathLike[str],
+    outputs: re.Pattern[str],
+    sources: Collection[str],
+    overwrite: bool,
+) -> Iterator[Folder]:
+    """Make a folder ready for the files that `outputs` matches, before any work is spent."""
+    path = Path(where).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        taken = sorted(file for file in path.iterdir() if outputs.fullmatch(file.name))
+    except (OSError, ValueError) as error:
+        reason = "It is a file" if path.is_file() else getattr(error, "strerror", error)
+        raise InputError(f"{path} cannot be the output folder: {reason}. Choose another.") from None
+    inputs = {os.path.realpath(source) for source in sources} if taken else set()
+    for file in taken:
+        if os.path.realpath(file) in inputs:
+            raise InputError(f"The results would replace the input {file}. Choose another folder.")
+        if not (path / LEDGER_NAME).exists():
+            _refuse_to_replace(file, overwrite)
+    with open_ledger(path / LEDGER_NAME) as ledger:
+        folder = Folder(path, ledger, overwrite)
+        folder.protect(file.name for file in taken)
+        yield folder
+
+
+def _refuse_to_replace(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file must go. Choose another output folder.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(
+            f"{path} was not written by jaxlinenarrow, or has been changed since. {REMEDY}"
+        )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

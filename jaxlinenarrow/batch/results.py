@@ -1,0 +1,77 @@
+"""What `fit_many` returns, and the files that it becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from .folder import Writer
+from .spreadsheet import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """The peaks of many spectra.
+
+    Attributes:
+        peaks: A row for each peak: its spectrum's `source`, `index` and coordinates, the columns
+            of `Result.peaks`, its `band`, and the units.
+        status: A row for each spectrum: "ok", "empty", "unreadable" or "failed", the reason, the
+            warnings, and the seed with which `fit` repeats it.
+        bands: Each band's `location`, `height`, `area`, `fwhm` and `probability` over the map.
+    """
+
+    peaks: pd.DataFrame
+    status: pd.DataFrame
+    bands: xr.Dataset
+
+    def plot(self, bands: int | Sequence[int] | None = None) -> Figure:
+        """Draw images of the bands with these numbers, or of the commonest."""
+        from matplotlib import pyplot
+
+        from ..plotting.bands import draw_bands
+
+        return draw_bands(self.bands, bands, pyplot.figure)
+
+    def __repr__(self) -> str:
+        return f"<{summary(self)}>"
+
+
+def summary(results: Results) -> str:
+    """Such as `398 spectra (397 ok, 1 empty): 2,310 peaks in 12 bands`."""
+    counts = results.status["status"].value_counts()
+    statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    spectra, peaks, bands = len(results.status), len(results.peaks), results.bands.sizes["band"]
+    return (
+        f"{spectra:,} spectr{'um' if spectra == 1 else 'a'} ({statuses}): "
+        f"{peaks:,} peak{'s' * (peaks != 1)} in {bands:,} band{'s' * (bands != 1)}"
+    )
+
+
+def writers(results: Results) -> dict[str, Writer]:
+    """The files of an output folder, by name."""
+    from ..plotting.bands import draw_bands, pages, save_png
+
+    def write_netcdf(path: Path) -> None:
+        path.write_bytes(results.bands.to_netcdf(engine="h5netcdf"))
+
+    def write_page(bands: Sequence[int], path: Path) -> None:
+        save_png(draw_bands(results.bands, bands), path)
+
+    return {
+        "peaks.csv": partial(write_csv, results.peaks),
+        "status.csv": partial(write_csv, results.status),
+        "bands.nc": write_netcdf,
+    } | {
+        f"bands-{number}.png": partial(write_page, bands)
+        for number, bands in enumerate(pages(results.bands), start=1)
+    }

@@ -1,0 +1,116 @@
+"""Analyse a map or a folder: say what is left to do, show the result, and set the exit code."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from ..batch.cluster import dask_distributed, local_client, remote_client
+from ..batch.inputs import Inputs
+from ..batch.recipe import OK, Recipe
+from ..batch.results import Results, summary
+from ..batch.run import Survey, run
+from ..errors import InputError
+from .tables import say_bands, say_peaks
+from .terminal import SOME_FAILED, note, say
+
+# From this many spectra a run takes minutes, so it is worth a word on saving and on speed.
+LONG_RUN = 50
+MOST_LISTED = 10  # failures on stderr, when status.csv has them all
+
+
+def run_many(
+    inputs: Inputs,
+    recipe: Recipe,
+    output: Path | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    def announce(survey: Survey) -> None:
+        if survey.reused:
+            note(f"Resuming: {survey.reused:,} of {survey.total:,} spectra are fitted already.")
+        if survey.outdated:
+            note(
+                f"Earlier fits left out, as their spectra changed or are gone: {survey.outdated:,}"
+            )
+        if survey.to_fit >= LONG_RUN and not output:
+            note("Nothing is being saved. With -o DIR, a run that is stopped can be resumed.")
+        if survey.to_fit >= LONG_RUN and recipe.options.get("preset") == "default":
+            note("For this many spectra, consider --preset fast.")
+
+    try:
+        results = run(
+            inputs,
+            recipe,
+            output=output,
+            overwrite=overwrite,
+            cluster=_cluster(workers, scheduler),
+            progress=True,
+            announce=announce,
+        )
+    except (KeyboardInterrupt, OSError):
+        if output:
+            note(f"Stopped. The finished fits are kept in {output}, and the same command resumes.")
+        raise
+    if output:
+        _say_overview(results, output)
+    else:
+        _say_each(results)
+    say(summary(results))
+    fitted = results.status["status"] == OK
+    if not fitted.any():
+        raise InputError("No spectrum could be fitted. The reasons are above.")
+    if not fitted.all():
+        raise typer.Exit(SOME_FAILED)
+
+
+def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
+    if not workers and not scheduler:
+        return nullcontext()
+    dask_distributed()
+    return remote_client(scheduler) if scheduler else local_client(workers or 1)
+
+
+def _say_overview(results: Results, output: Path) -> None:
+    status = results.status
+    say_bands(results)
+    failures = status[status["status"] != OK]
+    for row in failures.head(MOST_LISTED).to_dict("records"):
+        _note_failure(row)
+    if len(failures) > MOST_LISTED:
+        note(f"... and {len(failures) - MOST_LISTED:,} more.")
+    if warned := int((status["warnings"] != "").sum()):
+        note(f"Warning: {warned:,} of the fits have warnings, which status.csv lists.")
+    images = " and their images" * (results.bands.sizes["band"] > 0)
+    note(f"Wrote peaks.csv, status.csv, bands.nc{images} to {output}")
+
+
+def _say_each(results: Results) -> None:
+    """With no folder to write to, the terminal is the only place for the peaks."""
+    first = 0
+    for row in results.status.to_dict("records"):
+        if row["status"] != OK:
+            _note_failure(row)
+            continue
+        x_unit, y_unit = row["axis_unit"], row["intensity_unit"]
+        say(_name(row))
+        peaks = results.peaks.iloc[first : (first := first + row["n_peaks"])]
+        area_unit = f"{y_unit} {x_unit}" if x_unit and y_unit else ""
+        say_peaks(peaks, {"location": x_unit, "height": y_unit, "area": area_unit, "fwhm": x_unit})
+        say("" if len(peaks) else "No peaks.")
+        if row["preparation"]:
+            note(f"{_name(row)}: {row['preparation']}")
+        if row["warnings"]:
+            note(f"Warning: {_name(row)}: {row['warnings']}")
+
+
+def _note_failure(row: dict[Any, Any]) -> None:
+    note(f"{_name(row)}: {row['status']}. {row['reason']}")
+
+
+def _name(row: dict[Any, Any]) -> str:
+    return f"{row['source']} [{row['index']}]"

@@ -1,0 +1,78 @@
+"""The options that the analysing commands share, or that say the same as `fit`'s arguments."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from ..errors import InputError
+
+# Spelled out again here because the modules that define them take seconds to import.
+Directions = StrEnum("Directions", ["up", "down"])
+Shapes = StrEnum("Shapes", ["lorentz", "gauss", "voigt"])
+Presets = StrEnum("Presets", ["default", "fast"])
+
+
+class Command(TyperCommand):
+    """Typer cannot repeat an option of two values, so those of --exclude are joined into one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for position in reversed(range(len(args) - 1)):
+            if args[position] == "--exclude":
+                pair = slice(position + 1, position + 3)
+                args[pair] = [" ".join(args[pair])]
+        return super().parse_args(ctx, args)
+
+
+def excluded_range(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split())
+    except ValueError:
+        raise InputError(f"--exclude takes two numbers, LO and HI, not {text!r}.") from None
+    return low, high
+
+
+def _option(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, show_default=False, **more)
+
+
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Spectra, maps or folders.")]
+Output = Annotated[
+    Path | None,
+    _option("Write tables and figures here.", "--output", "-o", metavar="DIR"),
+]
+Overwrite = Annotated[
+    bool, _option("Replace other results, or files of yours, in DIR.", "--overwrite")
+]
+Seed = Annotated[int, _option("The same seed gives the same result.", min=0, metavar="N")]
+NoCache = Annotated[
+    bool,
+    _option(
+        "Do not keep compiled code between runs.",
+        "--no-cache",
+        envvar="JAXLINENARROW_NO_CACHE",
+        show_envvar=False,
+    ),
+]
+
+Region = Annotated[
+    tuple[float, float] | None, _option("The part of the axis to fit.", metavar="LO HI")
+]
+Exclude = Annotated[list[str] | None, _option("A range to leave out. Repeatable.", metavar="LO HI")]
+NoBaseline = Annotated[bool, _option("The spectrum is zero between peaks.", "--no-baseline")]
+NoiseSd = Annotated[float | None, _option("The noise's standard deviation.", metavar="SD")]
+Direction = Annotated[Directions | None, _option("Which way the peaks point.")]
+Shape = Annotated[Shapes | None, _option("The line shape. Left out, the data choose.")]
+KnownPeak = Annotated[
+    list[float] | None, _option("Where a peak is known to be. Repeatable.", metavar="X")
+]
+
+Preset = Annotated[Presets, _option("'fast' makes one search and no narrowing, for maps.")]
+Nuts = Annotated[bool, _option("Draw the best model's parameters by NUTS.", "--nuts")]
+Kernel = Annotated[Shapes, _option("The line shape to deconvolve; lorentz unless given.")]
+Paper = Annotated[bool, _option("The paper's settings, for an axis in cm-1.", "--paper")]
+
+Workers = Annotated[int | None, _option("Fit in N local processes.", min=1, metavar="N")]
+Scheduler = Annotated[str | None, _option("Fit on this Dask cluster.", metavar="ADDRESS")]

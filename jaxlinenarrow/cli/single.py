@@ -1,0 +1,81 @@
+"""Analyse one spectrum: show the result, and write its files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from rich.progress import TimeElapsedColumn
+
+from ..batch.folder import OUTPUTS_OF_ONE, Writer, open_folder
+from ..batch.progress import bar
+from ..batch.recipe import Recipe
+from ..batch.spreadsheet import write_csv
+from ..result import Result
+from ..spectrum import Spectrum
+from .tables import say_peaks
+from .terminal import note, say
+
+
+def say_result(result: Result) -> None:
+    from ..report import headline
+
+    say_peaks(result.peaks, result.candidates.attrs["units"])
+    say(headline(result))
+
+
+def run_single(
+    spectrum: Spectrum,
+    recipe: Recipe,
+    output: Path | None,
+    overwrite: bool,
+    show: Callable[[Result], None] = say_result,
+) -> None:
+    with ExitStack() as stack:
+        if output:
+            sources = [spectrum.source]
+            folder = stack.enter_context(open_folder(output, OUTPUTS_OF_ONE, sources, overwrite))
+            # These settings match no batch's, so this run never takes the place of one unasked.
+            folder.admit({"mode": "one spectrum"}, sources, resumes=False)
+        result = _with_progress(spectrum, recipe)
+        for sentence in result.diagnostics.preparation:
+            note(sentence)
+        try:
+            show(result)
+        finally:  # a reader such as `head` may have closed stdout
+            for warning in result.diagnostics.warnings:
+                note(f"Warning: {warning}")
+            if output:
+                files = _writers(result)
+                folder.publish(files)
+                note(f"Wrote {', '.join(files)} to {output}")
+
+
+def _with_progress(spectrum: Spectrum, recipe: Recipe) -> Result:
+    with bar(TimeElapsedColumn()) as display:
+        task = display.add_task("Starting", total=None)
+        from .. import pipeline
+
+        def report(stage: str, share: float) -> None:
+            # A full bar would stop the clock, and another stage may follow.
+            display.update(task, description=stage, completed=min(share, 0.99), total=1)
+
+        analyse = getattr(pipeline, recipe.method)
+        return analyse(spectrum, **recipe.options, seed=recipe.seed, progress=report)
+
+
+def _writers(result: Result) -> dict[str, Writer]:
+    from ..plotting import draw
+    from ..plotting.bands import save_png
+    from ..report import html_report
+
+    units = result.candidates.attrs["units"]
+    peaks = result.peaks.assign(axis_unit=units["location"], intensity_unit=units["height"])
+    return {
+        "peaks.csv": partial(write_csv, peaks),
+        "peaks.png": lambda path: save_png(draw(result), path),
+        "result.nc": result.save,
+        "report.html": lambda path: path.write_text(html_report(result), encoding="utf-8"),
+    }

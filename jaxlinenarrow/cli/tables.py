@@ -1,0 +1,48 @@
+"""Tables of peaks and bands for the terminal, with the digits that their intervals support."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ..wording import PLAIN_DIGITS, estimate
+from .terminal import say_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..batch.results import Results
+
+
+def say_peaks(peaks: pd.DataFrame, units: Mapping[str, str]) -> None:
+    if peaks.empty:
+        return
+    columns = []
+    for name in ("location", "height", "area", "fwhm"):
+        cells = [estimate(*row) for row in peaks[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
+        values, intervals = zip(*cells, strict=True)
+        columns += [[name, units[name], *values], ["95%", "", *intervals]]
+    columns.append(["prob.", "", *(f"{p:.2f}" for p in peaks["probability"])])
+    say_table(columns)
+
+
+def say_bands(results: Results) -> None:
+    """Each band's medians over the spectra that have it, and the range of its location."""
+    if results.peaks.empty:
+        return
+    by_band, bands = results.peaks.groupby("band"), results.bands
+    columns = [
+        ["band", "", *map(str, by_band.size().index)],
+        ["spectra", "", *map(str, by_band.size())],
+    ]
+    for title, name, statistic in (
+        ("location", "location", "median"),
+        ("lowest", "location", "min"),
+        ("highest", "location", "max"),
+        *((name, name, "median") for name in ("height", "area", "fwhm")),
+    ):
+        values = (
+            f"{value:#.{PLAIN_DIGITS}g}".rstrip(".") for value in by_band[name].agg(statistic)
+        )
+        columns.append([title, bands[name].attrs.get("units", ""), *values])
+    say_table(columns)
