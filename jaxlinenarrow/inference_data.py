@@ -36,12 +36,11 @@ def compact_groups(result: Result) -> dict[str, xr.Dataset]:
     """The groups that do not grow with the product of draws and points."""
     draws = result.draws
     stats = xr.Dataset({new: draws[old] for old, new in SAMPLE_STATS.items() if old in draws})
-    stats["n_peaks"] = draws["n_peaks"]
+    stats = stats.assign(n_peaks=draws["n_peaks"])
+    stats = stats.broadcast_like(draws["n_peaks"]).transpose(*SAMPLE, ...)
     groups = {
         "posterior": _posterior(result),
-        "sample_stats": stats.broadcast_like(draws["n_peaks"], exclude=["window"]).transpose(
-            *SAMPLE, ...
-        ),
+        "sample_stats": stats,
         "prior": result.prior,
         "observed_data": _used(result)[["observed"]].rename(observed="y"),
     }
@@ -51,25 +50,20 @@ def compact_groups(result: Result) -> dict[str, xr.Dataset]:
 def _posterior(result: Result) -> xr.Dataset:
     """The listed peaks, each given that it is present, and whatever belongs to no one peak."""
     listed = np.flatnonzero(result.candidates["probability"] > LISTED_PROBABILITY)
-    posterior = result.draws.drop_dims("curve_term").drop_vars(
-        ["x", *SAMPLE_STATS], errors="ignore"
-    )
-    posterior = posterior.isel(peak=listed).assign_coords(
-        peak=np.arange(len(listed)), candidate=("peak", listed)
-    )
+    posterior = result.draws.drop_dims(["curve_term", "x"]).drop_vars(SAMPLE_STATS, errors="ignore")
+    posterior = posterior.isel(peak=listed)
+    posterior = posterior.assign_coords(peak=np.arange(len(listed)), candidate=("peak", listed))
     source = _stand_ins(posterior["present"].to_numpy(), _rng(result))
     for name, variable in posterior.data_vars.items():
         if "peak" in variable.dims and name != "present":
             posterior[name] = variable.copy(data=variable.to_numpy()[source])
     if not len(listed):
         posterior = posterior.drop_dims("peak")
-    posterior["mean_level"] = _mean_level(result)
 
     # ArviZ divides by the variance, so what does not vary is kept out of its way as a coordinate.
-    fixed = [name for name in posterior if name not in QUANTITIES and not _varies(posterior[name])]
-    if len(fixed) == len(posterior):
-        fixed.remove("n_peaks")
-    return posterior.set_coords({*fixed, "present"} & set(posterior))
+    fixed = {name for name in posterior if name not in QUANTITIES and not _varies(posterior[name])}
+    posterior = posterior.set_coords(fixed | ({"present"} & set(posterior)))
+    return posterior if posterior.data_vars else _without_peaks(result, posterior)
 
 
 def _stand_ins(present: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -88,21 +82,22 @@ def _varies(variable: xr.DataArray) -> bool:
     return bool((variable != variable.isel(draw=0)).any(SAMPLE).all())
 
 
-def _mean_level(result: Result) -> xr.Variable:
-    """The mean of the noise-free curve, which a spectrum has even if it has no peak."""
+def _without_peaks(result: Result, posterior: xr.Dataset) -> xr.Dataset:
+    """ArviZ needs a variable. What is left is the baseline's level or, without one, the count."""
     curves = _used(result)
-    basis = _basis(result).mean(axis=1)
-    level = result.draws["curve_weights"].to_numpy() @ basis + curves["baseline"].mean().item()
-    return xr.Variable(SAMPLE, level, {"units": curves["observed"].attrs["units"]})
+    level = _curve_draws(result).mean(axis=-1)
+    if not np.ptp(level):
+        return posterior.reset_coords("n_peaks")
+    return posterior.assign(
+        mean_level=(SAMPLE, level, {"units": curves["observed"].attrs["units"]})
+    )
 
 
 def _pointwise_groups(result: Result) -> dict[str, xr.Dataset]:
     """Replicated data and the log likelihood at each point, with the noise taken as white."""
     curves = _used(result)
     observed, sd = curves["observed"], curves["noise_sd"].to_numpy()
-    curve = (
-        result.draws["curve_weights"].to_numpy() @ _basis(result) + curves["baseline"].to_numpy()
-    )
+    curve = _curve_draws(result)
     replicated = curve + sd * _rng(result).standard_normal(curve.shape)
     log_likelihood = -0.5 * ((observed.to_numpy() - curve) / sd) ** 2 - np.log(
         sd * np.sqrt(2 * np.pi)
@@ -123,8 +118,11 @@ def _used(result: Result) -> xr.Dataset:
     return curves.isel(x=result.curves["used"].to_numpy())
 
 
-def _basis(result: Result) -> np.ndarray:
-    return result.draws["curve_basis"].to_numpy()[:, result.curves["used"].to_numpy()].astype(float)
+def _curve_draws(result: Result) -> np.ndarray:
+    """Draws of the noise-free curve at the points that were fitted."""
+    used = result.curves["used"].to_numpy()
+    basis = result.draws["curve_basis"].to_numpy()[:, used].astype(float)
+    return result.draws["curve_weights"].to_numpy() @ basis + result.curves["baseline"].values[used]
 
 
 def _rng(result: Result) -> np.random.Generator:

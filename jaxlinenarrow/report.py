@@ -10,17 +10,13 @@ from html import escape
 from pathlib import PurePath
 from typing import Any
 
-import matplotlib
-import numpy as np
 import pandas as pd
 
 from . import __version__
-from .plotting import draw
-from .plotting.style import printable, with_unit
 from .result import QUANTITIES, Result
+from .wording import estimate, printable, with_unit
 
 HEADINGS = {"location": "Location", "height": "Height", "area": "Area", "fwhm": "FWHM"}
-INTERVAL_DIGITS = 2  # significant digits of an interval's width; more would be sampling noise
 
 # Colours are inherited, so that a notebook's dark theme works.
 STYLE = """
@@ -71,12 +67,12 @@ def html_report(result: Result) -> str:
 
 
 def html_fragment(result: Result) -> str:
-    """The same for a notebook, with all but the figure, table and warnings folded away."""
+    """The same for a notebook, with the lesser tables folded away."""
     return f'<style>{STYLE}</style><div class="jln">{_body(result, unfolded=False)}</div>'
 
 
 def plain_text(result: Result) -> str:
-    """The count, the table and the warnings, for a terminal."""
+    """The count, the table, what was done to the data and the warnings, for a terminal."""
     lines = [headline(result)]
     if len(peaks := result.peaks):
         cells = {
@@ -85,7 +81,9 @@ def plain_text(result: Result) -> str:
         }
         cells["Probability"] = [f"{p:.2f}" for p in peaks["probability"]]
         lines.append(pd.DataFrame(cells).to_string())
-    return "\n".join([*lines, *(f"Warning: {text}" for text in result.diagnostics.warnings)])
+    lines += result.diagnostics.preparation
+    lines += (f"Warning: {text}" for text in result.diagnostics.warnings)
+    return "\n".join(lines)
 
 
 def headline(result: Result) -> str:
@@ -106,7 +104,6 @@ def _body(result: Result, *, unfolded: bool) -> str:
     about |= {f"coordinate {name}": f"{at:g}" for name, at in spectrum.coordinates.items()}
     sections = {
         "Doubtful candidates": _peak_table(result.doubtful_peaks),
-        "What was done to the data": _list(diagnostics.preparation, "notes"),
         "Measures of the fit": _pairs(({"converged": diagnostics.converged} | measures).items()),
         "Settings": _pairs(_flattened({"method": result.method, **result.settings})),
         "Source and metadata": _pairs([*about.items(), *spectrum.metadata.items()]),
@@ -115,6 +112,7 @@ def _body(result: Result, *, unfolded: bool) -> str:
     parts = [
         f"<p>{_text(headline(result))}</p>",
         _list(diagnostics.warnings, "warnings"),
+        _list(diagnostics.preparation, "notes"),
         _image(result),
         table and f"{table}<p><small>{CAPTION}</small></p>",
         *(
@@ -127,7 +125,11 @@ def _body(result: Result, *, unfolded: bool) -> str:
 
 
 def _image(result: Result) -> str:
-    """The figure as SVG, with its text left as text so that the browser's fonts supply any script."""
+    """The figure as SVG whose text stays text, so that the browser's fonts supply any script."""
+    import matplotlib
+
+    from .plotting import draw
+
     file = io.BytesIO()
     svg = {"svg.fonttype": "none", "svg.hashsalt": "jln"}  # the salt makes the page repeatable
     with matplotlib.rc_context(svg), warnings.catch_warnings():
@@ -165,16 +167,7 @@ def _heading(peaks: pd.DataFrame, name: str) -> str:
 
 
 def _estimates(peaks: pd.DataFrame, name: str) -> list[tuple[str, str]]:
-    """Each value and its interval, to the digits that the interval supports."""
-    cells = []
-    for value, low, high in peaks[[name, f"{name}_low", f"{name}_high"]].to_numpy():
-        size, width = max(abs(low), abs(high)), high - low
-        digits = INTERVAL_DIGITS + (
-            int(np.log10(size) // 1 - np.log10(width) // 1) if width > 0 else 4
-        )
-        value, low, high = (f"{float(f'{v:.{max(digits, 1)}g}'):.12g}" for v in (value, low, high))
-        cells.append((value, f"[{low}, {high}]"))
-    return cells
+    return [estimate(*row) for row in peaks[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:

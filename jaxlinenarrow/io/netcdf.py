@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..inference_data import compact_groups
 from ..result import Diagnostics, Result
 from ..spectrum import Spectrum
+from ..wording import printable
 
 FORMAT_VERSION = 1
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -55,7 +56,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror or error}. Give a file name in a folder that can be written to."
+            f"{path}: {error.strerror or error}. Name a file in a folder that can be written to."
         ) from error
 
 
@@ -98,8 +99,8 @@ def _check_format(attributes: Mapping[Any, Any]) -> None:
         raise InputError("It is not a result saved by jaxlinenarrow. Open it with xarray or ArviZ.")
     if (version := attributes["jaxlinenarrow_format"]) > FORMAT_VERSION:
         raise InputError(
-            f"It has format {version}, from jaxlinenarrow {attributes.get('jaxlinenarrow_version')}, "
-            f"and this version reads up to format {FORMAT_VERSION}. Upgrade jaxlinenarrow."
+            f"It has format {version}, and jaxlinenarrow {__version__} reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade to {attributes.get('jaxlinenarrow_version')} or later."
         )
 
 
@@ -166,7 +167,7 @@ def _from_tree(tree: xr.DataTree) -> Result:
 
 
 def _with_listed(draws: xr.Dataset, posterior: xr.Dataset, *, blank: bool) -> xr.Dataset:
-    """Blank the draws that `posterior` holds too, so that they are stored once, or put them back."""
+    """Blank the draws that `posterior` holds too, to store them once, or put them back."""
     if "peak" not in posterior.dims:
         return draws
     draws = draws.copy(deep=True)
@@ -182,8 +183,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     """A copy whose labels and units, which other programs show, have only what netCDF allows."""
     dataset = dataset.copy()
     for variable in dataset.variables.values():
-        texts = variable.attrs.items()
-        variable.attrs = {k: "".join(filter(str.isprintable, v)) for k, v in texts if v}
+        variable.attrs = {key: printable(text) for key, text in variable.attrs.items() if text}
     return dataset
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..wording import printable, with_unit
 from .spectra import narrowing_of, peak_widths
-from .style import FAINT, MODEL, PART, THICK, THIN, label_axes, legend, printable, with_unit
+from .style import FAINT, MODEL, PART, THICK, THIN, label_axes, legend
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -23,9 +25,7 @@ def width(result: Result, ax: Axes) -> None:
     if result.draws.sizes.get("window") != 1:
         return peak_widths(result, ax)
     names = [str(name) for name in result.prior if name not in ("cutoff", "n_maxima")]
-    for name, colour in zip(
-        names, [MODEL, PART, *(f"C{n}" for n in range(len(names)))], strict=False
-    ):
+    for name, colour in zip(names, cycle([MODEL, PART, FAINT])):
         draws = result.draws[name].to_numpy().ravel()
         ax.hist(draws, BINS, density=True, color=colour, alpha=0.7, label=printable(name))
     units = {result.draws[name].attrs.get("units", "") for name in names}

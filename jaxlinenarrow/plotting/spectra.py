@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.ndimage import maximum_filter1d
 
 from ..errors import InputError
 from ..result import LISTED_PROBABILITY
+from ..wording import with_unit
 from .marks import mark_peaks
 from .style import (
     BAND_ALPHA,
@@ -22,7 +24,6 @@ from .style import (
     heading,
     label_axes,
     legend,
-    with_unit,
 )
 
 if TYPE_CHECKING:
@@ -75,9 +76,10 @@ def residuals(result: Result, ax: Axes) -> None:
 
 
 def narrowed(result: Result, ax: Axes) -> None:
-    """The posterior of the narrowed spectrum."""
-    _banded(ax, narrowing_of(result), "narrowed", "Narrowed spectrum", "95%")
-    _backdrop(result, ax)
+    """The posterior of the narrowed spectrum, without its baseline and with dips turned up."""
+    detail = narrowing_of(result)
+    ax.plot(*_arrays(detail, "grid", "fitted"), color=DATA, lw=THIN, label="Before narrowing")
+    _banded(ax, detail, "narrowed", "Narrowed spectrum", "95%")
     _along_axis(result, ax, heading(result.curves["observed"], "Intensity"))
     legend(ax)
 
@@ -92,12 +94,14 @@ def intensity(result: Result, ax: Axes) -> None:
 
 
 def locations(result: Result, ax: Axes) -> None:
-    """Where peaks are: the density of the LGCP's maxima, or each refined candidate's probability."""
+    """The density of the LGCP's maxima or, from `fit`, the probability of each candidate."""
     if result.method == "narrow":
         grid, density = _arrays(narrowing_of(result), "grid", "location_density")
-        ax.plot(grid, density, color=MODEL, lw=THICK, label="Location posterior")
+        ax.fill_between(grid, density, color=PART, alpha=2 * BAND_ALPHA, lw=0, label="All maxima")
         found = result.peaks["location"]
-        ax.plot(found, np.zeros(len(found)), "o", color=DATA, ms=3, label="Listed peaks")
+        tops = np.interp(found, grid, maximum_filter1d(density, 3))
+        ax.plot(found, tops, "v", color=MODEL, ms=4, label="Listed peaks")
+        ax.set_ylim(bottom=0)
         unit = result.curves["x"].attrs.get("units", "")
         name = with_unit("Density", unit and f"per {unit}")
     else:

@@ -2,30 +2,15 @@
 
 from __future__ import annotations
 
-import re
-
 import xarray as xr
 from matplotlib.axes import Axes
 
-# Black, grey and two of Okabe and Ito's colours, which stay apart in print and for the colour-blind.
+from ..wording import printable, with_unit
+
+# Black, grey and two of Okabe and Ito's colours, which colour-blind readers can tell apart.
 DATA, FAINT, MODEL, PART = "#222222", "#999999", "#d55e00", "#0072b2"
 BAND_ALPHA = 0.25  # a band is light enough to show the curves that cross it
 THIN, THICK = 0.6, 1.1  # line widths in points; journals ask for at least 0.5
-
-
-def printable(text: str) -> str:
-    """Text on one line, with a mark for each character that no font or file can hold."""
-    return "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in _spaced(text))
-
-
-def _spaced(text: str) -> str:
-    return " ".join(text.split())
-
-
-def with_unit(name: str, unit: str) -> str:
-    """Such as `Raman shift (cm⁻¹)`."""
-    unit = re.sub(r"\bcm-1\b", "cm⁻¹", unit)
-    return printable(f"{name} ({unit})" if unit else name)
 
 
 def heading(variable: xr.DataArray, name: str) -> str:
@@ -35,8 +20,8 @@ def heading(variable: xr.DataArray, name: str) -> str:
 
 def label_axes(ax: Axes, x: str, y: str) -> None:
     """Labels come from users' files, so a dollar sign in them does not start a formula."""
-    ax.set_xlabel(x, parse_math=False, usetex=False)
-    ax.set_ylabel(y, parse_math=False, usetex=False)
+    ax.set_xlabel(printable(x), parse_math=False, usetex=False)
+    ax.set_ylabel(printable(y), parse_math=False, usetex=False)
 
 
 def legend(ax: Axes) -> None:
