@@ -52,7 +52,7 @@ def fit_many(
         progress: Show on stderr how many spectra are done and how long is left.
 
     Raises:
-        InputError: If an option, or the output folder, cannot be used.
+        InputError: If an option or the output folder cannot be used, or no input can be read.
     """
     _check_choice("direction", direction, (None, *get_args(Direction)))
     _check_choice("shape", shape, (None, *get_args(Shape)))

@@ -35,7 +35,7 @@ class Results:
     bands: xr.Dataset
 
     def plot(self, bands: int | Sequence[int] | None = None) -> Figure:
-        """Draw images of the bands with these numbers, or of the commonest."""
+        """Draw images of the bands with these numbers, or of the strongest."""
         from matplotlib import pyplot
 
         from ..plotting.bands import draw_bands

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from typing import Any, NamedTuple
 
+from ..errors import InputError
 from .cluster import run_on
 from .folder import OUTPUTS_OF_MANY, open_folder
 from .inputs import Inputs
@@ -39,13 +40,17 @@ def run(
     announce: Callable[[Survey], None] = lambda survey: None,
 ) -> Results:
     """Fit what the output folder does not hold yet. `cluster` gives a Dask client, or None."""
+    keys = [entry.spectrum and recipe.key(entry.spectrum) for entry in inputs]
+    if not any(keys):
+        first = next(iter(inputs))
+        others = f" None of the {len(keys):,} inputs can be read." * (len(keys) > 1)
+        raise InputError(f"{first.source or 'Spectrum 0'}: {first.reason}{others}")
     with ExitStack() as stack:
         folder = None
         if output is not None:
             claim = open_folder(output, OUTPUTS_OF_MANY, inputs.sources, overwrite)
             folder = stack.enter_context(claim)
         ledger = folder.ledger if folder else stack.enter_context(open_ledger(None))
-        keys = [entry.spectrum and recipe.key(entry.spectrum) for entry in inputs]
         if folder:
             resumes = any(key and ledger.is_fitted(key) for key in keys)
             folder.admit({"mode": "many spectra"} | recipe.settings, inputs.sources, resumes)

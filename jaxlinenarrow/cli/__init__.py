@@ -8,6 +8,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from .analyse import fit, narrow
+from .demo import demo
 from .info import info
 from .options import Command
 from .terminal import BAD_INPUT, STOPPED, note, say
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # loading Rich would double the time that help takes
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit, narrow, info):
+for command in (demo, fit, narrow, info):
     app.command(cls=Command)(command)
 
 

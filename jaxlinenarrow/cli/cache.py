@@ -10,6 +10,8 @@ SETTINGS = {
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
 }
+# An entry that is damaged, or finds no room, only means compiling again.
+HARMLESS = [f"Error {verb} persistent compilation cache" for verb in ("reading", "writing")]
 
 
 def use_compilation_cache() -> None:
@@ -25,5 +27,7 @@ def use_compilation_cache() -> None:
     if os.access(folder, os.W_OK):
         for name, value in {"JAX_COMPILATION_CACHE_DIR": str(folder), **SETTINGS}.items():
             os.environ.setdefault(name, value)
-        # An entry that is damaged, or finds no room, only means compiling again.
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        for message in HARMLESS:
+            warnings.filterwarnings("ignore", message)
+        filters = [os.environ.get("PYTHONWARNINGS"), *(f"ignore:{text}" for text in HARMLESS)]
+        os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))

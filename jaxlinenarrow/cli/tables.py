@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ..wording import PLAIN_DIGITS, estimate
+from ..wording import PLAIN_DIGITS, PLAIN_PLACES, estimate
 from .terminal import say_table
 
 if TYPE_CHECKING:
@@ -41,8 +41,11 @@ def say_bands(results: Results) -> None:
         ("highest", "location", "max"),
         *((name, name, "median") for name in ("height", "area", "fwhm")),
     ):
-        values = (
-            f"{value:#.{PLAIN_DIGITS}g}".rstrip(".") for value in by_band[name].agg(statistic)
-        )
+        values = map(_plain, by_band[name].agg(statistic))
         columns.append([title, bands[name].attrs.get("units", ""), *values])
     say_table(columns)
+
+
+def _plain(value: float) -> str:
+    is_long = 10**PLAIN_DIGITS <= abs(value) < 10**PLAIN_PLACES.stop
+    return f"{value:.0f}" if is_long else f"{value:#.{PLAIN_DIGITS}g}".rstrip(".")

@@ -4,36 +4,47 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import Collection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..wording import printable, with_unit
 from .style import PART, heading, label_axes
 
+Box = tuple[float, float, float, float]
+
 PANELS = {"location": "Location", "area": "Area", "fwhm": "FWHM", "probability": "Probability"}
 COLOURS = {"location": "plasma", "area": "viridis", "fwhm": "cividis", "probability": "Blues"}
 BLANK = "#d9d9d9"  # where a band is absent or a spectrum was not fitted; no colour map has it
-PANEL_INCHES = 3.2, 2.3
+# Left, bottom, width and height in inches, within a panel. Fitting the layout to the labels would
+# take twice as long as all the drawing.
+PANEL_WIDTH, PANEL_HEIGHT = 3.9, 2.6
+IMAGE_BOX, SCALE_BOX, SERIES_BOX = (
+    (0.8, 0.5, 1.9, 1.75),
+    (2.8, 0.5, 0.1, 1.75),
+    (0.9, 0.5, 2.8, 1.75),
+)
 BANDS_PER_PAGE = 6  # as many as a screen shows at a legible size
-MOST_PAGES = 8  # a page takes seconds to draw, and by then the bands left are the rarest
+MOST_PAGES = 16  # a page takes a second to draw, and by then the bands left are the faintest
 OUTLIERS = 0.02  # the colours leave out this share at each end, so one wild pixel flattens no image
 TICKS = 4  # more would run together on a panel this small
-PNG_DPI = 150
+PNG_DPI = 130
 
 
 def pages(bands: xr.Dataset) -> list[list[int]]:
-    """The numbers of the bands on each page: the commonest first, and then the largest."""
-    sizes = abs(bands["area"]).sum([dim for dim in bands["area"].dims if dim != "band"])
-    ranked = bands["band"].to_numpy()[np.lexsort((-sizes, -bands["n_spectra"]))].tolist()
+    """The numbers of the bands on each page: first those with most height over the whole map."""
+    strength = abs(bands["height"]).sum([dim for dim in bands["height"].dims if dim != "band"])
+    ranked = bands["band"].sortby(-strength).to_numpy().tolist()
     starts = range(0, len(ranked), BANDS_PER_PAGE)[:MOST_PAGES]
     return [sorted(ranked[start : start + BANDS_PER_PAGE]) for start in starts]
 
@@ -47,16 +58,16 @@ def draw_bands(
     chosen = np.ravel(pages(bands)[0] if numbers is None else numbers)
     if chosen.dtype.kind not in "iu" or not np.isin(chosen, bands["band"]).all():
         raise InputError(f"bands is {numbers!r}; give band numbers, from 0 to {count - 1}.")
-    width, height = PANEL_INCHES
-    figure = new(figsize=(width * len(PANELS), height * len(chosen) + 0.3), layout="constrained")
-    grid = figure.subplots(len(chosen), len(PANELS), squeeze=False)
-    for number, row in zip(chosen, grid, strict=True):
+    figure = new(figsize=(PANEL_WIDTH * len(PANELS), PANEL_HEIGHT * len(chosen)), layout="none")
+    for row, number in enumerate(chosen):
         band = bands.sel(band=number)
-        centre = printable(f"{float(band['centre']):.5g} {band['centre'].attrs.get('units', '')}")
-        for (name, title), ax in zip(PANELS.items(), row, strict=True):
-            _panel(band[name], with_unit(title, band[name].attrs.get("units", "")), ax)
-        title = f"Band {number} at {centre.replace('cm-1', 'cm⁻¹')}"
-        row[0].set_title(title, loc="left", weight="bold", size="medium", parse_math=False)
+        centre = f"{float(band['centre']):.5g} {band['centre'].attrs.get('units', '')}"
+        axes = [
+            _panel(band[name], partial(_add_axes, figure, row, column))
+            for column, name in enumerate(PANELS)
+        ]
+        title = printable(f"Band {number} at {centre.replace('cm-1', 'cm⁻¹')}")
+        axes[0].set_title(title, loc="left", y=1, weight="bold", size="medium", parse_math=False)
     return figure
 
 
@@ -67,30 +78,43 @@ def save_png(figure: Figure, path: Path) -> None:
         figure.savefig(path, format="png", dpi=PNG_DPI)
 
 
-def _panel(values: xr.DataArray, title: str, ax: Axes) -> None:
-    axes = _map_axes(values)
+def _add_axes(figure: Figure, row: int, column: int, box: Box) -> Axes:
+    size = figure.get_size_inches()
+    corner = PANEL_WIDTH * column, size[1] - PANEL_HEIGHT * (row + 1), 0, 0
+    ax = figure.add_axes(tuple(np.add(box, corner) / np.tile(size, 2)))
     ax.tick_params(labelsize="small")
-    ax.ticklabel_format(useOffset=False)
-    ax.xaxis.set_major_locator(MaxNLocator(TICKS, integer=axes[0].dtype.kind == "i"))
-    ax.yaxis.set_major_locator(MaxNLocator(TICKS))
-    names = [heading(axis, str(axis.name)) for axis in axes]
+    return ax
+
+
+def _panel(values: xr.DataArray, add_axes: Callable[[Box], Axes]) -> Axes:
+    name, axes = str(values.name), _map_axes(values)
+    title = with_unit(PANELS[name], values.attrs.get("units", ""))
+    headings = [heading(axis, str(axis.name)) for axis in axes]
     if len(axes) == 1:
-        ax.plot(axes[0], values.to_numpy().ravel(), ".", color=PART)
+        ax = add_axes(SERIES_BOX)
         ax.update_datalim(np.c_[axes[0], np.zeros(axes[0].size)], updatey=False)
-        if values.name == "probability":
+        ax.plot(axes[0], values.to_numpy().ravel(), ".", color=PART)
+        if name == "probability":
             ax.set_ylim(-0.05, 1.05)
-        label_axes(ax, names[0], title)
-        return
-    low, high = _colour_limits(values)
-    image = _image(values, *axes, ax, cmap=COLOURS[str(values.name)], clim=(low, high))
-    ax.set_facecolor(BLANK)
-    if axes[0].attrs.get("units") == axes[1].attrs.get("units"):
-        ax.set_aspect("equal", adjustable="datalim" if values.ndim == 1 else "box")
-    label_axes(ax, *names)
-    scale = ax.figure.colorbar(image, ax=ax, ticks=MaxNLocator(TICKS))
-    scale.set_label(title, parse_math=False)
-    scale.ax.tick_params(labelsize="small")
-    scale.ax.ticklabel_format(useOffset=False)
+        label_axes(ax, headings[0], title)
+    else:
+        ax = add_axes(IMAGE_BOX)
+        image = _image(values, axes[0], axes[1], ax, cmap=COLOURS[name], clim=_limits(values))
+        ax.set_facecolor(BLANK)
+        if axes[0].attrs.get("units") == axes[1].attrs.get("units"):
+            ax.set_aspect("equal", anchor="E")
+        label_axes(ax, *headings)
+        scale = ax.figure.colorbar(image, cax=add_axes(SCALE_BOX))
+        scale.set_label(title, parse_math=False)
+        _tick(scale.ax.yaxis)
+    _tick(ax.xaxis, integer=axes[0].dtype.kind == "i")
+    _tick(ax.yaxis)
+    return ax
+
+
+def _tick(axis: Axis, integer: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(TICKS, steps=[1, 2, 5, 10], integer=integer))
+    axis.set_major_formatter(ScalarFormatter(useOffset=False))
 
 
 def _map_axes(values: xr.DataArray) -> list[xr.DataArray]:
@@ -122,7 +146,7 @@ def _image(
     return squares
 
 
-def _colour_limits(values: xr.DataArray) -> tuple[float, float]:
+def _limits(values: xr.DataArray) -> tuple[float, float]:
     if values.name == "probability":
         return 0.0, 1.0
     low, high = np.nanquantile(values, [OUTLIERS, 1 - OUTLIERS], method="nearest")

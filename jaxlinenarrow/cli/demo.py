@@ -1,0 +1,83 @@
+"""`jaxlinenarrow demo`: simulate a spectrum, fit it, and print the truth beside the result."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import __version__
+from ..wording import estimate
+from . import options
+from .cache import use_compilation_cache
+from .terminal import note, say, say_table
+
+if TYPE_CHECKING:
+    from ..result import Result
+    from ..spectrum import Spectrum
+
+# Location, height and FWHM: lone lines, a weak one, a broad one, and a pair that looks like one.
+LINES = (
+    (265.0, 420.0, 14.0),
+    (402.0, 90.0, 12.0),
+    (505.0, 1000.0, 16.0),
+    (516.0, 600.0, 16.0),
+    (742.0, 350.0, 20.0),
+    (980.0, 250.0, 40.0),
+)
+AXIS = 120.0, 1200.0, 1024
+FLUORESCENCE, FLUORESCENCE_DECAY = 400.0, 700.0
+
+
+def demo(
+    output: options.Output = Path("demo"),
+    overwrite: options.Overwrite = False,
+    no_cache: options.NoCache = False,
+    seed: options.Seed = 0,
+) -> None:
+    """Simulate a spectrum, fit it, print the truth beside the result, and draw it in ./demo."""
+    if not no_cache:
+        use_compilation_cache()
+    from ..batch.recipe import Recipe
+    from .single import run_single
+
+    note(f"Fitting a simulated spectrum: {len(LINES)} lines, fluorescence and shot noise.")
+    run_single(_simulated(seed), Recipe("fit", {}, seed, __version__), output, overwrite, _compare)
+
+
+def _simulated(seed: int) -> Spectrum:
+    import numpy as np
+
+    from ..spectrum import Axes, Spectrum
+
+    x = np.linspace(*AXIS)
+    location, height, fwhm = np.transpose(LINES)
+    signal = 1 / (1 + (2 * (x[:, None] - location) / fwhm) ** 2) @ height
+    y = np.random.default_rng(seed).poisson(signal + FLUORESCENCE * np.exp(-x / FLUORESCENCE_DECAY))
+    units, labels = Axes("cm-1", "counts"), Axes("Raman shift", "Intensity")
+    return Spectrum(x, y, units=units, labels=labels, source="simulation")
+
+
+def _compare(result: Result) -> None:
+    """A row for each true line and for each peak found, shared where the two are at one place."""
+    from ..report import headline
+
+    unmatched, pairs = result.peaks.to_dict("records"), []
+    for line in LINES:
+        location, _, fwhm = line
+        near = [peak for peak in unmatched if abs(peak["location"] - location) < fwhm / 2]
+        pairs.append((line, min(near, key=lambda p: abs(p["location"] - location), default=None)))
+        unmatched = [peak for peak in unmatched if peak is not pairs[-1][1]]
+    rows = [*pairs, *((None, peak) for peak in unmatched)]
+
+    columns = []
+    for position, name in enumerate(("location", "height", "fwhm")):
+        ends = name, f"{name}_low", f"{name}_high"
+        found = [estimate(*(peak[end] for end in ends)) if peak else ("-", "") for _, peak in rows]
+        values, intervals = zip(*found, strict=True)
+        truths = [f"{line[position]:g}" if line else "-" for line, _ in rows]
+        columns += [[name, "true", *truths], ["", "found", *values], ["", "95%", *intervals]]
+    columns.append(
+        ["prob.", "", *(f"{peak['probability']:.2f}" if peak else "" for _, peak in rows)]
+    )
+    say_table(columns)
+    say(headline(result))
