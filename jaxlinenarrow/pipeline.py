@@ -7,15 +7,14 @@ from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from . import narrowing as narrowing_stage
 from .assemble import from_narrowed, from_refined
 from .errors import InputError
 from .narrowing import Narrowed, Narrowing
-from .prepare import Direction, Prepared, prepare, regrid
+from .prepare import Direction, Prepared, clear_maxima, prepare, regrid
 from .refine import Options, Shape, refine
-from .result import LISTED_PROBABILITY, PEAK_COLUMNS, Result
+from .result import Result
 from .spectrum import as_spectrum
 from .threads import one_blas_thread
 
@@ -120,8 +119,7 @@ def fit(
     )
 
     narrowed = _narrow(data, narrowing, seed, progress)[0] if narrows else None
-    proposals = narrowed.candidates if narrowed else pd.DataFrame(columns=PEAK_COLUMNS, dtype=float)
-    proposals = proposals[proposals["probability"] > LISTED_PROBABILITY]
+    proposals = narrowed.candidates.query("probability > 0.5") if narrowed else clear_maxima(data)
     refined = refine(data, proposals, options, seed, _stage(progress, "Refining"))
 
     settings = stated | {"shape": shape, "known_peaks": options.known_peaks, "preset": preset}

@@ -2,5 +2,6 @@
 
 from .boundary import Direction, Prepared, prepare
 from .grid import regrid
+from .maxima import clear_maxima
 
-__all__ = ["Direction", "Prepared", "prepare", "regrid"]
+__all__ = ["Direction", "Prepared", "clear_maxima", "prepare", "regrid"]

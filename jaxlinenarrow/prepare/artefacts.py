@@ -97,15 +97,18 @@ def rayleigh_line(x: np.ndarray, y: np.ndarray, unit: str, label: str) -> np.nda
     return (x[below[y[below].argmin()]] <= x) & (x <= x[above[y[above].argmin()]])
 
 
-def filter_edges(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
-    """The dark stretch at either end where a filter blocks the light, and the rise out of it."""
+def filter_edges(y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> np.ndarray:
+    """The dark stretch at either end where a filter blocks the light, and the rise out of it.
+
+    An edge that is `expected` at the start, after a Rayleigh line, needs no dark stretch.
+    """
     mask = np.zeros(len(y), bool)
-    mask[: _edge_end(y, noise_sd)] = True
-    mask[len(y) - _edge_end(y[::-1], noise_sd[::-1]) :] = True
+    mask[: _edge_end(y, noise_sd, expected)] = True
+    mask[len(y) - _edge_end(y[::-1], noise_sd[::-1], False) :] = True
     return mask
 
 
-def _edge_end(y: np.ndarray, noise_sd: np.ndarray) -> int:
+def _edge_end(y: np.ndarray, noise_sd: np.ndarray, expected: bool) -> int:
     """How many points at the start lie before the top of a step up that is never undone."""
     rise, zone = int(EDGE_RISE * len(y)), int(EDGE_ZONE * len(y))
     if rise < 2 * PADDING_RUN:
@@ -127,7 +130,8 @@ def _edge_end(y: np.ndarray, noise_sd: np.ndarray) -> int:
     above = smooth - floor
     plateau = np.median(above[end : end + 2 * rise])
     is_bare = max(above[: start + top].max(), plateau) < height / EDGE_CONTRAST
-    return end if is_bare else 0
+    is_dark = start + foot >= max(top - foot, PADDING_RUN)
+    return end if is_bare and (is_dark or expected) else 0
 
 
 def spikes(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -101,8 +102,8 @@ def prepare(
         leave_out((low <= x) & (x <= high), "an excluded range")
     leave_out(saturated, "saturated points")
     leave_out(artefacts.padding(y), "constant padding")
-    leave_out(artefacts.rayleigh_line(x, y, units.x, labels.x), "the Rayleigh line")
-    leave_out(search(artefacts.filter_edges), "a filter edge")
+    leave_out(laser := artefacts.rayleigh_line(x, y, units.x, labels.x), "the Rayleigh line")
+    leave_out(search(partial(artefacts.filter_edges, expected=laser.any())), "a filter edge")
     leave_out(search(artefacts.spikes), "spikes")
 
     noise = noise_level(y[used]) if noise_sd is None else np.full(used.sum(), float(noise_sd))

@@ -40,6 +40,11 @@ def noise_level(y: np.ndarray) -> np.ndarray:
     return levels[chosen] * np.exp(np.interp(np.arange(len(y)), centres, excess))
 
 
+def is_white(y: np.ndarray) -> bool:
+    """Whether neighbouring points seem to have independent noise."""
+    return bool(np.median(_roughness(y, 2)) < SETTLED_GROWTH * np.median(_roughness(y, 1)))
+
+
 def _roughness(y: np.ndarray, block: int) -> np.ndarray:
     """Differences of block sums, scaled so that their median is the sd of white noise."""
     values = np.convolve(y - np.median(y), np.ones(block), "valid")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM
+from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, profile
 
 # The baseline is a free parabola plus cosine waves that fade with this power of their frequency.
 FREE_TERMS = 3
@@ -19,6 +19,9 @@ RIPPLE = 1.0
 # A departure is modelled where this share of the envelope could be seen above the noise.
 VISIBLE_SHARE = 0.02
 MOST_RIPPLES = 200
+# Departures that all lines share are this many times larger, at these offsets in half widths.
+ECHO_SIZE = 3.0
+ECHO_SHIFTS = (-3.0, -2.2, -1.5, -0.8, 0.8, 1.5, 2.2, 3.0)
 # Averaged over one bump, the finer departures are this share of the smooth ones.
 ROUGH_SHARE = 0.4
 
@@ -31,7 +34,7 @@ def baseline_terms(x: np.ndarray, length: float, points: int) -> np.ndarray:
 
 
 def discrepancy_terms(x: np.ndarray, lines: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
-    """Overlapping bumps (K, terms) that, with unit normal weights, are as large as the lines."""
+    """Columns (K, terms) that, with unit normal weights, are about as large as the lines."""
     if lines.shape[1] == 0:
         return np.empty((len(x), 0))
     envelope, rate = _envelope(x, lines)
@@ -41,15 +44,30 @@ def discrepancy_terms(x: np.ndarray, lines: np.ndarray, noise_sd: np.ndarray) ->
     strongest = np.argsort(-seen)[:MOST_RIPPLES]
     centres = np.sort(centres[strongest[VISIBLE_SHARE**2 * seen[strongest] > 0.25]])
     bumps = np.exp(-np.minimum((warped[:, None] - centres) ** 2, 100)) / (np.pi / 2) ** 0.25
-    return envelope[:, None] * bumps
+    return np.hstack([envelope[:, None] * bumps, ECHO_SIZE * _echoes(x, lines)])
 
 
-def roughness(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
+def _echoes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Shifted copies of all lines together, which is how an instrument distorts them all alike.
+
+    What a change of height, place or width could do as well is taken out, so that those keep
+    their meaning.
+    """
+    weights = np.exp(2 * lines[LOG_HEIGHT])
+    hwhm = np.exp(np.average(lines[LOG_HWHM], weights=weights))
+    signal = profile(x, lines).sum(axis=0)
+    slope = np.gradient(signal, x)
+    plain = np.column_stack([signal, slope * hwhm, np.gradient(slope, x) * hwhm**2])
+    copies = np.column_stack([np.interp(x - hwhm * shift, x, signal) for shift in ECHO_SHIFTS])
+    return copies - plain @ np.linalg.lstsq(plain, copies)[0]
+
+
+def roughness(x: np.ndarray, lines: np.ndarray, tallest: float) -> np.ndarray:
     """The sd of white noise that stands for departures finer than the bumps, at their scale."""
     if lines.shape[1] == 0:
         return np.zeros(len(x))
     envelope, rate = _envelope(x, lines)
-    return ROUGH_SHARE * envelope / np.sqrt(np.minimum(rate, 1))
+    return ROUGH_SHARE * np.minimum(envelope, tallest) / np.sqrt(np.minimum(rate, 1))
 
 
 def _envelope(x: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

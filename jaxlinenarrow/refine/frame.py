@@ -45,12 +45,13 @@ class Frame:
 
     def problem(self) -> Problem:
         x = self.axis(self.data.x[self.points])
-        none = np.empty((len(x), 0))
+        sd, none = self.data.noise_sd[self.points] / self.scale, np.empty((len(x), 0))
         return Problem(
             x=x,
             y=(self.data.y[self.points] - self.level) / self.scale,
             length=x[-1],
-            noise=Noise(self.data.noise_sd[self.points] / self.scale),
+            noise=Noise(sd),
+            first_sd=sd,
             baseline=baseline_terms(x, x[-1], len(x)) if self.has_baseline else none,
             discrepancy=none,
         )

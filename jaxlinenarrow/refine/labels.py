@@ -6,11 +6,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS
+from .moves import separation
 
 # A line is the same peak as a reference within this many of its reaches (about a half width).
 SAME_PEAK = 1.6
 # Doubling the height or the width counts as this many reaches, times log 2.
 UNLIKE = 0.3
+# Where a draw has one line for a close pair, it goes to the stronger of the two. Were it shared
+# out evenly, both would seem more likely present than not, however doubtful the pair.
+SENIORITY = 1.0
 # Lines that match no reference become candidates if this share of the draws has them.
 RAREST_CANDIDATE = 0.03
 
@@ -23,16 +27,23 @@ def label(draws: np.ndarray, reference: np.ndarray, sd: np.ndarray) -> np.ndarra
     count = draws.shape[1]
     reach = np.hypot(np.exp(reference[LOG_HWHM]), 1.5 * np.minimum(sd, np.exp(reference[LOG_HWHM])))
     labelled = np.full((PARAMETERS, count, reference.shape[1]), np.nan)
-    spare = []
+    spare, seniority = [], SENIORITY * _outranked(reference)
     for row in range(count):
         lines = draws[:, row, ~np.isnan(draws[LOCATION, row])]
         cost = _unlikeness(lines, reference, np.maximum(reach, 1.0))
-        found, peaks = linear_sum_assignment(np.minimum(cost, SAME_PEAK**2))
+        matched = np.where(cost < SAME_PEAK**2, cost - seniority, SAME_PEAK**2)
+        found, peaks = linear_sum_assignment(matched)
         close = cost[found, peaks] < SAME_PEAK**2
         labelled[:, row, peaks[close]] = lines[:, found[close]]
         if close.sum() < lines.shape[1]:
             spare += [np.r_[line, row] for line in np.delete(lines, found[close], axis=1).T]
     return np.concatenate([labelled, *_gather(np.array(spare).T, count)], axis=2)
+
+
+def _outranked(reference: np.ndarray) -> np.ndarray:
+    """How many of the lines that overlap each line have less area than it."""
+    log_area = reference[LOG_HEIGHT] + reference[LOG_HWHM]
+    return np.sum((separation(reference, reference) < 1) & (log_area[:, None] > log_area), axis=1)
 
 
 def _unlikeness(lines: np.ndarray, reference: np.ndarray, reach: np.ndarray) -> np.ndarray:

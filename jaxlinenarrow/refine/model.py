@@ -58,12 +58,17 @@ def evaluate(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The data in model units, with the noise and the linear terms that they are fitted with."""
+    """The data in model units, with the noise and the linear terms that they are fitted with.
+
+    Attributes:
+        first_sd: The noise as it was estimated, or stated, before any line was fitted.
+    """
 
     x: np.ndarray
     y: np.ndarray
     length: float
     noise: Noise
+    first_sd: np.ndarray
     baseline: np.ndarray
     discrepancy: np.ndarray
 

@@ -12,7 +12,7 @@ from scipy import fft, linalg
 from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS
 from .local import SLOTS, Outcome, Sites, attempt
 from .model import Fit, cholesky
-from .priors import NARROWEST_HWHM, WIDEST_SHARE, log_count_prior
+from .priors import NARROWEST_HWHM, WIDEST_SHARE, height_prior, log_count_prior
 
 # Lines within this many summed half widths are refitted together.
 NEIGHBOURHOOD = 2.0
@@ -80,12 +80,14 @@ def survey(fit: Fit, rng: np.random.Generator, *, among: np.ndarray | None = Non
     for centre, trials in groups:
         members = _nearest(model.lines, centre, {i for t in trials for i in t.removed})
         site = sites.around(members, np.hstack([centre, model.lines[:, members]]))
-        stay = attempt(site, model.lines[:, members], model.known[members], fit.prior)
+        # Lines must not vouch for their own heights, or a move and its reverse would disagree.
+        prior = fit.prior._replace(**height_prior(np.delete(model.lines[LOG_HEIGHT], members)))
+        stay = attempt(site, model.lines[:, members], model.known[members], prior)
         for trial in trials:
             kept = [int(i) for i in members if i not in trial.removed]
             lines = np.hstack([model.lines[:, kept], trial.added])
             known = np.r_[model.known[kept], np.full(trial.added.shape[1], np.nan)]
-            running.append((trial, tuple(kept), attempt(site, lines, known, fit.prior), stay))
+            running.append((trial, tuple(kept), attempt(site, lines, known, prior), stay))
 
     moves, count = [], int(free.sum())
     for trial, kept, outcome, stay in running:
@@ -131,10 +133,10 @@ def _changes(fit: Fit, i: int) -> Iterator[Trial]:
         following = model.lines[:, [i + 1]]
         gap = separation(line, following).item()
         if gap < (1.0 if doubtful[i : i + 2].any() else 0.5):
-            yield Trial((i, i + 1), _merged(model.lines[:, i : i + 2]))
+            yield Trial((i, i + 1), merged(model.lines[:, i : i + 2]))
 
 
-def _merged(pair: np.ndarray) -> np.ndarray:
+def merged(pair: np.ndarray) -> np.ndarray:
     """One line with the area and the centre of two."""
     areas = np.exp(pair[LOG_HEIGHT] + pair[LOG_HWHM])
     line = pair @ (areas / areas.sum())
@@ -173,7 +175,7 @@ def _births(fit: Fit, rng: np.random.Generator) -> list[np.ndarray]:
         line[LOG_HWHM] = np.log(widths[row])
         births.append(line[:, None])
         # Similar lines nearby would only find the same mode.
-        reach = 2 * np.minimum(np.maximum(widths, widths[row]), 4 * widths)
+        reach = 2.5 * np.minimum(np.maximum(widths, widths[row]), 8 * widths)
         scores[np.abs(x - x[at]) < reach[:, None]] = 0
     return births
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, ndimage, sparse
+from scipy import linalg, ndimage, sparse, special
 
 from ..prepare.noise import NOISE_FLOOR
 
@@ -70,6 +70,15 @@ class Noise:
     def memory(self) -> float:
         """How many times more variable a long average is than it would be for white noise."""
         return float(1 / self._filters[-1].sum() ** 2)
+
+    @property
+    def white_sd(self) -> np.ndarray:
+        """The sd of the white noise that would hide a line as well."""
+        return self.sd * np.sqrt(self.memory)
+
+    def capped(self, white_sd: np.ndarray) -> Noise:
+        """This noise, nowhere hiding a line better than such white noise would."""
+        return replace(self, sd=np.minimum(self.sd, white_sd / np.sqrt(self.memory)))
 
     @property
     def neighbours(self) -> float:
@@ -137,7 +146,8 @@ def _variance_shape(squares: np.ndarray, signal: np.ndarray) -> np.ndarray:
     drift = np.ones(size)
     for _ in range(3):
         costs = [_cost(squares, gain * drift) for gain in gains]
-        gain = gains[np.argmin(costs + PARAMETER_COST * (SIGNAL_GAINS > 0))]
+        odds = special.softmax(-np.array(costs) - np.log(len(gains)) * (SIGNAL_GAINS > 0))
+        gain = np.exp(odds @ np.log(gains))
         capped = np.minimum(squares / gain, LARGEST_SQUARE * drift * _level(squares / gain / drift))
         drifts = [np.ones(size), *(_smooth(capped, width) for width in widths)]
         freedom = np.array([0, *(size / (2.5 * width) for width in widths)])

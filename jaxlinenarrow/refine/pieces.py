@@ -6,12 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from ..prepare import Prepared
+from ..prepare import Prepared, clear_maxima
 
-# A line is clear if it stands this many noise sds above its surroundings.
-CLEAR_SDS = 10.0
 # With more clear lines than the first figure, a spectrum is cut into pieces of about the second.
 MOST_LINES, LINES_PER_PIECE = 36, 20
 # A cut goes at the lowest point between lines, among this many gaps on each side of the even cut.
@@ -32,7 +29,7 @@ def cut(data: Prepared) -> list[Piece]:
     """Pieces whose parts of the axis join up to the whole."""
     points = np.flatnonzero(data.used)
     x, y = data.x[points], (data.y - data.baseline)[points]
-    tops, _ = signal.find_peaks(y, prominence=CLEAR_SDS * data.noise_sd[points])
+    tops = np.searchsorted(x, clear_maxima(data)["location"])
     if len(tops) <= MOST_LINES:
         return [Piece(points, x[0], x[-1])]
 

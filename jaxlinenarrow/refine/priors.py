@@ -37,7 +37,7 @@ WIDEST_SHARE = 0.2
 # Two lines closer than some share of their half width are one line. The prior on their gap
 # falls with a power of it from there: (share, power). Twins of one width can be told apart
 # closest in, and lines of imperfect shape hardly at all, as a close pair mimics any flaw.
-TWINS_APART, EXACT_APART, IMPERFECT_APART = (0.2, 2.0), (0.35, 4.0), (0.9, 8.0)
+TWINS_APART, EXACT_APART, IMPERFECT_APART = (0.2, 2.0), (0.35, 4.0), (1.3, 8.0)
 # The gaps within a multiplet are half-normal, with this sd in half widths.
 MULTIPLET_REACH = 0.8
 # A known position is held to within this many steps.
@@ -105,7 +105,7 @@ OPTIONS: dict[str, tuple[Option, ...]] = {
     # The share of neighbouring lines that belong to one multiplet.
     "multiplets": (Option(0.02, 0.8), Option(0.4, 0.2)),
     # The sd of smooth departures from the line shape, as a share of the line's height.
-    "discrepancy": tuple(map(Option, (0.0, 0.008, 0.02, 0.05), (0.4, 0.2, 0.2, 0.2))),
+    "discrepancy": tuple(map(Option, (0.0, 0.008, 0.02, 0.05), (0.85, 0.05, 0.05, 0.05))),
     # The sd of the baseline's slowest wave, in noise sds.
     "baseline": _evenly(3.0 ** np.arange(-2, 13)),
 }
@@ -138,13 +138,7 @@ class Prior(NamedTuple):
         """The prior on an axis from 0 to `length`, with its heights' scale learnt from `lines`."""
         fraction, fraction_sd, fraction_spread = hypothesis.value("shape")
         skew_sd, skew_spread = hypothesis.value("skew")
-        heights, count = lines[LOG_HEIGHT], lines.shape[1]
-        centre = (heights.sum() + HEIGHT_CENTRE_WEIGHT * HEIGHT_CENTRE) / (
-            count + HEIGHT_CENTRE_WEIGHT
-        )
-        variance = (np.sum((heights - centre) ** 2) + HEIGHT_SCALE_WEIGHT * HEIGHT_SCALE**2) / (
-            count + HEIGHT_SCALE_WEIGHT - 1 + (count == 0)
-        )
+        count = lines.shape[1]
         share = hypothesis.value("multiplets")
         reach = MULTIPLET_REACH * np.exp(np.median(lines[LOG_HWHM])) if count else length
         boost = np.sqrt(2 / np.pi) / reach * length / max(count, 1)
@@ -153,13 +147,21 @@ class Prior(NamedTuple):
             shared_mean=np.array([typical_log_hwhm(length), fraction, 0.0]),
             shared_sd=np.array([SHARED_HWHM_SD, fraction_sd, skew_sd]),
             spread=np.array([hypothesis.value("widths"), fraction_spread, skew_spread]),
-            height_centre=np.float64(centre),
-            height_scale=np.sqrt(variance),
+            **height_prior(lines[LOG_HEIGHT]),
             multiplet_share=np.float64(share),
             multiplet_boost=np.float64(share * boost),
             apart=np.array(IMPERFECT_APART if hypothesis.discrepancy else exact),
             length=np.float64(length),
         )
+
+
+def height_prior(log_heights: np.ndarray) -> dict[str, Array]:
+    """The centre and scale of the log height of one more line, given those of some others."""
+    weight = len(log_heights) + HEIGHT_CENTRE_WEIGHT
+    centre = (log_heights.sum() + HEIGHT_CENTRE_WEIGHT * HEIGHT_CENTRE) / weight
+    squares = np.sum((log_heights - centre) ** 2) + HEIGHT_SCALE_WEIGHT * HEIGHT_SCALE**2
+    variance = squares / (max(len(log_heights) - 1, 0) + HEIGHT_SCALE_WEIGHT)
+    return {"height_centre": np.float64(centre), "height_scale": np.sqrt(variance)}
 
 
 def sample_prior(

@@ -7,39 +7,46 @@ lines that the loose one hid, then each get a search of their own.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..lineshapes import LOG_HEIGHT, LOG_HWHM
-from . import noise
+from ..prepare.noise import is_white
 from .background import discrepancy_terms, roughness
 from .hypotheses import Allowed, retune, without
 from .model import Fit, Model, Problem, optimise
-from .moves import Move, separation, survey
-from .priors import COMMON_VOIGT, MILDLY_VARIED_VOIGT, NEARLY_EQUAL, UNEQUAL, Hypothesis
+from .moves import Move, survey
+from .noise import Noise, estimate
+from .priors import COMMON_VOIGT, NEARLY_EQUAL
+from .rivals import RIVALS, Lead, Rival, exact_lines
 from .steps import REFIT_STEPS, advance, disturbed, same
 
 MOST_ROUNDS = 30
 # Growth ends when a round gains less than this; until then only shaky lines are reconsidered.
 GROWTH_GAIN = 30.0
 SHAKY_LOG_HEIGHT = 0.3
-# The noise and the size of the discrepancy are estimated afresh in this many rounds.
-ADAPTING_ROUNDS = 4
+# The noise and the size of the discrepancy are estimated afresh in this many rounds of the first
+# search, and of a rival that changes them.
+ADAPTING_ROUNDS, RIVAL_ADAPTING_ROUNDS = 4, 2
 RESIDUAL_DRAWS = 3
 # A line under this many steps in half width, and this much narrower than most, is a spike.
 SPIKE_HWHM, SPIKE_RATIO = 0.7, 3.0
 
 # Enough lines can imitate any flaw of shape, so exact lines of unequal width pay this much log
 # probability for each line beyond those that imperfect lines needed.
-PARSIMONY = 4.0
+# They pay less if they all have exactly one shape, which imitations seldom do.
+PARSIMONY, PARSIMONY_OF_ONE_SHAPE = 4.0, 1.0
+# Noise that grew by this factor during the search may be hiding lines.
+SUSPECT_GROWTH = 1.3
+# Lest it swallow them whole, it may grow only by this factor, plus this share of the lines found.
+MOST_GROWTH, NOISIEST_LINE = 8.0, 0.05
 # A rival is dropped once this many more rounds like its last would leave it this far behind.
 PATIENCE, HOPELESS = 1.5, 8.0
-# Equal widths are worth a search if widths differ little, or so few lines cannot tell.
-FEW_LINES = 6
-# Two lines within this share of their summed half widths look like one.
-CLOSE_PAIR = 0.6
+# It gets no such credit once it has this many times the lines that it began with, and so many more.
+LAVISH, LAVISH_EXTRA = 1.25, 5
 
 
 @dataclass(frozen=True)
@@ -75,14 +82,14 @@ class Search:
         """The distinct modes found from a start, best first."""
         grown = optimise(problem, self._grow(problem, start), 0)
         modes = [self._climb(grown, self.allowed, ADAPTING_ROUNDS)]
-        first = modes[0].plain.model
-        for held in self._rivals(modes):
-            mode = self._challenge(modes[0], held, first)
-            if mode.settled:
-                twins = [m for m in modes if same(m.fit.model, mode.fit.model)]
-                others = [m for m in modes if not any(m is twin for twin in twins)]
-                modes[:] = [*others, max([*twins, mode], key=lambda m: m.score)]
-                modes.sort(key=lambda m: -m.score)
+        for propose in RIVALS:
+            best = modes[0].plain
+            growth = np.median(best.problem.noise.white_sd / problem.first_sd)
+            is_noisier = growth > SUSPECT_GROWTH and is_white(problem.y)
+            if rival := propose(Lead(best.model, problem.length, is_noisier), self.allowed):
+                afresh = is_noisier and propose is exact_lines
+                mode = self._challenge(modes, rival, problem.noise if afresh else None)
+                modes = _ranked([*modes, mode]) if mode.settled else modes
         return modes
 
     def _grow(self, problem: Problem, model: Model) -> Model:
@@ -102,10 +109,11 @@ class Search:
         allowed: Allowed,
         adapting: int = 0,
         target: float = -np.inf,
-        cost: float = 0.0,
+        handicap: Callable[[Model], float] = lambda _: 0.0,
     ) -> Mode:
-        """Move and retune until nothing helps, or `target` plus `cost` a line is out of reach."""
-        fit, among = plain, None
+        """Move and retune until nothing helps, or the `target` score is out of reach."""
+        fit, among, rebate = plain, None, 0.0
+        most_lines = LAVISH * plain.model.count + LAVISH_EXTRA
         for turn in range(MOST_ROUNDS):
             before = fit.model
             if turn < adapting:
@@ -114,6 +122,7 @@ class Search:
                 fit = retune(fit, without(allowed, "discrepancy"))
             if fit.model.hypothesis.discrepancy and fit.problem is plain.problem:
                 fit = optimise(_tolerant(plain.problem, fit.model), fit.model)
+                rebate = plain.log_evidence - fit.log_evidence
             kind = fit.model.hypothesis._replace(baseline=before.hypothesis.baseline)
             if kind != before.hypothesis or fit.model.count != before.count:
                 among = None
@@ -124,12 +133,15 @@ class Search:
                 if not fit.converged:
                     fit = optimise(fit.problem, fit.model)
                 plain = fit if fit.problem is plain.problem else optimise(plain.problem, fit.model)
-                return Mode(fit, plain, moves, settled=True)
-            worth = fit.log_evidence - cost * fit.model.count
+                return Mode(fit, plain, moves, True, handicap(fit.model))
+            # Counting roughness as noise lowers the evidence, so that is added back.
+            offset = 0.0 if fit.problem is plain.problem else rebate
+            worth = fit.log_evidence - handicap(fit.model)
             among = None if moved is None else disturbed(fit.model, moved.model)
             fit = moved or fit
-            gain = fit.log_evidence - cost * fit.model.count - worth
-            if worth + gain + PATIENCE * max(gain, 0) < target:
+            gain = fit.log_evidence - handicap(fit.model) - worth
+            hope = PATIENCE * max(gain, 0) if fit.model.count <= most_lines else 0.0
+            if worth + offset + gain + hope < target:
                 break
         return Mode(fit, fit, [], settled=False)
 
@@ -143,56 +155,52 @@ class Search:
         level = problem.noise
         if self.learn_noise:
             steps = self.rng.standard_normal((RESIDUAL_DRAWS, len(fit.root))) @ fit.root
-            level = noise.estimate(problem.y - sum(fit.curves(steps)), mean)
+            level = estimate(problem.y - sum(fit.curves(steps)), mean)
+            level = level.capped(MOST_GROWTH * problem.first_sd + NOISIEST_LINE * fit.signal)
         problem = replace(fit.problem, noise=level.sparing(problem.y - mean))
         return optimise(problem, fit.model, REFIT_STEPS)
 
-    def _rivals(self, modes: list[Mode]) -> Iterator[dict[str, int]]:
-        """The parts of the hypothesis to hold in each rival search, given the best mode so far."""
-        shapes = self.allowed["shape"]
-        exact = {"discrepancy": 0, "skew": 0}
-        if modes[0].plain.model.hypothesis.discrepancy:
-            yield exact
-        # A band that is wider or blunter than the others may be a pair of lines just like them.
-        for shape in shapes[:1] + tuple(set(shapes[1:]) & {COMMON_VOIGT}):
-            model = modes[0].plain.model
-            now = model.hypothesis
-            is_stricter = now.widths > 0 or now.discrepancy > 0 or now.shape > shape
-            could_be_equal = now.widths < UNEQUAL or model.count <= FEW_LINES
-            if model.count and is_stricter and could_be_equal:
-                yield exact | {"widths": 0, "multiplets": 1, "shape": shape}
-        # And a close pair may be one such band.
-        model = modes[0].plain.model
-        has_pair = (np.diag(separation(model.lines, model.lines), 1) < CLOSE_PAIR).any()
-        if has_pair and model.hypothesis.widths <= NEARLY_EQUAL:
-            loose = {"widths": UNEQUAL, "shape": min(max(shapes), MILDLY_VARIED_VOIGT)}
-            yield exact | loose | {"multiplets": 0}
-
-    def _challenge(self, best: Mode, held: dict[str, int], first: Model) -> Mode:
-        """Search from the best mode with part of the hypothesis held, then set that part free."""
-        hypothesis = best.plain.model.hypothesis._replace(**held)
-        hypothesis = hypothesis._replace(shape=min(hypothesis.shape, MILDLY_VARIED_VOIGT))
-        model = replace(best.plain.model, hypothesis=hypothesis)
-
-        def cost(hypothesis: Hypothesis) -> float:
-            pays = first.hypothesis.discrepancy and hypothesis.widths > NEARLY_EQUAL
-            return PARSIMONY if pays else 0.0
-
-        start = optimise(best.plain.problem, model, REFIT_STEPS)
-        target = best.score - HOPELESS - cost(hypothesis) * first.count
-        allowed = without(self.allowed, "baseline", *held)
-        mode = self._climb(start, allowed, target=target, cost=cost(hypothesis))
-        if mode.settled:
+    def _challenge(self, modes: list[Mode], rival: Rival, noise: Noise | None) -> Mode:
+        """Search from a rival's start, perhaps with other noise, then free what it held fixed."""
+        problem, handicap = modes[0].plain.problem, partial(_handicap, modes)
+        if noise:
+            problem = replace(problem, noise=replace(noise, outliers=problem.noise.outliers))
+        start, target = optimise(problem, rival.model, REFIT_STEPS), modes[0].score - HOPELESS
+        if not rival.held:
+            return self._climb(start, self.allowed, RIVAL_ADAPTING_ROUNDS, target, handicap)
+        mode = self._climb(start, without(self.allowed, *rival.held), 0, target, handicap)
+        if mode.settled and mode.score > target - HOPELESS:
             allowed = without(self.allowed, "discrepancy")
-            if (freed := retune(mode.fit, allowed)) is not mode.fit:
-                mode = self._climb(freed, allowed)
-        extra = max(mode.fit.model.count - first.count, 0)
-        return replace(mode, handicap=cost(mode.fit.model.hypothesis) * extra)
+            if (freed := retune(mode.fit, allowed)) is not mode.fit or noise:
+                return self._climb(freed, allowed, int(noise is not None), handicap=handicap)
+        return mode
+
+
+def _ranked(modes: list[Mode]) -> list[Mode]:
+    """The modes with their handicaps, best first, and each set of lines once."""
+    modes = [replace(mode, handicap=_handicap(modes, mode.fit.model)) for mode in modes]
+    kept: list[Mode] = []
+    for mode in sorted(modes, key=lambda mode: -mode.score):
+        if not any(same(mode.fit.model, other.fit.model) for other in kept):
+            kept.append(mode)
+    return kept
+
+
+def _handicap(modes: list[Mode], model: Model) -> float:
+    """What exact lines pay for outnumbering the imperfect lines that explain the same data."""
+    imperfect = [mode for mode in modes if mode.fit.model.hypothesis.discrepancy]
+    hypothesis = model.hypothesis
+    if not imperfect or hypothesis.discrepancy or hypothesis.widths <= NEARLY_EQUAL:
+        return 0.0
+    needed = max(imperfect, key=lambda mode: mode.score).fit.model.count
+    cost = PARSIMONY_OF_ONE_SHAPE if hypothesis.shape <= COMMON_VOIGT else PARSIMONY
+    return cost * max(model.count - needed, 0)
 
 
 def _tolerant(problem: Problem, model: Model) -> Problem:
     """The problem with the roughness of imperfect lines added to its noise."""
-    rough = model.hypothesis.value("discrepancy") * roughness(problem.x, model.lines)
+    rough = roughness(problem.x, model.lines, np.ptp(problem.y))
+    rough *= model.hypothesis.value("discrepancy")
     return replace(problem, noise=problem.noise.plus(rough))
 
 

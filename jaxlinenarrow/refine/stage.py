@@ -53,7 +53,11 @@ class Options:
     @property
     def allowed(self) -> Allowed:
         allowed = {name: tuple(range(len(options))) for name, options in OPTIONS.items()}
-        return allowed | {"shape": SHAPES[self.shape]}
+        return (
+            allowed
+            | {"shape": SHAPES[self.shape]}
+            | ({} if self.has_baseline else {"baseline": ()})
+        )
 
 
 def refine(

@@ -14,7 +14,7 @@ LEAST_GAIN = 0.1
 # Between steps the mode need not be exact, as the next step starts from it anyway.
 REFIT_STEPS = 15
 # When the moves fail together, this many of the best are tried alone.
-SINGLE_TRIES = 3
+SINGLE_TRIES = 4
 # In summed half widths: lines this near are the same line, and have not moved if this near.
 SAME_PLACE, UNMOVED = 0.25, 0.05
 UNCHANGED_LOG_HEIGHT = 0.15
@@ -32,8 +32,9 @@ def advance(fit: Fit, moves: list[Move]) -> Fit | None:
     batches = [chosen] if chosen else []
     if len(chosen) > SINGLE_TRIES:
         batches.append(chosen[: len(chosen) // 2])
-    if len(chosen) > 1:
-        batches += [[move] for move in chosen[:SINGLE_TRIES]]
+    if chosen:
+        singles = _distinct(moves) if room > 0 else chosen
+        batches += [[move] for move in singles[len(chosen) == 1 : SINGLE_TRIES]]
     for batch in batches:
         moved = optimise(fit.problem, apply(fit.model, batch), REFIT_STEPS)
         if moved.log_evidence > fit.log_evidence + LEAST_GAIN:
@@ -63,6 +64,13 @@ def same(first: Model, second: Model) -> bool:
     if first.count != second.count:
         return False
     return bool((np.diag(separation(first.lines, second.lines)) < SAME_PLACE).all())
+
+
+def _distinct(moves: list[Move]) -> list[Move]:
+    """The promising moves, less those whose equal gain shows that they ended in the same place."""
+    gains = np.array([move.gain for move in moves])
+    is_new = -np.diff(gains, prepend=np.inf) > LEAST_GAIN
+    return [move for move, new in zip(moves, is_new & (gains > LEAST_GAIN), strict=True) if new]
 
 
 def _clash(first: Move, second: Move) -> bool:

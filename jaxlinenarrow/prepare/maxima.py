@@ -1,0 +1,23 @@
+"""The lines that anyone would see at a glance."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from .boundary import Prepared
+
+# Noise alone hardly ever raises a maximum this many sds above its surroundings.
+CLEAR_SDS = 9.0
+
+
+def clear_maxima(data: Prepared) -> pd.DataFrame:
+    """The rough `location`, `height` and `fwhm` of each maximum that stands well above the noise."""
+    x, y = data.x[data.used], (data.y - data.baseline)[data.used]
+    tops, found = signal.find_peaks(y, prominence=CLEAR_SDS * data.noise_sd[data.used], width=0)
+    left, right = (
+        np.interp(found[side], np.arange(len(x)), x) for side in ("left_ips", "right_ips")
+    )
+    height = np.maximum(y[tops], found["prominences"])
+    return pd.DataFrame({"location": x[tops], "height": height, "fwhm": right - left})
