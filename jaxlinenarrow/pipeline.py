@@ -12,7 +12,7 @@ from . import narrowing as narrowing_stage
 from .assemble import from_narrowed, from_refined
 from .errors import InputError
 from .narrowing import Narrowed, Narrowing
-from .prepare import Direction, Prepared, clear_maxima, prepare, regrid
+from .prepare import Direction, Prepared, prepare, regrid
 from .refine import Options, Shape, refine
 from .result import Result
 from .spectrum import as_spectrum
@@ -40,6 +40,7 @@ def narrow(
     region: tuple[float, float] | None = None,
     exclude: Sequence[tuple[float, float]] = (),
     baseline: bool = True,
+    despike: bool = True,
     noise_sd: float | None = None,
     direction: Direction | None = None,
     narrowing: Narrowing | None = None,
@@ -52,7 +53,7 @@ def narrow(
     """
     given = as_spectrum(spectrum, y)
     stated: dict[str, Any] = {"region": region, "exclude": exclude, "baseline": baseline}
-    stated |= {"noise_sd": noise_sd, "direction": direction}
+    stated |= {"despike": despike, "noise_sd": noise_sd, "direction": direction}
     data = prepare(given, **stated)
     narrowing, seed = _checked(narrowing or Narrowing(), seed)
 
@@ -69,6 +70,7 @@ def fit(
     region: tuple[float, float] | None = None,
     exclude: Sequence[tuple[float, float]] = (),
     baseline: bool = True,
+    despike: bool = True,
     noise_sd: float | None = None,
     direction: Direction | None = None,
     shape: Shape | None = None,
@@ -86,6 +88,7 @@ def fit(
         region: The part of the axis to analyse.
         exclude: Ranges of the axis to leave out.
         baseline: False if the spectrum is zero between its peaks.
+        despike: False to keep lone points that look like cosmic rays.
         noise_sd: The standard deviation of the noise, if it is known, constant and white.
         direction: "down" for dips. Transmittance is converted to absorbance unless this is given.
         shape: "lorentz", "gauss", or "voigt" for a mixture. Left out, the data choose.
@@ -101,7 +104,7 @@ def fit(
     """
     given = as_spectrum(spectrum, y)
     stated: dict[str, Any] = {"region": region, "exclude": exclude, "baseline": baseline}
-    stated |= {"noise_sd": noise_sd, "direction": direction}
+    stated |= {"despike": despike, "noise_sd": noise_sd, "direction": direction}
     data = prepare(given, **stated)
     if preset not in tuple(PRESETS):
         raise InputError(f"preset is {preset!r}; use 'default' or 'fast'.")
@@ -112,6 +115,7 @@ def fit(
         shape=shape,
         known_peaks=_positions(known_peaks, data),
         has_baseline=bool(baseline),
+        despike=bool(despike),
         learn_noise=noise_sd is None,
         chains=effort.chains,
         draws=effort.draws,
@@ -119,7 +123,7 @@ def fit(
     )
 
     narrowed = _narrow(data, narrowing, seed, progress)[0] if narrows else None
-    proposals = narrowed.candidates.query("probability > 0.5") if narrowed else clear_maxima(data)
+    proposals = narrowed.candidates if narrowed else None
     refined = refine(data, proposals, options, seed, _stage(progress, "Refining"))
 
     settings = stated | {"shape": shape, "known_peaks": options.known_peaks, "preset": preset}

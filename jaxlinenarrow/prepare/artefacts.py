@@ -1,22 +1,21 @@
-"""Find the points that the instrument, not the sample, put in a spectrum.
+"""Find the points that the detector or its software, not the sample, put in a spectrum.
 
 Each finder returns a mask that is True at the points to leave out.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import ndimage, signal
-
-Finder = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # So many equal values in a row mean clipping at the top, or padding elsewhere, provided that
 # the rest of the spectrum repeats its values too seldom for the run to be chance.
 SATURATED_RUN = 3
 PADDING_RUN = 5
 CHANCE_OF_RUN = 1e-3
+# A top that is flat to this share of the range is clipped if the signal falls by the second share
+# within the top's own length. A rounded top falls by only nine times the first.
+FLAT_SHARE, STEEP = 0.01, 0.3
 
 # A spike stands this many noise sds out, is at most two points wide, and falls at once to this
 # share of its height. A Lorentzian whose FWHM is two steps falls only to 0.36.
@@ -25,18 +24,6 @@ SPIKE_SHOULDER = 0.2
 # Where the other lines are this few points wide, what looks like a spike is probably a line.
 SHARP_LINE_POINTS = 2.0
 CLEAR_LINE_SDS = 12.0
-
-# The Rayleigh line peaks within this distance of zero and is gone by the second, in cm-1.
-RAYLEIGH_OFFSET = 25.0
-RAYLEIGH_REACH = 60.0
-RAMAN_RANGE = 500.0
-
-# A filter's edge lies in this share of the axis at either end, and rises within the second.
-EDGE_ZONE = 0.3
-EDGE_RISE = 0.06
-# It is this many noise sds tall, and this many times any change in the floor on either side.
-EDGE_SDS = 10.0
-EDGE_CONTRAST = 4.0
 
 
 def runs(mask: np.ndarray) -> list[slice]:
@@ -55,9 +42,16 @@ def describe(x: np.ndarray, mask: np.ndarray, most: int = 6) -> str:
 
 
 def saturated(y: np.ndarray) -> np.ndarray:
-    """Flat tops at the largest value."""
+    """Flat tops at the largest value, or as nearly flat as subtracting a dark frame leaves them."""
     at_top = y == y.max()
-    return at_top if (_constant_runs(y, SATURATED_RUN) & at_top).any() else np.zeros_like(at_top)
+    mask = at_top if (_constant_runs(y, SATURATED_RUN) & at_top).any() else np.zeros_like(at_top)
+    near_top = y > y.max() - FLAT_SHARE * np.ptp(y)
+    for run in runs(near_top):
+        length = run.stop - run.start
+        flanks = y[[i for i in (run.start - length, run.stop + length - 1) if 0 <= i < len(y)]]
+        if length > SATURATED_RUN and len(flanks) and (y.max() - flanks > STEEP * np.ptp(y)).all():
+            return near_top
+    return mask
 
 
 def padding(y: np.ndarray) -> np.ndarray:
@@ -84,57 +78,7 @@ def _constant_runs(y: np.ndarray, shortest: int) -> np.ndarray:
     return mask
 
 
-def rayleigh_line(x: np.ndarray, y: np.ndarray, unit: str, label: str) -> np.ndarray:
-    """The laser's own line, at zero Raman shift, down to the dip on each side of it."""
-    near = np.abs(x) < RAYLEIGH_OFFSET
-    is_raman = label == "Raman shift" or (unit == "cm-1" and x[-1] > RAMAN_RANGE)
-    if not (is_raman and near.any() and x[0] < RAYLEIGH_OFFSET / 2):
-        return np.zeros(len(x), bool)
-    top = x[near][y[near].argmax()]
-    below, above = (
-        np.flatnonzero((side * (x - top) >= 0) & (np.abs(x) < RAYLEIGH_REACH)) for side in (-1, 1)
-    )
-    return (x[below[y[below].argmin()]] <= x) & (x <= x[above[y[above].argmin()]])
-
-
-def filter_edges(y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> np.ndarray:
-    """The dark stretch at either end where a filter blocks the light, and the rise out of it.
-
-    An edge that is `expected` at the start, after a Rayleigh line, needs no dark stretch.
-    """
-    mask = np.zeros(len(y), bool)
-    mask[: _edge_end(y, noise_sd, expected)] = True
-    mask[len(y) - _edge_end(y[::-1], noise_sd[::-1], False) :] = True
-    return mask
-
-
-def _edge_end(y: np.ndarray, noise_sd: np.ndarray, expected: bool) -> int:
-    """How many points at the start lie before the top of a step up that is never undone."""
-    rise, zone = int(EDGE_RISE * len(y)), int(EDGE_ZONE * len(y))
-    if rise < 2 * PADDING_RUN:
-        return 0
-    smooth = ndimage.median_filter(y, PADDING_RUN, mode="nearest")
-    # The lowest level over the following zone: lines leave it alone, while a step lifts it.
-    floor = ndimage.minimum_filter1d(smooth, zone, origin=-(zone // 2), mode="nearest")
-    steps = floor[rise : zone + rise] - floor[:zone]
-    start = int(steps.argmax())
-    height = steps[start]
-    before = floor[start] - floor[0]
-    after = abs(floor[start + 2 * rise] - floor[start + rise])
-    if height < max(EDGE_SDS * np.median(noise_sd), EDGE_CONTRAST * max(before, after)):
-        return 0
-    climb = floor[start : start + rise + 1] - floor[start]
-    foot, top = np.searchsorted(np.maximum.accumulate(climb), [0.1 * height, 0.9 * height])
-    end = start + int(top + (top - foot) // 2) + 1
-    # A run of bands lifts the floor too, but then the spectrum stands well above it.
-    above = smooth - floor
-    plateau = np.median(above[end : end + 2 * rise])
-    is_bare = max(above[: start + top].max(), plateau) < height / EDGE_CONTRAST
-    is_dark = start + foot >= max(top - foot, PADDING_RUN)
-    return end if is_bare and (is_dark or expected) else 0
-
-
-def spikes(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
+def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     """Cosmic rays: one or two points far above both neighbours, unless all lines are as sharp."""
     mask = np.zeros(len(y), bool)
     padded = np.pad(y, 4, mode="reflect")

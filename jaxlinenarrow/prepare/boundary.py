@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from pybaselines import Baseline
 
 from ..errors import InputError
 from ..spectrum import Axes, Spectrum
-from . import artefacts
+from . import artefacts, optics
 from .axis import MIN_POINTS, interval, intervals, ordered
 from .noise import noise_level
 
@@ -33,6 +32,7 @@ class Prepared:
 
     Attributes:
         used: False at spikes, saturated tops, padding and whatever the user excluded.
+        blind: The part of `~used` in which no peak is to be reported.
         saturated: The points that the detector clipped.
         sign: -1 if `y` was turned over to make the peaks point up.
         baseline: A first estimate; the refinement infers its own.
@@ -43,6 +43,7 @@ class Prepared:
     x: np.ndarray
     y: np.ndarray
     used: np.ndarray
+    blind: np.ndarray
     saturated: np.ndarray
     sign: int
     baseline: np.ndarray
@@ -58,6 +59,7 @@ def prepare(
     region: tuple[float, float] | None = None,
     exclude: Sequence[tuple[float, float]] = (),
     baseline: bool = True,
+    despike: bool = True,
     noise_sd: float | None = None,
     direction: Direction | None = None,
 ) -> Prepared:
@@ -93,18 +95,21 @@ def prepare(
                 f"{MIN_POINTS} are needed. Check the data, the region and the exclusions."
             )
 
-    def search(finder: artefacts.Finder) -> np.ndarray:
+    def search(finder: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         found = np.zeros(len(x), bool)
-        found[used] = finder(y[used], noise_level(y[used]))
+        found[used] = finder(x[used], y[used], noise_level(y[used]))
         return found
 
     for low, high in intervals("exclude", exclude):
         leave_out((low <= x) & (x <= high), "an excluded range")
+    leave_out(artefacts.padding(y) & ~saturated, "constant padding")
+    if sees_laser := optics.sees_laser(spectrum, x, y):
+        leave_out(search(optics.rayleigh_line), "the Rayleigh line")
+    leave_out(search(optics.raman_edge if sees_laser else optics.filter_edges), "a filter edge")
+    blind = ~used
     leave_out(saturated, "saturated points")
-    leave_out(artefacts.padding(y), "constant padding")
-    leave_out(laser := artefacts.rayleigh_line(x, y, units.x, labels.x), "the Rayleigh line")
-    leave_out(search(partial(artefacts.filter_edges, expected=laser.any())), "a filter edge")
-    leave_out(search(artefacts.spikes), "spikes")
+    if despike:
+        leave_out(search(artefacts.spikes), "spikes")
 
     noise = noise_level(y[used]) if noise_sd is None else np.full(used.sum(), float(noise_sd))
     floor = _rough_baseline(x[used], y[used]) if baseline else np.zeros(used.sum())
@@ -112,7 +117,8 @@ def prepare(
         x=x,
         y=y,
         used=used,
-        saturated=saturated,
+        blind=blind,
+        saturated=saturated & ~blind,
         sign=sign,
         baseline=np.interp(x, x[used], floor),
         noise_sd=np.interp(x, x[used], noise),

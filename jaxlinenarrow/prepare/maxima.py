@@ -10,12 +10,15 @@ from .boundary import Prepared
 
 # Noise alone hardly ever raises a maximum this many sds above its surroundings.
 CLEAR_SDS = 9.0
+# A dip of less than this share of the height may be a ripple on one flat top.
+CLEAR_SHARE = 0.15
 
 
 def clear_maxima(data: Prepared) -> pd.DataFrame:
     """The rough `location`, `height` and `fwhm` of each maximum that stands well above the noise."""
     x, y = data.x[data.used], (data.y - data.baseline)[data.used]
-    tops, found = signal.find_peaks(y, prominence=CLEAR_SDS * data.noise_sd[data.used], width=0)
+    least = np.maximum(CLEAR_SDS * data.noise_sd[data.used], CLEAR_SHARE * y)
+    tops, found = signal.find_peaks(y, prominence=least, width=0)
     left, right = (
         np.interp(found[side], np.arange(len(x)), x) for side in ("left_ips", "right_ips")
     )

@@ -20,8 +20,10 @@ RIPPLE = 1.0
 VISIBLE_SHARE = 0.02
 MOST_RIPPLES = 200
 # Departures that all lines share are this many times larger, at these offsets in half widths.
-ECHO_SIZE = 3.0
-ECHO_SHIFTS = (-3.0, -2.2, -1.5, -0.8, 0.8, 1.5, 2.2, 3.0)
+# They are as sharp as the strongest lines would be at this share of their width.
+ECHO_SHARPNESS = 0.5
+ECHO_SIZE = 1.5
+ECHO_SHIFTS = np.linspace(-3, 3, 13)
 # Averaged over one bump, the finer departures are this share of the smooth ones.
 ROUGH_SHARE = 0.4
 
@@ -44,22 +46,28 @@ def discrepancy_terms(x: np.ndarray, lines: np.ndarray, noise_sd: np.ndarray) ->
     strongest = np.argsort(-seen)[:MOST_RIPPLES]
     centres = np.sort(centres[strongest[VISIBLE_SHARE**2 * seen[strongest] > 0.25]])
     bumps = np.exp(-np.minimum((warped[:, None] - centres) ** 2, 100)) / (np.pi / 2) ** 0.25
-    return np.hstack([envelope[:, None] * bumps, ECHO_SIZE * _echoes(x, lines)])
+    return np.hstack([envelope[:, None] * bumps, echo_terms(x, lines)])
 
 
-def _echoes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Shifted copies of all lines together, which is how an instrument distorts them all alike.
+def echo_terms(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Shifted, sharpened copies of all lines together: how an instrument distorts them all alike.
 
     What a change of height, place or width could do as well is taken out, so that those keep
     their meaning.
     """
-    weights = np.exp(2 * lines[LOG_HEIGHT])
-    hwhm = np.exp(np.average(lines[LOG_HWHM], weights=weights))
-    signal = profile(x, lines).sum(axis=0)
+    if lines.shape[1] == 0:
+        return np.empty((len(x), 0))
+    hwhm = np.exp(np.average(lines[LOG_HWHM], weights=np.exp(2 * lines[LOG_HEIGHT])))
+    excess = (1 - ECHO_SHARPNESS**2) * (hwhm / np.exp(lines[LOG_HWHM])) ** 2
+    sharpening = np.log(np.maximum(1 - excess, ECHO_SHARPNESS**2)) / 2
+    sharp = lines.copy()
+    sharp[LOG_HWHM] += sharpening
+    sharp[LOG_HEIGHT] -= sharpening
+    signal, echo = (profile(x, each).sum(axis=0) for each in (lines, sharp))
     slope = np.gradient(signal, x)
     plain = np.column_stack([signal, slope * hwhm, np.gradient(slope, x) * hwhm**2])
-    copies = np.column_stack([np.interp(x - hwhm * shift, x, signal) for shift in ECHO_SHIFTS])
-    return copies - plain @ np.linalg.lstsq(plain, copies)[0]
+    copies = np.column_stack([np.interp(x - hwhm * shift, x, echo) for shift in ECHO_SHIFTS])
+    return ECHO_SIZE * (copies - plain @ np.linalg.lstsq(plain, copies)[0])
 
 
 def roughness(x: np.ndarray, lines: np.ndarray, tallest: float) -> np.ndarray:

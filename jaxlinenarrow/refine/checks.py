@@ -116,6 +116,9 @@ def _about_peaks(data: Prepared, refined: Refined) -> Iterator[str]:
     clipped = (np.abs(location[:, None] - data.x[data.saturated]) < fwhm[:, None] / 2).any(axis=1)
     if clipped.any():
         yield f"Saturated, so measured from the flanks alone: {_listed(location[clipped])}."
+    seen = data.x[~data.blind]
+    if (cut := np.minimum(location - seen[0], seen[-1] - location) < fwhm / 2).any():
+        yield f"Cut off by the end of the data, so perhaps only an edge: {_listed(location[cut])}."
     step = np.interp(location, data.x, np.gradient(data.x))
     if (sharp := fwhm < FEWEST_POINTS_ACROSS * step).any():
         yield f"Hardly wider than one point, so possibly spikes: {_listed(location[sharp])}."

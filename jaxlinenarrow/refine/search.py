@@ -15,7 +15,7 @@ import numpy as np
 
 from ..lineshapes import LOG_HEIGHT, LOG_HWHM
 from ..prepare.noise import is_white
-from .background import discrepancy_terms, roughness
+from .background import discrepancy_terms, echo_terms, roughness
 from .hypotheses import Allowed, retune, without
 from .model import Fit, Model, Problem, optimise
 from .moves import Move, survey
@@ -76,6 +76,7 @@ class Search:
 
     allowed: Allowed
     learn_noise: bool
+    despike: bool
     rng: np.random.Generator
 
     def run(self, problem: Problem, start: Model) -> list[Mode]:
@@ -94,8 +95,10 @@ class Search:
 
     def _grow(self, problem: Problem, model: Model) -> Model:
         """Add lines before the noise, the baseline or the discrepancy can absorb them."""
+        model = optimise(_tolerant(problem, model), model, REFIT_STEPS).model
         for _ in range(MOST_ROUNDS):
-            fit = optimise(_tolerant(problem, model), model, REFIT_STEPS)
+            echoing = replace(problem, discrepancy=echo_terms(problem.x, model.lines))
+            fit = optimise(_tolerant(echoing, model), model, REFIT_STEPS)
             shaky = fit.sd[LOG_HEIGHT] > SHAKY_LOG_HEIGHT
             moved = advance(fit, survey(fit, self.rng, among=shaky))
             model = (moved or fit).model
@@ -147,8 +150,7 @@ class Search:
 
     def _adapt(self, problem: Problem, model: Model) -> Fit:
         """A fit whose discrepancy follows these lines, and whose noise follows its residual."""
-        spikes = _spikes(model)
-        model = model.without(spikes)
+        model = model.without(_spikes(model)) if self.despike else model
         terms = discrepancy_terms(problem.x, model.lines, problem.noise.sd)
         fit = optimise(replace(problem, discrepancy=terms), model, REFIT_STEPS)
         mean = sum(fit.curves(np.zeros((1, len(fit.root)))))[0]
@@ -157,8 +159,8 @@ class Search:
             steps = self.rng.standard_normal((RESIDUAL_DRAWS, len(fit.root))) @ fit.root
             level = estimate(problem.y - sum(fit.curves(steps)), mean)
             level = level.capped(MOST_GROWTH * problem.first_sd + NOISIEST_LINE * fit.signal)
-        problem = replace(fit.problem, noise=level.sparing(problem.y - mean))
-        return optimise(problem, fit.model, REFIT_STEPS)
+        level = level.sparing(problem.y - mean) if self.despike else level
+        return optimise(replace(fit.problem, noise=level), fit.model, REFIT_STEPS)
 
     def _challenge(self, modes: list[Mode], rival: Rival, noise: Noise | None) -> Mode:
         """Search from a rival's start, perhaps with other noise, then free what it held fixed."""

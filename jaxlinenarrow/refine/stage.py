@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..prepare import Prepared
+from ..prepare import Prepared, clear_maxima
+from ..result import LISTED_PROBABILITY
 from ..threads import in_parallel
 from . import posterior
 from .frame import Frame
@@ -41,6 +42,7 @@ class Options:
     shape: Shape | None
     known_peaks: np.ndarray
     has_baseline: bool
+    despike: bool
     learn_noise: bool
     chains: int
     draws: int
@@ -62,7 +64,7 @@ class Options:
 
 def refine(
     data: Prepared,
-    proposals: pd.DataFrame,
+    proposals: pd.DataFrame | None,
     options: Options,
     seed: int,
     progress: Callable[[float], None],
@@ -70,6 +72,10 @@ def refine(
     """Infer the lines of a spectrum, starting from proposed `location`, `height` and `fwhm`."""
     pieces, chains = cut(data), options.chains
     frames = [Frame(data, piece.points, options.has_baseline) for piece in pieces]
+    if proposals is not None:
+        proposals = proposals[proposals["probability"] > LISTED_PROBABILITY]
+    # Proposals resolve overlaps, while the clear maxima never split a line of odd shape.
+    seeds = [table for table in (proposals, clear_maxima(data)) if table is not None]
     rngs = np.random.default_rng(seed).spawn(len(pieces) * (chains + 1) + 1)
 
     def search(frame: Frame, chain: int, rng: np.random.Generator) -> list[Mode]:
@@ -78,8 +84,10 @@ def refine(
             shape=START.shape if START.shape in shapes else shapes[0],
             baseline=START_BASELINES[chain % len(START_BASELINES)],
         )
-        start = frame.start(proposals, options.known_peaks, hypothesis)
-        return Search(options.allowed, options.learn_noise, rng).run(frame.problem(), start)
+        start = frame.start(seeds[chain % len(seeds)], options.known_peaks, hypothesis)
+        return Search(options.allowed, options.learn_noise, options.despike, rng).run(
+            frame.problem(), start
+        )
 
     jobs = [(frame, chain, rngs.pop()) for frame in frames for chain in range(chains)]
     runs, answers = [], []

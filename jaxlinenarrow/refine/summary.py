@@ -97,6 +97,8 @@ def _owned(answer: Answer) -> tuple[np.ndarray, np.ndarray]:
     doubtful = [_quantiles(values[..., mode.shape[1] :])[0] for values in answer.lines]
     location = answer.lines[LOCATION]
     inside = (answer.piece.low <= location) & (location < answer.piece.high)
+    data = answer.frame.data
+    inside &= np.interp(location, data.x, data.blind) <= 0.5
     return np.where(inside, answer.lines, np.nan), np.hstack([mode, doubtful])
 
 
