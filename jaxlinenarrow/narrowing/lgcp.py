@@ -103,7 +103,7 @@ def fit_intensity(
 
 @partial(jax.jit, static_argnames="paths")
 def count_maxima(
-    seed: UInt32[ArrayLike, "2"],
+    seed: UInt32[ArrayLike, " word"],
     mean: Float[Array, " edge"],
     loadings: Float[Array, "sine edge"],
     counted: Bool[Array, " cell"],

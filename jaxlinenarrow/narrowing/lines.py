@@ -82,7 +82,11 @@ def counts(problem: Problem, lines: Lines) -> np.ndarray:
         area_error = lines.term_noise[0] * lines.local_noise * np.sqrt(lines.fwhm / problem.cells)
         return np.round(COUNTS_PER_ERROR * positive.mean(0) / area_error)
     totals = positive.sum(1, keepdims=True)
-    return np.round(PAPER_TOTAL_COUNT * np.mean(positive / np.where(totals > 0, totals, 1), 0))
+    share = np.mean(positive / np.where(totals > 0, totals, 1), 0)
+    # As the scale grows, a cell gains its nth count when its scaled share passes n - 1/2.
+    gains = share[:, None] / (np.arange(PAPER_TOTAL_COUNT) + 0.5)
+    last = np.partition(gains.ravel(), -PAPER_TOTAL_COUNT)[-PAPER_TOTAL_COUNT]
+    return np.sum((gains >= last) & (gains > 0), axis=1, dtype=float)
 
 
 def centres(cells: int) -> np.ndarray:

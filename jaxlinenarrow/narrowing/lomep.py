@@ -16,7 +16,7 @@ from scipy.fft import dct
 from .burg import BLOCK, Predictor, advance, burg, predict
 
 # Particles that a CPU works on together: as many as keep the loop's arrays in the nearest caches.
-BURG_LANES = 32
+BURG_LANES = 64
 PREDICTION_LANES = 16
 NEGLIGIBLE = 1e-7  # in noise sd: fitted terms below it move no log likelihood by a part in 1e9
 SMALLEST_TRANSFORM = 1e-100  # dividing by less would overflow the squares in Burg's recursion
@@ -69,35 +69,32 @@ def chi_squared(
 ) -> Float[Array, " particle"]:
     """The misfit of each particle's fitted spectrum. By Parseval it needs no inverse transform.
 
-    Prediction stops where the line's transform has damped the fitted terms to nothing.
+    Prediction stops where the line's transform has damped the fitted terms to nothing. A cutoff
+    of 0 fits nothing, and so costs nothing.
     """
 
-    def misfit(predictor: Predictor, parameters: Array, cutoff: Array) -> Array:
-        amplitude = jnp.abs(predictor.history).max(0, keepdims=True)
+    def misfit(predictor: Predictor, parameters: Array, blocks: Array) -> Array:
+        def add_block(index: Array, state: tuple[Predictor, Array]) -> tuple[Predictor, Array]:
+            predictor, block = advance(state[0], index * BLOCK)
+            fitted = block * _transform(lomep, frequency[index], parameters)
+            return predictor, state[1] + (
+                values[index, :, None] - real[index, :, None] * fitted
+            ) ** 2
 
-        def add_block(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            first, predictor, squares, _ = state
-            predictor, block = advance(predictor, first)
-            term = first + jnp.arange(BLOCK)[:, None]
-            frequency = lax.dynamic_slice_in_dim(terms.frequency, first, BLOCK)
-            values = lax.dynamic_slice_in_dim(terms.values, first, BLOCK)
-            damping = _transform(lomep, frequency, parameters)
-            predicted = (term >= cutoff[None]) & (term < terms.points)
-            squares += jnp.where(predicted, values[:, None] - block * damping, 0) ** 2
-            return first + BLOCK, predictor, squares, (jnp.abs(damping) * amplitude).max()
+        start = predictor, jnp.zeros((BLOCK, len(blocks)))
+        _, squares = lax.fori_loop(0, blocks.max(), add_block, start)
+        return squares.sum(0) + jnp.asarray(terms.tail)[blocks.max() * BLOCK]
 
-        def matters(state: tuple[Any, ...]) -> Array:
-            first, *_, size = state
-            return ((size > NEGLIGIBLE) | (first < last_known)) & (first < end)
-
-        last_known, end = cutoff.max(), jnp.minimum(terms.points, jnp.size(terms.values))
-        start = 0, predictor, jnp.zeros((BLOCK, len(cutoff))), 0.0
-        first, _, squares, _ = lax.while_loop(matters, add_block, start)
-        return squares.sum(0) + jnp.asarray(terms.tail)[first]
-
+    values, frequency = (jnp.reshape(part, (-1, BLOCK)) for part in terms[:2])
+    term = jnp.arange(values.size).reshape(values.shape)
+    real = (term < terms.points).astype(values.dtype)
     predictor = _fit_predictor(lomep, terms, parameters, cutoff)
+    size = jnp.abs(predictor.history).max(0, keepdims=True)
+    size *= jnp.abs(_transform(lomep, frequency[:, 0], parameters.T))
+    matters = (size > NEGLIGIBLE) & (real[:, :1] > 0)
+    blocks = jnp.where(matters, term[:, :1] // BLOCK + 1, 0).max(0)
     lanes = PREDICTION_LANES if lomep.on_cpu else len(cutoff)
-    return _in_lanes(misfit, lanes, parameters[:, 0], predictor, parameters.T, cutoff)
+    return _in_lanes(misfit, lanes, blocks, predictor, parameters.T, blocks)
 
 
 @partial(jax.jit, static_argnames="lomep")
@@ -133,14 +130,16 @@ def _in_lanes(function: Callable[..., Any], lanes: int, effort: Array, *argument
 
     A group takes as long as its slowest member, so particles of like `effort` go together.
     """
-    count, order = len(effort), jnp.argsort(effort)
+    count, order, lanes = len(effort), jnp.argsort(effort), min(lanes, len(effort))
     groups = jnp.pad(order, (0, -count % lanes), mode="edge").reshape(-1, lanes)
     place = jnp.zeros_like(order).at[order].set(jnp.arange(count))
 
-    def apply(group: Array) -> Any:
-        return function(*jax.tree.map(lambda array: array[..., group], arguments))
+    def group(array: Array) -> Array:
+        return jnp.moveaxis(jnp.moveaxis(array, -1, 0)[groups], 1, -1)
 
     def restore(grouped: Array) -> Array:
-        return jnp.moveaxis(grouped, 0, -2)[..., place // lanes, place % lanes]
+        rows = jnp.moveaxis(grouped, -1, 1)
+        return jnp.moveaxis(rows.reshape(-1, *rows.shape[2:])[place], 0, -1)
 
-    return jax.tree.map(restore, lax.map(apply, groups))
+    results = lax.map(lambda each: function(*each), jax.tree.map(group, arguments))
+    return jax.tree.map(restore, results)

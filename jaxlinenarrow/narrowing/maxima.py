@@ -23,7 +23,7 @@ class Maxima(NamedTuple):
         summits: The positions of the mode's maxima.
         valleys: Of its minima, and the window's ends.
         drawn: For each draw, the positions of one path's maxima, in order, and NaN between.
-        count: For each path, how many maxima lie in the window's core.
+        path_count: For each path, how many maxima lie in the window's core.
         prior_count: The same for each draw from the prior.
         density: The mean number of maxima of a path in each of equal cells.
         sd: The paper's sigma_lambda.
@@ -34,7 +34,7 @@ class Maxima(NamedTuple):
     summits: np.ndarray
     valleys: np.ndarray
     drawn: np.ndarray
-    count: np.ndarray
+    path_count: np.ndarray
     prior_count: np.ndarray
     density: np.ndarray
     sd: float
@@ -56,7 +56,9 @@ def find_maxima(
     # Only the sign of a slope matters, so single precision is ample, and twice as fast.
     sines, cells = len(fit.mode), CELLS_PER_SINE * len(fit.mode)
     slopes = sine_basis(np.linspace(0, 1, cells + 1), problem.length_scale, slope=True)
-    mean, loadings = np.float32(slopes @ fit.mode), np.float32((slopes @ fit.root).T)
+    mean, loadings, slopes = (
+        each.astype(np.float32) for each in (slopes @ fit.mode, (slopes @ fit.root).T, slopes)
+    )
     counted = problem.in_core(centres(cells))
     seed = rng.integers(2**32, size=2, dtype=np.uint32)
     count, density = jax.device_get(count_maxima(seed, mean, loadings, counted, paths))
@@ -67,8 +69,8 @@ def find_maxima(
         summits=summits[~np.isnan(summits)],
         valleys=np.r_[0, valleys[~np.isnan(valleys)], 1],
         drawn=_downturns(mean + posterior @ loadings),
-        count=count,
-        prior_count=np.sum(~np.isnan(_downturns(prior @ np.float32(slopes.T))) & counted, axis=1),
+        path_count=count,
+        prior_count=np.sum(~np.isnan(_downturns(prior @ slopes.T)) & counted, axis=1),
         density=density,
         sd=float(fit.sd),
         gradient=float(fit.gradient),

@@ -13,6 +13,7 @@ from .problem import Problem
 from .prominence import SIGNIFICANCE, Hump, best_humps
 
 BROADENING_LIMITS = 0.3, 10.0  # of a peak's width over the kernel's, which noise makes erratic
+LEAST_SHARE = 0.01  # cells that a hump owns less of are left out, which saves most of the work
 LOCATION_ERROR = 0.5  # the sd of a hump's place, in its full width over its significance
 
 
@@ -41,8 +42,7 @@ def measure_peaks(
         summit = maxima.summits[index]
         if not problem.in_core(summit):
             continue
-        areas = lines.areas + lines.local_noise[int(hump.top)] * noise
-        height, area, fwhm = _size(lines, areas, hump)
+        height, area, fwhm = _size(lines, noise, hump)
         shift = _nearest(maxima, summit) - summit
         present = hump.significance + rng.standard_normal(draws) > SIGNIFICANCE
         present &= ~np.isnan(shift) & (height > 0)
@@ -56,12 +56,15 @@ def measure_peaks(
     return Peaks(present.astype(bool), *values)
 
 
-def _size(lines: Lines, areas: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:
+def _size(lines: Lines, noise: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:
     """The height, area and full width in cells of the line that a hump's share adds up to."""
-    share = np.zeros(areas.shape[1])
+    share = np.zeros(noise.shape[1])
     share[hump.basin] = 1
     share = idct(dct(share) * hump.smoothing)
-    distance = np.abs(np.arange(len(share)) - int(hump.top))
+    owned = np.flatnonzero(share > LEAST_SHARE)
+    cells, share = slice(owned[0], owned[-1] + 1), share[owned[0] : owned[-1] + 1]
+    areas = lines.areas[:, cells] + lines.local_noise[int(hump.top)] * noise[:, cells]
+    distance = np.abs(np.r_[cells] - int(hump.top))
     height = (areas * lines.profile[:, distance]) @ share / lines.blur
     sharpest = lines.profile[:, 0].mean()
     broadening = sharpest * (areas @ share) / np.where(height > 0, height, np.inf)

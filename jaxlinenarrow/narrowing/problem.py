@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from ..errors import InputError
@@ -72,9 +73,7 @@ class Problem(NamedTuple):
         return (point >= self.core.start) & (point < self.core.stop)
 
 
-def pose(
-    x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing, *, on_cpu: bool
-) -> list[Problem]:
+def pose(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing) -> list[Problem]:
     """The problem of each window. Their arrays have one shape, so they compile once."""
     if settings.cutoff is None:
         windows, max_cutoff = plan_windows(y, noise_sd), MAX_SIGNAL_TERMS
@@ -87,6 +86,8 @@ def pose(
         )
     if not settings.as_published:
         noise_sd = np.maximum(np.hypot(noise_sd, SHAPE_ERROR * y), np.abs(y).max() / DYNAMIC_RANGE)
+    device = jax.default_device.value or jax.default_backend()
+    on_cpu = getattr(device, "platform", device) == "cpu"
     lomep = Lomep(*definition(settings.kernel), max_cutoff + -max_cutoff % BLOCK, on_cpu)
     step = (x[-1] - x[0]) / (len(x) - 1)
 

@@ -70,13 +70,13 @@ class Narrowing:
     def paper(cls, **changes: Any) -> Narrowing:
         """The paper's settings, for an axis in cm-1, with any `changes`, such as the kernel."""
         priors = {"gamma": (1.0, 30.0)} if changes.get("kernel", "lorentz") in _PAPER else {}
-        published = {"priors": priors, "cutoff": (10, 80), "chains": 1, "as_published": True}
-        return cls(**published | changes)
+        changes = {"priors": priors, "cutoff": (10, 80), "chains": 1} | changes
+        return cls(**{"as_published": True} | changes)
 
     @classmethod
     def quick(cls, **changes: Any) -> Narrowing:
         """Enough to propose peaks for `fit` to refine, but too little for intervals."""
-        return cls(**{"particles": 32, "chains": 1, "paths": 250} | changes)
+        return cls(**{"particles": 64, "chains": 1, "paths": 250} | changes)
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain values, which JSON can hold."""

@@ -84,7 +84,7 @@ def log_likelihood(
 def sample(
     lomep: Lomep,
     target: Target,
-    seed: UInt32[ArrayLike, "2"],
+    seed: UInt32[ArrayLike, " word"],
     parameters: Float[Array, "particle parameter"],
     cutoff: Int[Array, " particle"],
 ) -> tuple[Particles, Stages]:
@@ -155,9 +155,10 @@ def _move(
 ) -> tuple[Particles, tuple[Array, Array]]:
     """Random-walk Metropolis on the whole population, tuning the step size after each move."""
     count, dimensions = len(keys), len(walk.spread)
-    key, density = keys[0], walk.log_density
-    normals = jax.random.normal(jax.random.fold_in(key, 0), (MOVES, count, dimensions))
-    uniforms = jax.random.uniform(jax.random.fold_in(key, 1), (MOVES, 2, count))
+    density, tiny = walk.log_density, jnp.finfo(float).tiny
+    # One call makes all the randomness, as each call takes long to compile.
+    uniforms = jax.random.uniform(keys[0], (MOVES, 2 + dimensions, count), minval=tiny)
+    normals = jax.scipy.special.ndtri(uniforms[:, 2:]).mT
 
     def metropolis(move: Array, carry: tuple[Particles, Array, Array]) -> Any:
         current, step_size, accepted = carry
@@ -168,8 +169,8 @@ def _move(
             cutoff=current.cutoff + (jnp.round(jump[:, -1]) + nudge).astype(current.cutoff.dtype),
         )
         allowed = density(proposal) > -jnp.inf
-        proposal = _choose(allowed, proposal, current)
-        proposal = proposal._replace(log_likelihood=walk.evaluate(*proposal[:2]))
+        likelihood = walk.evaluate(proposal.parameters, jnp.where(allowed, proposal.cutoff, 0))
+        proposal = proposal._replace(log_likelihood=likelihood)
         accept = allowed & (jnp.log(uniforms[move, 1]) < density(proposal) - density(current))
         rate = accept.mean(dtype=step_size.dtype)
         step_size *= jnp.exp(walk.active * ADAPTATION_GAIN * (rate - TARGET_ACCEPTANCE))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
 
 import jax
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..threads import in_parallel, one_blas_thread
 from . import smc
 from .curves import find_variation, plot_curves
 from .lines import counts, narrow_lines
@@ -20,9 +20,9 @@ from .peaks import measure_peaks
 from .problem import Problem, pose
 from .settings import Narrowing
 from .summary import Chain, Narrowed, Solution, summarise
-from .workers import in_parallel, on_cpu
 
 
+@one_blas_thread()
 def run(
     x: np.ndarray,
     y: np.ndarray,
@@ -41,11 +41,11 @@ def run(
         progress: Called in the caller's thread with the share of the work that is done.
     """
     x, y, noise_sd = (np.asarray(values, dtype=float) for values in (x, y, noise_sd))
-    problems = pose(x, y, noise_sd, settings, on_cpu=on_cpu())
+    problems = pose(x, y, noise_sd, settings)
     rng, n_chains = np.random.default_rng(seed), settings.chains
     done, jobs = count(1), len(problems) * (n_chains + 1)
 
-    def gather(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    def gather(function: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
         outcomes = []
         for outcome in in_parallel(function, *arguments):
             outcomes.append(outcome)
@@ -53,14 +53,12 @@ def run(
                 progress(next(done) / jobs)
         return outcomes
 
-    # The matrices are small and the cores are taken, so BLAS's own threads only get in the way.
-    with threadpool_limits(1, "blas"):
-        repeated = [problem for problem in problems for _ in range(n_chains)]
-        sample = partial(sample_chain, particles=settings.particles // n_chains)
-        chains = gather(sample, repeated, rng.spawn(len(repeated)))
-        grouped = [chains[first : first + n_chains] for first in range(0, len(chains), n_chains)]
-        solve = partial(solve_window, paths=settings.paths)
-        return summarise(x, gather(solve, problems, grouped, rng.spawn(len(problems))))
+    repeated = [problem for problem in problems for _ in range(n_chains)]
+    sample = partial(sample_chain, particles=settings.particles // n_chains)
+    chains = gather(sample, repeated, rng.spawn(len(repeated)))
+    grouped = [chains[first : first + n_chains] for first in range(0, len(chains), n_chains)]
+    solve = partial(solve_window, paths=settings.paths)
+    return summarise(x, gather(solve, problems, grouped, rng.spawn(len(problems))))
 
 
 def sample_chain(problem: Problem, rng: np.random.Generator, *, particles: int) -> Chain:
@@ -69,7 +67,7 @@ def sample_chain(problem: Problem, rng: np.random.Generator, *, particles: int) 
     seed = rng.integers(2**32, size=2, dtype=np.uint32)
     draws, stages = jax.device_get(smc.sample(problem.lomep, problem.target, seed, *prior_draws))
     order = rng.permutation(particles)
-    return Chain(*(values[order] for values in draws), *prior_draws, stages)
+    return Chain._make([*(values[order] for values in draws), *prior_draws, stages])
 
 
 def solve_window(
@@ -90,7 +88,7 @@ def solve_window(
         variation=find_variation(problem, lines),
         drawn_count=problem.in_core(maxima.drawn).sum(1),
         prior_count=maxima.prior_count,
-        path_count=maxima.count,
+        path_count=maxima.path_count,
         line_height=lines.profile[:, 0].copy(),
         chi_squared=lines.chi_squared,
         intensity_sd=maxima.sd,
