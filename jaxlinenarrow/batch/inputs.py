@@ -97,7 +97,7 @@ def _files_of(paths: Iterable[str | os.PathLike[str]]) -> dict[str, list[str]]:
     """The files that each path stands for. A file that is reached twice is taken once."""
     seen: set[str] = set()
     files: dict[str, list[str]] = {}
-    for name in map(os.fspath, paths):
+    for name in (os.fspath(given) for given in paths):
         path = Path(os.path.expanduser(name))  # noqa: PTH111  unknown users must not raise
         found = list(_walk(path)) if os.path.isdir(path) else [path]  # noqa: PTH112
         if not found:

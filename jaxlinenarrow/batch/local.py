@@ -17,7 +17,7 @@ def run_here(recipe: Recipe, jobs: Iterator[Job]) -> Generator[Done, None, None]
     """The outcomes as they finish. A spectrum is drawn from `jobs` only when a thread is free."""
     import jax
 
-    device = jax.config.jax_default_device
+    device = jax.config.values["jax_default_device"]
 
     def run(job: Job) -> Done:
         with jax.default_device(device):

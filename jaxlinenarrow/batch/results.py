@@ -67,11 +67,11 @@ def writers(results: Results) -> dict[str, Writer]:
     def write_page(bands: Sequence[int], path: Path) -> None:
         save_png(draw_bands(results.bands, bands), path)
 
-    return {
+    files: dict[str, Writer] = {
         "peaks.csv": partial(write_csv, results.peaks),
         "status.csv": partial(write_csv, results.status),
         "bands.nc": write_netcdf,
-    } | {
-        f"bands-{number}.png": partial(write_page, bands)
-        for number, bands in enumerate(pages(results.bands), start=1)
     }
+    for number, bands in enumerate(pages(results.bands), start=1):
+        files[f"bands-{number}.png"] = partial(write_page, bands)
+    return files

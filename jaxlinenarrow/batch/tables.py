@@ -58,11 +58,11 @@ def label(entry: Entry, key: bytes | None, units: dict[str, str]) -> Label:
 def gather(fits: Iterable[tuple[Label, Outcome]], coordinates: Mapping[str, str]) -> Tables:
     rows, values, counts = [], array("d"), []
     for name, outcome in fits:
-        *facts, found = (_encodable(v) if isinstance(v, str) else v for v in outcome)
+        facts = (_encodable(fact) if isinstance(fact, str) else fact for fact in outcome[:-1])
         place = (name.coordinates.get(axis, np.nan) for axis in coordinates)
         rows.append((name.source, name.number, *place, *facts, name.column))
-        values.extend(value for peak in found for value in peak)
-        counts.append(len(found))
+        values.extend(value for peak in outcome.candidates for value in peak)
+        counts.append(len(outcome.candidates))
     status = pd.DataFrame(rows, columns=[*IDENTITY, *coordinates, *Outcome._fields[:-1], "column"])
     candidates = pd.DataFrame(np.reshape(values, (-1, len(PEAK_COLUMNS))), columns=PEAK_COLUMNS)
     candidates["spectrum"] = np.repeat(np.arange(len(status)), counts)

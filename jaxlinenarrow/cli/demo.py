@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,7 @@ LINES = (
     (742.0, 350.0, 20.0),
     (980.0, 250.0, 40.0),
 )
-AXIS = 120.0, 1200.0, 1024
+NOISE_SD = 15.0
 FLUORESCENCE, FLUORESCENCE_DECAY = 400.0, 700.0
 
 
@@ -34,27 +35,32 @@ def demo(
     no_cache: options.NoCache = False,
     seed: options.Seed = 0,
 ) -> None:
-    """Simulate a spectrum, fit it, print the truth beside the result, and draw it in ./demo."""
+    """Fit a simulated spectrum, and show the truth beside the result.
+
+    Unless -o is given, the figure and the tables go to ./demo.
+    """
     if not no_cache:
         use_compilation_cache()
     from ..batch.recipe import Recipe
     from .single import run_single
 
-    note(f"Fitting a simulated spectrum: {len(LINES)} lines, fluorescence and shot noise.")
+    note(f"Fitting a simulated spectrum: {len(LINES)} lines, fluorescence and noise.")
     run_single(_simulated(seed), Recipe("fit", {}, seed, __version__), output, overwrite, _compare)
 
 
 def _simulated(seed: int) -> Spectrum:
     import numpy as np
 
-    from ..spectrum import Axes, Spectrum
+    from ..simulate import simulate
 
-    x = np.linspace(*AXIS)
+    def fluorescence(x: np.ndarray) -> np.ndarray:
+        return FLUORESCENCE * np.exp(-x / FLUORESCENCE_DECAY)
+
     location, height, fwhm = np.transpose(LINES)
-    signal = 1 / (1 + (2 * (x[:, None] - location) / fwhm) ** 2) @ height
-    y = np.random.default_rng(seed).poisson(signal + FLUORESCENCE * np.exp(-x / FLUORESCENCE_DECAY))
-    units, labels = Axes("cm-1", "counts"), Axes("Raman shift", "Intensity")
-    return Spectrum(x, y, units=units, labels=labels, source="simulation")
+    spectrum = simulate(
+        location, height=height, fwhm=fwhm, baseline=fluorescence, noise_sd=NOISE_SD, seed=seed
+    )
+    return replace(spectrum, source="simulation")
 
 
 def _compare(result: Result) -> None:

@@ -1,4 +1,4 @@
-"""The options that the analysing commands share, or that say the same as `fit`'s arguments."""
+"""The type and the help text of each flag."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -62,6 +62,7 @@ Region = Annotated[
 ]
 Exclude = Annotated[list[str] | None, _option("A range to leave out. Repeatable.", metavar="LO HI")]
 NoBaseline = Annotated[bool, _option("The spectrum is zero between peaks.", "--no-baseline")]
+NoDespike = Annotated[bool, _option("Keep points that look like cosmic rays.", "--no-despike")]
 NoiseSd = Annotated[float | None, _option("The noise's standard deviation.", metavar="SD")]
 Direction = Annotated[Directions | None, _option("Which way the peaks point.")]
 Shape = Annotated[Shapes | None, _option("The line shape. Left out, the data choose.")]

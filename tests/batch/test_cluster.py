@@ -1,0 +1,74 @@
+"""A real cluster of worker processes on loopback."""
+
+import os
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import jaxlinenarrow as jln
+from jaxlinenarrow import __version__
+from jaxlinenarrow.batch.cluster import local_client, remote_client, run_on
+from jaxlinenarrow.batch.ledger import Ledger
+from jaxlinenarrow.batch.recipe import Job, Recipe
+
+pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+psutil = pytest.importorskip("psutil")
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Dask gives up on a task at its first death here, so that few workers need starting."""
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_client(2) as client:
+        yield client
+
+
+@pytest.fixture
+def blanks(tiny):
+    """Jobs that need no fit."""
+    return [Job(bytes([n]), replace(tiny(), y=[n] * 96, source=str(n))) for n in range(60)]
+
+
+def test_a_local_cluster_listens_on_loopback_only(client):
+    processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
+    sockets = [socket for process in processes for socket in process.net_connections()]
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_only_the_spectrum_that_kills_its_workers_fails(client, blanks):
+    class Deadly(Recipe):
+        def _attempt(self, spectrum):
+            return os._exit(1) if spectrum.source == "7" else super()._attempt(spectrum)
+
+    finishing = run_on(client, Deadly("fit", {}, 0, __version__), iter(blanks), len(blanks))
+    statuses = sorted((key[0], outcome.status) for done in finishing for key, outcome in done)
+    assert statuses == [(n, "failed" if n == 7 else "empty") for n in range(len(blanks))]
+
+
+def test_workers_of_another_version_are_refused(client, blanks):
+    with (
+        remote_client(client.scheduler.address) as joined,
+        pytest.raises(ConnectionError, match=r"not 0\.0"),
+    ):
+        list(run_on(joined, Recipe("fit", {}, 0, "0.0"), iter(blanks), len(blanks)))
+
+
+def test_killing_a_worker_mid_run_changes_nothing(client, tiny, monkeypatch):
+    spectra = [tiny(130 + n, 170, seed=n) for n in range(8)]
+    expected = jln.fit_many(spectra, preset="fast")
+    client.wait_for_workers(2)
+    workers, killed = client.run(os.getpid), []
+
+    def record(ledger, fits, real=Ledger.record):
+        real(ledger, fits)
+        busy = [address for address, tasks in client.processing().items() if tasks]
+        if busy and not killed:
+            killed.append(busy[0])
+            psutil.Process(workers[busy[0]]).kill()
+
+    monkeypatch.setattr(Ledger, "record", record)
+    results = jln.fit_many(spectra, preset="fast", client=client)
+    assert killed and killed[0] not in client.nthreads()
+    pd.testing.assert_frame_equal(results.peaks, expected.peaks, check_exact=True)
+    pd.testing.assert_frame_equal(results.status, expected.status, check_exact=True)

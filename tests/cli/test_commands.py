@@ -1,0 +1,165 @@
+"""The commands, as a user types them."""
+
+import errno
+import shutil
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+import pytest
+
+import jaxlinenarrow as jln
+from jaxlinenarrow import pipeline
+from jaxlinenarrow.batch.ledger import Ledger
+from jaxlinenarrow.cli import options
+from jaxlinenarrow.cli.demo import LINES
+from jaxlinenarrow.narrowing.kernels import BUILT_IN
+from jaxlinenarrow.prepare import Direction
+from jaxlinenarrow.refine import Shape
+
+
+def numbers(text, column=0):
+    """One column of the rows of a table that start with a number."""
+    rows = [line.split() for line in text.splitlines()]
+    return [
+        float(row[column])
+        for row in rows
+        if len(row) > 7 and row[0][0].isdigit() and row[1][0] != "s"
+    ]
+
+
+def test_fit_prints_the_table_and_writes_its_files_again_but_not_over_others(command):
+    run = command("fit a.csv --preset fast --region 105 190 -o out")
+    assert run.code == 0
+    assert numbers(run.out) == pytest.approx([130, 165], abs=0.3)
+    assert "counts cm-1" in run.out and "Kept the 86 points" in run.err
+    names = {path.name for path in Path("out").glob("[!.]*")}
+    assert names == {"peaks.csv", "peaks.png", "result.nc", "report.html"}
+    peaks, saved = pd.read_csv("out/peaks.csv"), jln.load("out/result.nc").peaks
+    pd.testing.assert_frame_equal(peaks[saved.columns], saved)
+    assert set(peaks["axis_unit"]) == {"cm-1"}
+
+    assert command("fit a.csv --preset fast --region 105 150 -o out").code == 0
+    other = command("fit b.csv --preset fast -o out")
+    assert other.code == 2 and "--overwrite" in other.err
+    assert len(pd.read_csv("out/peaks.csv")) == 1
+
+
+@pytest.fixture
+def received(monkeypatch):
+    """What the analyses are called with. They stop there."""
+    seen = {}
+
+    def analyse(spectrum, progress, **keywords):
+        seen.update(keywords, spectrum=spectrum)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pipeline, "fit", analyse)
+    monkeypatch.setattr(pipeline, "narrow", analyse)
+    return seen
+
+
+def test_every_flag_reaches_fit_and_ctrl_c_exits_130(command, received):
+    run = command(
+        "fit --exclude -5 102 --exclude 190 185 a.csv --region 195 100 --no-baseline --noise-sd 2 "
+        "--direction down --shape gauss --known-peak 165 --known-peak 130 --preset fast --nuts "
+        "--no-despike --seed 7 --x-column 0 --y-column 1 --delimiter , --decimal . --encoding cp1251"
+    )
+    assert run.code == 130
+    assert received.pop("spectrum").metadata["encoding"] == "cp1251"
+    assert received == {
+        "region": (100, 195),
+        "exclude": [(-5, 102), (185, 190)],
+        "baseline": False,
+        "despike": False,
+        "noise_sd": 2,
+        "direction": "down",
+        "shape": "gauss",
+        "known_peaks": [130, 165],
+        "preset": "fast",
+        "nuts": True,
+        "narrowing": None,
+        "seed": 7,
+    }
+
+
+def test_the_kernel_and_the_papers_preset_reach_narrow(command, received):
+    command("narrow a.csv --kernel voigt --paper")
+    assert received["narrowing"] == jln.Narrowing.paper(kernel="voigt")
+
+
+def test_the_choices_are_those_of_the_library():
+    assert set(options.Directions) == set(get_args(Direction))
+    assert set(options.Shapes) == set(get_args(Shape)) == set(BUILT_IN)
+    assert set(options.Presets) == set(pipeline.PRESETS)
+
+
+def test_narrow_finds_the_lines(command):
+    run = command("narrow a.csv")
+    assert run.code == 0
+    assert numbers(run.out) == pytest.approx([130, 165], abs=1.5)
+
+
+def test_demo_prints_the_truth_beside_the_result_and_draws_it(command):
+    run = command("demo")
+    truth = [location for location, _, _ in LINES]
+    assert run.code == 0 and numbers(run.out) == truth
+    assert numbers(run.out, column=1) == pytest.approx(truth, abs=3)
+    assert Path("demo/peaks.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_many_files_print_each_table_and_a_failure_sets_the_exit_code(command):
+    odd = "[bold]\x1b[2J.csv"
+    shutil.move("b.csv", odd)
+    run = command("fit --preset fast a.csv missing.csv", odd)
+    assert run.code == 1
+    assert numbers(run.out) == pytest.approx([130, 165, 150], abs=0.3)
+    assert "[bold]" in run.out and "\x1b" not in run.out + run.err
+    assert "missing.csv [0]: unreadable" in run.err
+
+    run = command("fit --preset fast --region 1 2 a.csv", odd)
+    assert run.code == 2 and "holds no points" in run.err
+
+
+def test_a_full_disk_exits_3_and_the_same_command_resumes(command, monkeypatch):
+    def record(ledger, fits, real=Ledger.record):
+        real(ledger, fits)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Ledger, "record", record)
+        run = command("fit . --preset fast -o out")
+    assert run.code == 3 and "No space" in run.err and "same command resumes" in run.err
+
+    run = command("fit . --preset fast -o out")
+    assert run.code == 0 and "Resuming" in run.err
+    assert numbers(run.out, column=2) == pytest.approx([130, 150, 165], abs=0.3)
+    one = command("fit a.csv -o out")
+    assert one.code == 2 and len(pd.read_csv("out/peaks.csv")) == 3
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("fit nothing.txt", "No such file"),
+        ("fit a.csv --region 1 2", "holds no points"),
+        ("fit a.csv --exclude 120", "two numbers"),
+        ("fit a.csv --noise-sd 0", "positive"),
+        ("fit a.csv --known-peak 900", "outside"),
+        ("fit a.csv b.csv --region 110 150 --known-peak 165", "outside"),
+        ("fit a.csv --shape square", "square"),
+        ("fit a.csv --seed -1", "seed"),
+        ("fit a.csv b.csv --decimal x", "decimal"),
+        ("fit a.csv -o b.csv", "It is a file"),
+        ("fit a.csv b.csv --workers 2 --scheduler x", "only one"),
+        ("narrow a.csv --y-column 9", "9"),
+    ],
+)
+def test_bad_input_exits_2_and_names_the_cause(command, words, cause):
+    run = command(words)
+    assert (run.code, run.out) == (2, "")
+    assert cause in run.err
+
+
+def test_version(command):
+    assert command("--version").out == f"jaxlinenarrow {jln.__version__}\n"

@@ -1,0 +1,68 @@
+"""What a new process loads, and what it keeps for the next."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from jaxlinenarrow.cli.cache import use_compilation_cache
+
+
+def start(words):
+    command = [sys.executable, "-X", "importtime", "-m", "jaxlinenarrow", *words.split()]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    imported = {line.split()[-1] for line in run.stderr.splitlines() if line.startswith("import")}
+    return run, imported
+
+
+def test_help_loads_no_heavy_library():
+    run, imported = start("fit --help")
+    assert run.returncode == 0 and "--region LO HI" in run.stdout
+    assert "typer" in imported and not imported & {"jax", "numpy", "pandas", "rich.console"}
+
+
+def test_bad_input_is_refused_before_jax_starts():
+    run, imported = start("fit a.csv --region 1 2")
+    assert run.returncode == 2 and "Traceback" not in run.stderr
+    assert "numpy" in imported and "jax" not in imported
+
+
+@pytest.fixture
+def environment(monkeypatch, tmp_path):
+    """As in a process that has not loaded JAX."""
+    monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path)})
+    monkeypatch.delitem(sys.modules, "jax")
+    return os.environ
+
+
+def test_the_cache_is_private_to_the_user_and_jax_writes_to_it(environment, tmp_path):
+    use_compilation_cache()
+    compile_one = "import jax; jax.jit(lambda x: x + 1)(1.0)"
+    subprocess.run([sys.executable, "-c", compile_one], env=environment, check=True)
+    folder = tmp_path / ".cache" / "jaxlinenarrow"
+    assert any(folder.iterdir()) and folder.stat().st_mode & 0o077 == 0
+
+
+def test_a_home_that_cannot_be_written_means_no_cache(environment):
+    Path(".cache").write_text("a file, so that no folder can be made even by root")
+    use_compilation_cache()
+    assert "JAX_COMPILATION_CACHE_DIR" not in environment
+
+
+def test_the_users_own_cache_setting_is_left_alone(environment):
+    environment["JAX_COMPILATION_CACHE_DIR"] = "elsewhere"
+    use_compilation_cache()
+    assert environment["JAX_COMPILATION_CACHE_DIR"] == "elsewhere" and not Path(".cache").exists()
+
+
+def test_the_cache_can_be_turned_off(command, monkeypatch):
+    calls = []
+    monkeypatch.setattr("jaxlinenarrow.cli.analyse.use_compilation_cache", lambda: calls.append(1))
+    stops_at_the_folder = "fit a.csv -o b.csv"
+    command(stops_at_the_folder)
+    command(stops_at_the_folder, "--no-cache")
+    monkeypatch.setenv("JAXLINENARROW_NO_CACHE", "1")
+    command(stops_at_the_folder)
+    assert calls == [1]
