@@ -21,6 +21,8 @@ FLAT_SHARE, STEEP = 0.01, 0.3
 # share of its height. A Lorentzian whose FWHM is two steps falls only to 0.36.
 SPIKE_SDS = 6.0
 SPIKE_SHOULDER = 0.2
+# The noise beside a spike is judged from the second differences of so many points.
+NEARBY_POINTS, SD_PER_MEDIAN_BEND = 15, 0.6
 # Where the other lines are this few points wide, what looks like a spike is probably a line.
 SHARP_LINE_POINTS = 2.0
 CLEAR_LINE_SDS = 12.0
@@ -86,6 +88,9 @@ def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     def shifted(by: int) -> np.ndarray:
         return padded[4 + by : 4 + by + len(y)]
 
+    # Shot noise rises on a line faster than any estimate along the axis can follow.
+    bends = np.abs(shifted(-1) - 2 * y + shifted(1)) * SD_PER_MEDIAN_BEND
+    noise_sd = np.maximum(noise_sd, ndimage.median_filter(bends, NEARBY_POINTS, mode="mirror"))
     for width in (1, 2):
         lowest = np.minimum(y, shifted(width - 1))
         beside = np.maximum(shifted(-1), shifted(width))

@@ -11,7 +11,8 @@ DIFFERENCE_GAIN = np.sqrt(70.0)
 MEDIAN_TO_SD = 1.4826
 # Correlated noise looks larger when averaged in longer blocks, until they outlast its memory.
 BLOCKS = (1, 2, 4, 8, 16)
-SETTLED_GROWTH = 1.35
+# It has settled when a doubling adds less than this, allowing for chance among so many blocks.
+SETTLED_GROWTH, CHANCE_GROWTH = 1.15, 1.8
 FEWEST_BLOCKS = 32
 # The level is followed along the axis over this many blocks, and taken as constant where it
 # stays within a factor that chance alone produces.
@@ -28,7 +29,7 @@ def noise_level(y: np.ndarray) -> np.ndarray:
     floor = max(NOISE_FLOOR * np.ptp(y), _rounding_sd(y), np.finfo(float).tiny)
     levels = np.array([max(np.median(values), floor) for values in roughness])
     growth = levels[1:] / levels[:-1]
-    settled = np.flatnonzero(growth < SETTLED_GROWTH)
+    settled = np.flatnonzero(growth < _settled(len(y) / np.array(blocks[:-1])))
     # Growth that never settles comes from the lines, unless it starts steeply and then slows.
     chosen = settled[0] if len(settled) else growth.argmin() if len(growth) else 0
 
@@ -42,7 +43,11 @@ def noise_level(y: np.ndarray) -> np.ndarray:
 
 def is_white(y: np.ndarray) -> bool:
     """Whether neighbouring points seem to have independent noise."""
-    return bool(np.median(_roughness(y, 2)) < SETTLED_GROWTH * np.median(_roughness(y, 1)))
+    return bool(np.median(_roughness(y, 2)) < _settled(len(y)) * np.median(_roughness(y, 1)))
+
+
+def _settled(blocks: np.ndarray | int) -> np.ndarray:
+    return SETTLED_GROWTH + CHANCE_GROWTH / np.sqrt(blocks)
 
 
 def _roughness(y: np.ndarray, block: int) -> np.ndarray:

@@ -90,5 +90,5 @@ def _edge_end(y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> in
     if above[: start + top].max() > bare + EDGE_SDS * noise:
         return 0
     is_dark = start + foot >= max(top - foot, SMOOTHING_POINTS)
-    is_plateau = np.median(above[end : end + 2 * rise]) < bare
+    is_plateau = max(np.median(above[end : end + 2 * rise]), above[:end].max()) < bare
     return end if expected or (is_dark and is_plateau) else 0

@@ -18,6 +18,8 @@ from .summary import Refined
 MISFIT_POINTS, MISFIT_SDS = (5, 25), 5.5
 # Noise this many times the first estimate is mostly structure that the model has not explained.
 INFLATED_NOISE = 3.0
+# The first estimate misses shot noise on the lines, which may reach this share of their height.
+SHOT_SHARE = 0.01
 # Departures from the Voigt shape are worth a warning from this share of the height.
 NOTABLE_DISCREPANCY = 0.02
 # A line needs this many points across its FWHM to have its height and width measured.
@@ -93,13 +95,15 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
             "intervals allow for that, but weaker shoulders and close pairs cannot be told from it."
         )
     memory = max(answer.mode.plain.problem.noise.memory for answer in refined.answers)
-    if (ratio := np.median(noise_sd / data.noise_sd) * np.sqrt(memory)) > INFLATED_NOISE:
+    lines = np.abs(curves["fitted"] - curves["baseline"]).to_numpy()
+    ratio = noise_sd * np.sqrt(memory) / (data.noise_sd + SHOT_SHARE * lines)
+    if is_noisy := np.median(ratio) > INFLATED_NOISE:
         yield (
-            f"What the model leaves unexplained is {ratio:.0f} times the point-to-point noise. It "
-            "was treated as noise, so weak peaks may be missing."
+            f"What the model leaves unexplained is {np.median(ratio):.0f} times the point-to-point "
+            "noise. It was treated as noise, so weak peaks may be missing."
         )
     left = np.where(used, residual - curves["discrepancy"].to_numpy() / noise_sd, 0)
-    poor = np.zeros(len(left), bool)
+    poor = used & (ratio > INFLATED_NOISE * max(np.median(ratio), 1)) & (not is_noisy)
     for size in MISFIT_POINTS:
         sd = np.sqrt(min(memory, size) / size)
         poor |= np.abs(ndimage.uniform_filter1d(left, size, mode="constant")) > MISFIT_SDS * sd

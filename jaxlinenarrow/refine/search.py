@@ -39,6 +39,8 @@ SPIKE_HWHM, SPIKE_RATIO = 0.7, 3.0
 # probability for each line beyond those that imperfect lines needed.
 # They pay less if they all have exactly one shape, which imitations seldom do.
 PARSIMONY, PARSIMONY_OF_ONE_SHAPE = 4.0, 1.0
+# If there are this many bands and every one needs splitting, the instrument is to blame.
+ALL_ALIKE, RULED_OUT = 3, 1e9
 # Noise that grew by this factor during the search may be hiding lines.
 SUSPECT_GROWTH = 1.3
 # Lest it swallow them whole, it may grow only by this factor, plus this share of the lines found.
@@ -158,7 +160,7 @@ class Search:
         if self.learn_noise:
             steps = self.rng.standard_normal((RESIDUAL_DRAWS, len(fit.root))) @ fit.root
             level = estimate(problem.y - sum(fit.curves(steps)), mean)
-            level = level.capped(MOST_GROWTH * problem.first_sd + NOISIEST_LINE * fit.signal)
+            level = level.capped(MOST_GROWTH * problem.first_sd + NOISIEST_LINE * abs(fit.signal))
         level = level.sparing(problem.y - mean) if self.despike else level
         return optimise(replace(fit.problem, noise=level), fit.model, REFIT_STEPS)
 
@@ -192,9 +194,14 @@ def _handicap(modes: list[Mode], model: Model) -> float:
     """What exact lines pay for outnumbering the imperfect lines that explain the same data."""
     imperfect = [mode for mode in modes if mode.fit.model.hypothesis.discrepancy]
     hypothesis = model.hypothesis
-    if not imperfect or hypothesis.discrepancy or hypothesis.widths <= NEARLY_EQUAL:
+    if not imperfect or hypothesis.discrepancy:
         return 0.0
     needed = max(imperfect, key=lambda mode: mode.score).fit.model.count
+    are_twins = hypothesis.widths <= NEARLY_EQUAL
+    if needed >= ALL_ALIKE and model.count >= 2 * needed + 2 * are_twins:
+        return RULED_OUT
+    if are_twins:
+        return 0.0
     cost = PARSIMONY_OF_ONE_SHAPE if hypothesis.shape <= COMMON_VOIGT else PARSIMONY
     return cost * max(model.count - needed, 0)
 
