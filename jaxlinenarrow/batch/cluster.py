@@ -27,6 +27,8 @@ LOCAL_SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.worker.profile.enabled": False,
 }
+# A terminal sends Ctrl-C to the workers too. They leave it to us, and we close them in order.
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def dask_distributed() -> ModuleType:
@@ -53,6 +55,7 @@ def local_client(workers: int) -> Iterator[Any]:
             # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
+            preload=[IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
@@ -62,10 +65,13 @@ def local_client(workers: int) -> Iterator[Any]:
 
 @contextmanager
 def remote_client(address: str) -> Iterator[Any]:
-    distributed = dask_distributed()
+    """Join a running cluster."""
+    # Made in two steps, as one that failed to connect must be closed or it hangs Python's exit.
+    client = object.__new__(dask_distributed().Client)
     try:
-        client = distributed.Client(address, set_as_default=False)
+        client.__init__(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
+        client.close()
         raise InputError(
             f"No Dask scheduler answers at {address}: {error}. Give it as tcp://HOST:PORT."
         ) from None
@@ -102,6 +108,8 @@ def _stream(
     threads, counted = 1, -RECOUNT_SECONDS
     try:
         while True:
+            if client.status != "running":
+                raise ConnectionError("The connection to the Dask scheduler is closed")
             if time.monotonic() - counted > RECOUNT_SECONDS:
                 threads, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
             while len(sent) < SENT_PER_THREAD * threads:

@@ -20,9 +20,9 @@ REACH = 0.75
 WIDTH_FACTOR = 4.0
 # The ring around a pixel, of which a raster scan has visited half.
 NEIGHBOURS = 8
-# Ten times as common is worth a third of the reach, so a band that one odd fit founded does not
-# go on to take peaks from its neighbour.
-COMMONNESS = (1 / 3) ** 2 / np.log(10)
+# The worth, in squared distance, of a band's log count as a prior, if the reach is three standard
+# deviations. So a band that one odd fit founded does not go on to take its neighbour's peaks.
+COMMONNESS = 2 * (1 / 3) ** 2
 # A band's extent leaves out this share of its peaks at each end, which may be strays.
 STRAYS = 0.05
 _OUT_OF_REACH = 1e6

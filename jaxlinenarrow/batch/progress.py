@@ -13,6 +13,8 @@ from rich.progress import BarColumn, Progress, ProgressColumn, TextColumn
 
 # A log or a notebook gets a line this often: enough to see life, and little to scroll through.
 LINE_SECONDS = 30.0
+# Fits that run side by side end close together, so the pace over less time than this misleads.
+PACE_SECONDS = 5.0
 
 
 def bar(*columns: ProgressColumn, shown: bool = True) -> Progress:
@@ -40,7 +42,7 @@ def counting(total: int, done: int, *, shown: bool) -> Iterator[Callable[[int], 
         done, now = done + count, time.monotonic()
         first = first or (now, done)  # the pace is taken from here, after imports and compilation
         text = f"{done:,} of {total:,} spectra"
-        if first[1] < done < total:
+        if done < total and now - first[0] >= PACE_SECONDS:
             seconds = (total - done) * (now - first[0]) / (done - first[1])
             text += f", {timedelta(seconds=round(seconds))} left"
         display.update(task, completed=done, description=text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,8 @@ def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManag
     if not workers and not scheduler:
         return nullcontext()
     dask_distributed()
+    # It logs a lost scheduler with a traceback, and we say the same in a sentence.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     return remote_client(scheduler) if scheduler else local_client(workers or 1)
 
 

@@ -42,8 +42,8 @@ PNG_DPI = 130
 
 
 def pages(bands: xr.Dataset) -> list[list[int]]:
-    """The numbers of the bands on each page: first those with most height over the whole map."""
-    strength = abs(bands["height"]).sum([dim for dim in bands["height"].dims if dim != "band"])
+    """The numbers of the bands on each page: first those with most area over the whole map."""
+    strength = abs(bands["area"]).sum([dim for dim in bands["area"].dims if dim != "band"])
     ranked = bands["band"].sortby(-strength).to_numpy().tolist()
     starts = range(0, len(ranked), BANDS_PER_PAGE)[:MOST_PAGES]
     return [sorted(ranked[start : start + BANDS_PER_PAGE]) for start in starts]

@@ -63,6 +63,15 @@ def test_one_split_fit_does_not_split_the_band(rng):
     assert sorted(results_of(peaks, GRID).bands["n_spectra"]) == [1, len(GRID)]
 
 
+def test_stray_peaks_do_not_lure_a_bands_own_away(rng):
+    own = 500 + rng.normal(size=len(GRID))
+    widths = rng.lognormal(np.log(10), 0.2, len(GRID))
+    strays = rng.uniform(300, 700, len(GRID))
+    peaks = [[peak(a, w), peak(b)] for a, w, b in zip(own, widths, strays, strict=True)]
+    found = results_of(peaks, GRID).peaks
+    assert found["band"][found["location"].isin(own)].value_counts().max() > 0.95 * len(GRID)
+
+
 def test_a_doubtful_peak_gives_a_probability_but_no_place_and_no_band():
     results = results_of([[peak(500)], [peak(501, probability=0.3)], [peak(800, probability=0.4)]])
     np.testing.assert_array_equal(results.bands["probability"], [[1, 0.3, 0]])

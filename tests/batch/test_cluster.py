@@ -1,6 +1,7 @@
 """A real cluster of worker processes on loopback."""
 
 import os
+import socket
 from dataclasses import replace
 
 import pandas as pd
@@ -32,8 +33,8 @@ def blanks(tiny):
 
 def test_a_local_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
-    sockets = [socket for process in processes for socket in process.net_connections()]
-    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    sockets = [s for process in processes for s in process.net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
 
 def test_only_the_spectrum_that_kills_its_workers_fails(client, blanks):
@@ -52,6 +53,14 @@ def test_workers_of_another_version_are_refused(client, blanks):
         pytest.raises(ConnectionError, match=r"not 0\.0"),
     ):
         list(run_on(joined, Recipe("fit", {}, 0, "0.0"), iter(blanks), len(blanks)))
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input():
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        silent.bind(("127.0.0.1", 0))
+        joining = remote_client(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        with pytest.raises(jln.InputError, match="No Dask scheduler answers"), joining:
+            pass
 
 
 def test_killing_a_worker_mid_run_changes_nothing(client, tiny, monkeypatch):
