@@ -78,7 +78,7 @@ def counts(problem: Problem, lines: Lines) -> np.ndarray:
     counts beside a strong one.
     """
     positive = np.maximum(lines.areas, 0)
-    if not problem.target.noise_is_exact:
+    if not problem.as_published:
         area_error = lines.term_noise[0] * lines.local_noise * np.sqrt(lines.fwhm / problem.cells)
         return np.round(COUNTS_PER_ERROR * positive.mean(0) / area_error)
     totals = positive.sum(1, keepdims=True)
@@ -96,7 +96,7 @@ def centres(cells: int) -> np.ndarray:
 
 def _taper(problem: Problem) -> np.ndarray:
     """Fades the series out, since an abrupt end makes every line ring. The paper has none."""
-    if problem.target.noise_is_exact:
+    if problem.as_published:
         return np.ones(problem.cells)
     length = min(TAPER_LENGTH * problem.target.prior.cutoffs[1], problem.cells)
     return np.cos(0.5 * np.pi * np.minimum(np.arange(problem.cells) / length, 1)) ** 2

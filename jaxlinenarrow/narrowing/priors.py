@@ -100,6 +100,11 @@ def check_priors(priors: Any) -> dict[str, Any]:
     return {name: _check_prior(name, prior) for name, prior in priors.items()}
 
 
+def lower_limit(prior: Any) -> float:
+    """The least value that a prior allows, once it has passed `check_priors`."""
+    return prior[0] if isinstance(prior, tuple) else getattr(prior.support, "lower_bound", -np.inf)
+
+
 def describe_prior(prior: Any) -> str:
     """A prior that has passed `check_priors`, as text."""
     if isinstance(prior, tuple):

@@ -52,6 +52,7 @@ class Problem(NamedTuple):
     target: Target
     cells: int
     length_scale: float
+    as_published: bool
 
     @property
     def length(self) -> float:
@@ -104,7 +105,9 @@ def pose(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing
             cells, length_scale = min(points, size), PAPER_LENGTH_SCALE
         terms = cosine_terms(y[window.span], step, level, size)
         target = Target(terms, prior, np.asarray(settings.as_published))
-        return Problem(window, limits, noise, level, lomep, target, cells, length_scale)
+        return Problem(
+            window, limits, noise, level, lomep, target, cells, length_scale, settings.as_published
+        )
 
     return [problem(window) for window in windows]
 

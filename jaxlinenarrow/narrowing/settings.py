@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
 from ..errors import InputError
 from .kernels import BUILT_IN, Kernel, definition
-from .priors import check_priors, describe_prior
+from .priors import check_priors, describe_prior, lower_limit
 
+PAPER_KERNELS = "lorentz", "voigt"  # those that the paper gives priors for
 MIN_POPULATION = 16  # fewer particles in a chain give no usable proposal covariance
 CUTOFF_LIMITS = 2, 320  # one term predicts nothing; compile time grows with the largest cutoff
 
@@ -52,6 +53,9 @@ class Narrowing:
             raise InputError(
                 f"The kernel has no parameter {unknown[0]!r}. Give priors for {', '.join(names)}."
             )
+        for name, prior in self.priors.items():
+            if is_built_in and lower_limit(prior) < 0:
+                raise InputError(f"The prior of {name} allows negative widths. Truncate it at 0.")
         for name in ("particles", "chains", "paths"):
             if not _is_whole(value := getattr(self, name)) or value < 1:
                 raise InputError(f"{name} must be a positive whole number, not {value!r}.")
@@ -69,14 +73,14 @@ class Narrowing:
     @classmethod
     def paper(cls, **changes: Any) -> Narrowing:
         """The paper's settings, for an axis in cm-1, with any `changes`, such as the kernel."""
-        priors = {"gamma": (1.0, 30.0)} if changes.get("kernel", "lorentz") in _PAPER else {}
-        changes = {"priors": priors, "cutoff": (10, 80), "chains": 1} | changes
-        return cls(**{"as_published": True} | changes)
+        priors = {"gamma": (1.0, 30.0)} if changes.get("kernel", "lorentz") in PAPER_KERNELS else {}
+        published = cls(priors=priors, cutoff=(10, 80), chains=1, as_published=True)
+        return replace(published, **changes)
 
     @classmethod
     def quick(cls, **changes: Any) -> Narrowing:
         """Enough to propose peaks for `fit` to refine, but too little for intervals."""
-        return cls(**{"particles": 64, "chains": 1, "paths": 250} | changes)
+        return replace(cls(particles=64, chains=1, paths=250), **changes)
 
     def describe(self) -> dict[str, Any]:
         """The settings as plain values, which JSON can hold."""
@@ -86,9 +90,6 @@ class Narrowing:
             "priors": {name: describe_prior(prior) for name, prior in given_priors(self).items()},
             "cutoff": self.cutoff and list(self.cutoff),
         }
-
-
-_PAPER = "lorentz", "voigt"  # the kernels that the paper gives priors for
 
 
 def given_priors(settings: Narrowing) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..result import LISTED_PROBABILITY
 from .curves import INTERVAL, Variation, factorise
 from .peaks import Peaks
 from .problem import Problem
@@ -192,7 +193,11 @@ def _at_mode(solution: Solution) -> bool:
 def _chain_spread(solution: Solution) -> float:
     """The ratio of the widest chain's line to the narrowest's; 1 in a window without peaks."""
     heights = np.median(solution.line_height.reshape(len(solution.chains), -1), axis=1)
-    return heights.max() / heights.min() if np.any(solution.peaks.present.mean(0) > 0.5) else 1
+    return (
+        heights.max() / heights.min()
+        if np.any(solution.peaks.present.mean(0) > LISTED_PROBABILITY)
+        else 1
+    )
 
 
 def _warnings(x: np.ndarray, solutions: Sequence[Solution]) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ BAND_SPACING = 2**0.25  # the ratio between the frequencies at which signal is l
 BAND_WIDTH = 0.35  # the sd of each band in log frequency
 DETECTION = 4.5  # noise sd; a false alarm only makes a window shorter than it need be
 SHAPE_ERROR = 0.02  # of the signal: finer detail is the line's shape, not other lines
-HEADROOM = 0.9  # a line still has useful terms beyond the last band in which it stands out
+USEFUL_SHARE = 0.9  # of the last band in which a line stands out; its upper terms are mostly noise
 MAX_BANDWIDTH = 0.6  # of the Nyquist frequency: the likelihood needs terms beyond the cutoff
 DYNAMIC_RANGE = 1e4  # noise is taken as at least the tallest line over this, as shapes are inexact
 
@@ -72,12 +72,12 @@ def local_bandwidth(y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     log_frequency = np.log(np.maximum(np.arange(size), 0.5) / size)
     noise_sd = np.maximum(noise_sd, np.abs(y).max() / DYNAMIC_RANGE)
     bandwidth = np.zeros(len(y))
-    frequency = MAX_BANDWIDTH / HEADROOM
-    while frequency * len(y) > MIN_SIGNAL_TERMS / HEADROOM:
+    frequency = MAX_BANDWIDTH / USEFUL_SHARE
+    while frequency * len(y) > MIN_SIGNAL_TERMS / USEFUL_SHARE:
         band = np.exp(-0.5 * ((log_frequency - np.log(frequency)) / BAND_WIDTH) ** 2)
         threshold = np.hypot(DETECTION * noise_sd * np.sqrt(np.mean(band**2)), SHAPE_ERROR * y)
         detected = idct(terms * band)[: len(y)] > threshold
-        bandwidth = np.maximum(bandwidth, HEADROOM * frequency * detected)
+        bandwidth = np.maximum(bandwidth, USEFUL_SHARE * frequency * detected)
         frequency /= BAND_SPACING
     return bandwidth
 
@@ -96,7 +96,7 @@ def _longest_core(bandwidth: np.ndarray, start: int) -> int:
         if _signal_terms(span) > MAX_SIGNAL_TERMS:
             break
         length = longer
-    return length
+    return min(length, len(bandwidth) - start)
 
 
 def _valley(y: np.ndarray, low: int, high: int) -> int:
