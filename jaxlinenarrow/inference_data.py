@@ -22,7 +22,7 @@ SAMPLE_STATS = {
 
 def to_inference_data(result: Result) -> Any:
     """An `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x."""
-    groups = compact_groups(result) | _pointwise_groups(result)
+    groups: dict[str, Any] = compact_groups(result) | _pointwise_groups(result)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0, once a day
         import arviz
@@ -47,17 +47,21 @@ def compact_groups(result: Result) -> dict[str, xr.Dataset]:
     return {name: group.copy(deep=True) for name, group in groups.items()}
 
 
+def listed_candidates(result: Result) -> list[int]:
+    """The row of `candidates` that each `peak` of the posterior is."""
+    return np.flatnonzero(result.candidates["probability"] > LISTED_PROBABILITY).tolist()
+
+
 def _posterior(result: Result) -> xr.Dataset:
     """The listed peaks, each given that it is present, and whatever belongs to no one peak."""
-    listed = np.flatnonzero(result.candidates["probability"] > LISTED_PROBABILITY)
+    listed = listed_candidates(result)
     posterior = result.draws.drop_dims(["curve_term", "x"]).drop_vars(SAMPLE_STATS, errors="ignore")
-    posterior = posterior.isel(peak=listed)
-    posterior = posterior.assign_coords(peak=np.arange(len(listed)), candidate=("peak", listed))
+    posterior = posterior.isel(peak=listed).assign_coords(peak=np.arange(len(listed)))
     source = _stand_ins(posterior["present"].to_numpy(), _rng(result))
     for name, variable in posterior.data_vars.items():
         if "peak" in variable.dims and name != "present":
             posterior[name] = variable.copy(data=variable.to_numpy()[source])
-    if not len(listed):
+    if not listed:
         posterior = posterior.drop_dims("peak")
 
     # ArviZ divides by the variance, so what does not vary is kept out of its way as a coordinate.
@@ -68,7 +72,8 @@ def _posterior(result: Result) -> xr.Dataset:
 
 def _stand_ins(present: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     """An index that replaces each draw without a peak by one with it, from its chain if it can."""
-    chains, draws, peaks = np.indices(present.shape)
+    index: np.ndarray = np.indices(present.shape)
+    chains, draws, peaks = index
     for chain, peak in np.argwhere(~present.all(axis=1)):
         donors = np.argwhere(present[..., peak])
         own = donors[donors[:, 0] == chain]

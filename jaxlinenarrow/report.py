@@ -21,7 +21,7 @@ HEADINGS = {"location": "Location", "height": "Height", "area": "Area", "fwhm": 
 # Colours are inherited, so that a notebook's dark theme works.
 STYLE = """
 .jln { max-width: 62rem; line-height: 1.45; overflow-wrap: anywhere; }
-.jln img { display: block; width: 100%; max-width: 56rem; background: white; }
+.jln img { display: block; width: 100%; max-width: 56rem; margin: 1rem 0; background: white; }
 .jln .scroll { overflow-x: auto; }
 .jln table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .jln th, .jln td { padding: .15rem .5rem; border-bottom: 1px solid #8884; }
@@ -131,7 +131,7 @@ def _image(result: Result) -> str:
     from .plotting import draw
 
     file = io.BytesIO()
-    svg = {"svg.fonttype": "none", "svg.hashsalt": "jln"}  # the salt makes the page repeatable
+    svg: Any = {"svg.fonttype": "none", "svg.hashsalt": "jln"}  # a salt makes it repeatable
     with matplotlib.rc_context(svg), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw(result).savefig(file, format="svg", metadata={"Date": None})

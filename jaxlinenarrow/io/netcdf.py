@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import uuid
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,47 +19,38 @@ import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..inference_data import compact_groups
+from ..inference_data import compact_groups, listed_candidates
 from ..result import Diagnostics, Result
 from ..spectrum import Spectrum
 from ..wording import printable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, VERSION_ATTRIBUTE = 1, "jaxlinenarrow_format"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# A file of any format version ends with this and a checksum, where netCDF readers do not look.
+SEAL = b"\njaxlinenarrow crc32 "
 # Draws are mostly random digits, so a higher level only takes longer.
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 # Below this many bytes, the index of a compressed variable is larger than what it saves.
-WORTH_COMPRESSING = 4096
+LEAST_COMPRESSED = 4096
 SPECTRUM_TEXTS = ("units", "labels", "source", "coordinates", "metadata")
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write beside `path` and then rename, so that a failure leaves what was there."""
-    target = _as_path(path).resolve()
-    tree = _to_tree(result)
-    encoding = {
-        node.path: {
-            name: COMPRESSION
-            for name, variable in node.variables.items()
-            if variable.nbytes >= WORTH_COMPRESSING
-        }
-        for node in tree.children.values()
-    }
+    target, content = _as_path(path).resolve(), _encode(_to_tree(result))
     partial = target.parent / f".{uuid.uuid4().hex}.part"
     try:
-        with partial.open("xb"):
-            pass  # says why a folder cannot be written to more clearly than HDF5 does
-        try:
-            tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
-            with partial.open("r+b") as file:
-                os.fsync(file.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        with partial.open("xb") as file:
+            file.writelines([content, SEAL, _checksum(content)])
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror or error}. Name a file in a folder that can be written to."
-        ) from error
+        remedy = "Name a file in a folder that can be written to."
+        raise InputError(f"{path}: {error.strerror}. {remedy}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -66,26 +59,19 @@ def load(path: str | os.PathLike[str]) -> Result:
     Raises:
         InputError: The file is missing, damaged, of a newer format, or not a saved result.
     """
+    file = _as_path(path)
     try:
-        with _as_path(path).open("rb") as file:
-            signature = file.read(len(HDF5_SIGNATURE))
-    except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}. Check the path and its permissions."
-        ) from error
-    try:
-        if signature != HDF5_SIGNATURE:
-            raise InputError("It is not a saved result. To open a spectrum, use read().")
-        options = {"engine": "h5netcdf", "decode_times": False, "decode_timedelta": False}
-        with xr.open_datatree(_as_path(path), **options) as tree:
+        content = io.BytesIO(_verified(file))
+        with xr.open_datatree(
+            content, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as tree:
             _check_format(tree.attrs)
             return _from_tree(tree.load())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # HDF5 and xarray report damage by exceptions of many kinds
-        raise InputError(
-            f"{path}: It is damaged ({error}). Copy it again, or repeat the fit."
-        ) from error
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"{path}: {reason}. Check the path and its permissions.") from error
 
 
 def _as_path(path: Any) -> Path:
@@ -94,18 +80,49 @@ def _as_path(path: Any) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
+def _verified(path: Path) -> bytes:
+    """The file's netCDF part. One wrong byte can make HDF5 hang, so it is checked first."""
+    with path.open("rb") as file:
+        if file.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
+            raise InputError("It is not a saved result. To open a spectrum, use read().")
+        whole = HDF5_SIGNATURE + file.read()
+    content, sealed, checksum = whole.rpartition(SEAL)
+    if not sealed:
+        raise InputError(
+            "It is not a result saved by jaxlinenarrow, or is damaged: cut short, or edited. "
+            "Copy it again, or open it with xarray or ArviZ."
+        )
+    if checksum != _checksum(content):
+        raise InputError(
+            "It is damaged, or was edited after it was saved. Copy it again, or repeat the fit."
+        )
+    return content
+
+
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
+
+
 def _check_format(attributes: Mapping[Any, Any]) -> None:
-    if "jaxlinenarrow_format" not in attributes:
-        raise InputError("It is not a result saved by jaxlinenarrow. Open it with xarray or ArviZ.")
-    if (version := attributes["jaxlinenarrow_format"]) > FORMAT_VERSION:
+    if (version := attributes[VERSION_ATTRIBUTE]) > FORMAT_VERSION:
         raise InputError(
             f"It has format {version}, and jaxlinenarrow {__version__} reads formats up to "
-            f"{FORMAT_VERSION}. Upgrade to {attributes.get('jaxlinenarrow_version')} or later."
+            f"{FORMAT_VERSION}. Upgrade to {attributes['jaxlinenarrow_version']} or later."
         )
 
 
+def _encode(tree: xr.DataTree) -> bytes:
+    encoding = {
+        node.path: {
+            k: COMPRESSION for k, v in node.variables.items() if v.nbytes >= LEAST_COMPRESSED
+        }
+        for node in tree.children.values()
+    }
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
 def _to_tree(result: Result) -> xr.DataTree:
-    spectrum, table = result.spectrum, result.candidates
+    spectrum, table, listed = result.spectrum, result.candidates, listed_candidates(result)
     own = {
         "spectrum": xr.Dataset({"x": ("point", spectrum.x), "y": ("point", spectrum.y)}),
         "candidates": xr.Dataset({name: ("peak", table[name].to_numpy()) for name in table}),
@@ -118,39 +135,44 @@ def _to_tree(result: Result) -> xr.DataTree:
         "settings": dict(result.settings),
         "diagnostics": asdict(result.diagnostics),
         "spectrum": {name: getattr(spectrum, name) for name in SPECTRUM_TEXTS},
+        "listed_candidates": listed,
         "table_attributes": table.attrs,
         "variable_attributes": {
             group: {name: variable.attrs for name, variable in dataset.variables.items()}
             for group, dataset in own.items()
         },
     }
-    header = {"method": result.method} | {f"{k}_json": json.dumps(v) for k, v in texts.items()}
-    header |= {"checksum": _checksum(header, own), "seed": str(result.settings["seed"])}
-    header |= {"jaxlinenarrow_version": __version__}
+    header = {
+        VERSION_ATTRIBUTE: FORMAT_VERSION,
+        "jaxlinenarrow_version": __version__,
+        "method": result.method,
+        "seed": str(result.settings["seed"]),
+    } | {f"{name}_json": json.dumps(value) for name, value in texts.items()}
 
     groups = compact_groups(result) | own
-    groups["draws"] = _with_listed(result.draws, groups["posterior"], blank=True)
-    root = xr.Dataset(attrs={"jaxlinenarrow_format": FORMAT_VERSION, **header})
-    return xr.DataTree.from_dict({"/": root} | {k: _storable(v) for k, v in groups.items()})
+    groups["draws"] = _with_listed(result.draws, groups["posterior"], listed, blank=True)
+    groups = {name: _storable(dataset) for name, dataset in groups.items()}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=header), **groups})
 
 
 def _from_tree(tree: xr.DataTree) -> Result:
-    header = {k: v for k, v in tree.attrs.items() if k == "method" or str(k).endswith("_json")}
+    header: Mapping[Any, Any] = tree.attrs
     texts = {
-        str(k).removesuffix("_json"): json.loads(v) for k, v in header.items() if k != "method"
+        k.removesuffix("_json"): json.loads(v) for k, v in header.items() if k.endswith("_json")
     }
     own = {}
     for group, variables in texts["variable_attributes"].items():
         own[group] = tree.children[group].to_dataset().drop_encoding()
         for name, attributes in variables.items():
             own[group][name].attrs = attributes
-    own["draws"] = _with_listed(own["draws"], tree.children["posterior"].to_dataset(), blank=False)
-    if _checksum(header, own) != tree.attrs["checksum"]:
-        raise ValueError("its contents do not match its checksum")
+    posterior = tree.children["posterior"].to_dataset()
+    own["draws"] = _with_listed(own["draws"], posterior, texts["listed_candidates"], blank=False)
 
     candidates = pd.DataFrame({name: column.values for name, column in own["candidates"].items()})
     candidates.attrs = texts["table_attributes"]
-    notes = {k: tuple(v) if isinstance(v, list) else v for k, v in texts["diagnostics"].items()}
+    notes: Any = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in texts["diagnostics"].items()
+    }
     return Result(
         method=header["method"],
         spectrum=Spectrum(
@@ -166,12 +188,14 @@ def _from_tree(tree: xr.DataTree) -> Result:
     )
 
 
-def _with_listed(draws: xr.Dataset, posterior: xr.Dataset, *, blank: bool) -> xr.Dataset:
+def _with_listed(
+    draws: xr.Dataset, posterior: xr.Dataset, listed: list[int], *, blank: bool
+) -> xr.Dataset:
     """Blank the draws that `posterior` holds too, to store them once, or put them back."""
-    if "peak" not in posterior.dims:
+    if not listed:
         return draws
     draws = draws.copy(deep=True)
-    listed, present = posterior["candidate"].values, posterior["present"].values
+    present = posterior["present"].values
     for name, variable in draws.items():
         if "peak" in variable.dims and name != "present":
             shared = np.nan if blank else posterior[name].values
@@ -185,13 +209,3 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     for variable in dataset.variables.values():
         variable.attrs = {key: printable(text) for key, text in variable.attrs.items() if text}
     return dataset
-
-
-def _checksum(header: Mapping[Any, str], groups: Mapping[str, xr.Dataset]) -> str:
-    """HDF5 checks little of what it reads, so a changed byte could pass for another number."""
-    checksum = zlib.crc32(json.dumps(header, sort_keys=True).encode())
-    for group in sorted(groups):
-        for name in sorted(groups[group].variables, key=str):
-            values = groups[group][name].to_numpy().astype("<f8")
-            checksum = zlib.crc32(np.where(np.isnan(values), np.inf, values).tobytes(), checksum)
-    return f"{checksum:08x}"

@@ -10,6 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from .style import FAINT
 
+POINTS_PER_INCH = 72
 FONT_POINTS = 7.0  # the smallest that most journals accept
 PITCH = 1.15  # from one label to the next, in font sizes
 DIGIT_WIDTH = 0.64  # in font sizes
@@ -23,7 +24,7 @@ def mark_peaks(ax: Axes, peaks: pd.DataFrame, tops: np.ndarray) -> None:
     if peaks.empty:
         return
     low, high = ax.get_xlim()
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = np.array(ax.bbox.size) * POINTS_PER_INCH / ax.figure.dpi
     room = max(int(width / (PITCH * FONT_POINTS)), 1)
     chosen = np.sort(np.argsort(-peaks["height"].abs().to_numpy())[:room])
     locations = peaks["location"].to_numpy()[chosen]

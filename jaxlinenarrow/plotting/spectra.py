@@ -47,9 +47,8 @@ def fit(result: Result, ax: Axes) -> None:
         listed = result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
         for number, line in enumerate(curves["components"].to_numpy()[listed]):
             seen = np.abs(line) >= VISIBLE_SHARE * np.abs(line).max()
-            floor, name = baseline[seen], None if number else "Peaks"
-            colours = {"facecolor": (PART, BAND_ALPHA / 2), "edgecolor": PART}
-            ax.fill_between(x[seen], floor, floor + line[seen], lw=0.4, label=name, **colours)
+            band = ax.fill_between(x[seen], baseline[seen], (baseline + line)[seen], lw=0.4)
+            band.set(fc=(PART, BAND_ALPHA / 2), ec=PART, label=None if number else "Peaks")
     ax.plot(x, baseline, "--", color=FAINT, lw=THICK, label="Baseline")
 
     # A cosmic ray that was left out does not set the scale.
@@ -154,11 +153,11 @@ def _backdrop(result: Result, ax: Axes) -> None:
     """The data behind a panel whose vertical axis is something else."""
     x, y, used = _arrays(result.curves, "x", "observed", "used")
     scaled = np.where(used, np.interp(y, (y[used].min(), y[used].max()), BACKDROP), np.nan)
-    style = {"color": FAINT, "lw": THIN, "zorder": 0, "label": "Data, rescaled"}
-    ax.plot(x, scaled, transform=ax.get_xaxis_transform(), scaley=False, **style)
+    (line,) = ax.plot(x, scaled, transform=ax.get_xaxis_transform(), scaley=False)
+    line.set(color=FAINT, lw=THIN, zorder=0, label="Data, rescaled")
 
 
 def _along_axis(result: Result, ax: Axes, y_label: str) -> None:
     x = result.curves["x"]
-    ax.set_xlim(sorted((x.item(0), x.item(-1)), reverse=bool(ax.xaxis_inverted())))
+    ax.set_xlim(*sorted((x.item(0), x.item(-1)), reverse=bool(ax.xaxis_inverted())))
     label_axes(ax, heading(x, "x"), y_label)

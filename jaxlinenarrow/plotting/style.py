@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -11,6 +13,7 @@ from ..wording import printable, with_unit
 DATA, FAINT, MODEL, PART = "#222222", "#999999", "#d55e00", "#0072b2"
 BAND_ALPHA = 0.25  # a band is light enough to show the curves that cross it
 THIN, THICK = 0.6, 1.1  # line widths in points; journals ask for at least 0.5
+KEY_INCHES, LETTER_INCHES = 0.4, 0.06  # about what a legend's entry takes, in the default font
 
 
 def heading(variable: xr.DataArray, name: str) -> str:
@@ -25,12 +28,14 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
 
 
 def legend(ax: Axes) -> None:
-    """One row above the axes, where it can hide no peak."""
-    entries = len(ax.get_legend_handles_labels()[0])
+    """Above the axes, where it can hide no peak, in as few rows as their width allows."""
+    labels = ax.get_legend_handles_labels()[1]
+    needed = sum(KEY_INCHES + LETTER_INCHES * len(label) for label in labels)
+    rows = math.ceil(needed * ax.figure.dpi / ax.bbox.width)
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=entries,
+        ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
         borderaxespad=0,

@@ -85,6 +85,13 @@ def test_crowded_labels_stay_apart_and_inside(fitted, count, least_labelled):
     assert all(ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max) for box in boxes)
 
 
+def test_the_legend_fits_in_one_column_of_a_journal(dips):
+    figure, ax = pyplot.subplots(figsize=(3.3, 2.5), layout="constrained")
+    dips.plot(ax=ax).draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+
+
 def test_a_reversed_axis_stays_reversed(fitted):
     _, ax = pyplot.subplots()
     ax.invert_xaxis()

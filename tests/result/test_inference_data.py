@@ -54,11 +54,10 @@ def test_arviz_draws_traces_ranks_and_predictions(uncertain, narrowed, blank):
     few = {"num_pp_samples" if IS_OLD_ARVIZ else "num_samples": 5}
     for result, name in [(uncertain, "location"), (narrowed, "gamma"), (blank, "mean_level")]:
         data = result.to_inference_data()
-        for plot, options in [
-            (az.plot_trace, {"var_names": [name]}),
-            (az.plot_rank, {"var_names": [name]}),
-            (predictions, few),
-        ]:
+        plots = [(az.plot_trace, {"var_names": [name]}), (predictions, few)]
+        if result.draws.sizes["chain"] > 1:  # ranks compare chains
+            plots.append((az.plot_rank, {"var_names": [name]}))
+        for plot, options in plots:
             plot(data, **options)
             assert pyplot.gcf().axes[0].has_data()
             pyplot.close("all")
@@ -70,7 +69,7 @@ def test_a_peak_is_described_given_that_it_is_present(uncertain):
     np.testing.assert_allclose(
         posterior["present"].mean(["chain", "draw"]), uncertain.peaks.probability
     )
-    raw = uncertain.draws.isel(chain=0, peak=posterior["candidate"].item(0))
+    raw = uncertain.draws.isel(chain=0, peak=(uncertain.candidates["probability"] > 0.5).argmax())
     filled = {name: posterior[name].values[0, :, 0] for name in ("location", "height")}
     present = raw["present"].values
     np.testing.assert_array_equal(filled["location"][present], raw["location"][present])

@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.io import netcdf
 
 pytestmark = pytest.mark.every_stack
 VERSION_1 = Path(__file__).with_name("format-1.nc")
@@ -71,11 +73,10 @@ def test_a_file_of_format_1_still_loads_plots_and_saves(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(blank, saved, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        Path(path).write_bytes(b"half")
+    def fill_the_disk(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
     with pytest.raises(jln.InputError, match="No space left"):
         blank.save(saved)
     assert saved.read_bytes() == VERSION_1.read_bytes()
@@ -111,33 +112,28 @@ def test_other_files_are_refused(tmp_path):
         jln.load(None)
 
 
-def test_a_newer_format_is_refused(saved):
-    with h5py.File(saved, "r+") as file:
-        file.attrs.update(jaxlinenarrow_format=2, jaxlinenarrow_version="9.0")
+def test_a_newer_format_is_refused(blank, saved, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(netcdf, "FORMAT_VERSION", 2)
+        future.setattr(netcdf, "__version__", "9.0")
+        blank.save(saved)
     with pytest.raises(jln.InputError, match=r"format 2.*Upgrade to 9\.0"):
         jln.load(saved)
 
 
-def cut_short(path):
-    path.write_bytes(path.read_bytes()[:-5000])
+def test_a_file_that_is_cut_short_or_has_one_wrong_byte_is_refused(saved):
+    whole = saved.read_bytes()
+    places = np.linspace(2000, len(whole) - 1, 50, dtype=int)
+    shortened = [whole[:at] for at in places]
+    changed = [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in places]
+    for content in shortened + changed:
+        saved.write_bytes(content)
+        with pytest.raises(jln.InputError, match=r"a\.nc: .*is damaged"):
+            jln.load(saved)
 
 
-def change_a_number(path):
-    with h5py.File(path, "r+") as file:
+def test_an_edited_file_is_refused(saved):
+    with h5py.File(saved, "r+") as file:
         file["candidates/location"][0] += 1
-
-
-def change_a_text(path):
-    path.write_bytes(path.read_bytes().replace(b'"preset": "default"', b'"preset": "defauls"'))
-
-
-def lose_a_group(path):
-    with h5py.File(path, "r+") as file:
-        del file["narrowing"]
-
-
-@pytest.mark.parametrize("damage", [cut_short, change_a_number, change_a_text, lose_a_group])
-def test_a_damaged_file_is_refused(saved, damage):
-    damage(saved)
-    with pytest.raises(jln.InputError, match=r"a\.nc: It is damaged"):
+    with pytest.raises(jln.InputError, match="edited"):
         jln.load(saved)
