@@ -59,7 +59,7 @@ def from_refined(
     refined: Refined,
     settings: Mapping[str, Any],
 ) -> Result:
-    """The result of the refinement. The narrowing only proposed, so its doubts are not passed on."""
+    """The result of the refinement. The narrowing only proposed, so its warnings are dropped."""
     result = Result(
         method="fit",
         spectrum=spectrum,

@@ -15,7 +15,7 @@ CLEAR_SHARE = 0.15
 
 
 def clear_maxima(data: Prepared) -> pd.DataFrame:
-    """The rough `location`, `height` and `fwhm` of each maximum that stands well above the noise."""
+    """The rough `location`, `height` and `fwhm` of each maximum well above the noise."""
     x, y = data.x[data.used], (data.y - data.baseline)[data.used]
     least = np.maximum(CLEAR_SDS * data.noise_sd[data.used], CLEAR_SHARE * y)
     tops, found = signal.find_peaks(y, prominence=least, width=0)

@@ -29,7 +29,7 @@ ROUGH_SHARE = 0.4
 
 
 def baseline_terms(x: np.ndarray, length: float, points: int) -> np.ndarray:
-    """Columns (K, terms) at x, for so many points from 0 to `length`, scaled to relative prior sds."""
+    """Columns (K, terms) at x, scaled to their prior sds, for so many points from 0 to `length`."""
     waves = np.arange(1, min(MOST_WAVES, points // POINTS_PER_WAVE) + 1)
     free = legendre.legvander(2 * x / length - 1, FREE_TERMS - 1)
     return np.hstack([free, np.cos(np.pi / length * np.outer(x, waves)) * waves**-FADING])

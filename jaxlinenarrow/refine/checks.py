@@ -26,7 +26,7 @@ NOTABLE_DISCREPANCY = 0.02
 FEWEST_POINTS_ACROSS = 1.5
 # A stated peak is unsupported if its height is known no better than this share.
 UNSUPPORTED = 0.5
-# Dips rule if the data's lowest values lie this many times further from the middle than its highest.
+# Dips rule if the lowest values lie this many times further from the middle than the highest.
 DIPS_RULE, CLEAR_SDS = 2.5, 10.0
 
 
@@ -73,7 +73,7 @@ def _stalled(refined: Refined) -> Iterator[str]:
         if answer.mode.fit.model.count >= MOST_LINES:
             yield f"The search stopped at its limit of {MOST_LINES} lines. Fit a narrower region."
         elif not answer.mode.settled:
-            yield "The search for peaks did not settle, so some may be missing. Try a narrower region."
+            yield "The search did not settle, so peaks may be missing. Fit a narrower region."
         elif not answer.mode.fit.converged:
             yield "The fit did not converge fully, so intervals of overlapping peaks are rough."
     if "diverging" in refined.draws and (count := int(refined.draws["diverging"].sum())):
@@ -99,8 +99,8 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
     ratio = noise_sd * np.sqrt(memory) / (data.noise_sd + SHOT_SHARE * lines)
     if is_noisy := np.median(ratio) > INFLATED_NOISE:
         yield (
-            f"What the model leaves unexplained is {np.median(ratio):.0f} times the point-to-point "
-            "noise. It was treated as noise, so weak peaks may be missing."
+            f"The model does not fit closely: what it leaves is {np.median(ratio):.0f} times the "
+            "point-to-point noise. That was treated as noise, so weak peaks may be missing."
         )
     left = np.where(used, residual - curves["discrepancy"].to_numpy() / noise_sd, 0)
     poor = used & (ratio > INFLATED_NOISE * max(np.median(ratio), 1)) & (not is_noisy)

@@ -70,7 +70,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def is_coherent(self) -> bool:
-        """Lines that lean or differ in shape are imperfect, and only exact twins form multiplets."""
+        """Lines that lean or differ in shape are imperfect. Only exact twins form multiplets."""
         is_irregular = self.skew > 0 or self.shape == VARIED_VOIGT
         if self.discrepancy == 0:
             return not is_irregular and (self.multiplets == 0 or self.widths <= NEARLY_EQUAL)

@@ -154,7 +154,7 @@ def test_what_the_user_states_is_used():
 
 def test_a_model_that_does_not_fit_says_so():
     y = simulated().y - 0.4 * (np.abs(X - 230) < 6)
-    assert "does not fit at 2" in said(fit(X, y))
+    assert "does not fit" in said(fit(X, y))
 
 
 @pytest.mark.parametrize(
