@@ -20,7 +20,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 MIN_SINES = 80  # enough for every length scale of the defaults, which thus share one compilation
 HIGHEST_FREQUENCY = 4.0  # over the length scale: the power beyond it is 6e-5 of the whole
 BORDER = 4.0  # length scales between the data and the ends, where all the sines vanish
-LOG_SD_GRID = np.log(0.25) + np.log(2) * np.arange(8)  # sigma_lambda, from flat to isolated spikes
+LOG_SD_GRID = np.linspace(np.log(0.25), np.log(20), 10)  # sigma_lambda, from flat to spiky
 SD_PRIOR_SCALE, SD_PRIOR_DEGREES = 100.0, 10  # the paper's Student's t on log sigma_lambda
 SEARCH_TOLERANCE = 1e-2  # gradient norm, in posterior sd, while sigma_lambda is looked for
 MODE_TOLERANCE = 1e-5  # and for the mode that is reported

@@ -13,7 +13,7 @@ from .problem import Problem
 
 TAPER_LENGTH = 3.0  # in largest cutoffs: a longer series splits lines, a shorter one merges them
 COUNTS_PER_ERROR = 2.0  # counts for an area of one standard error, so that weak lines get several
-PAPER_TOTAL_COUNT = 25  # the paper gives no constant C; this total reproduces its study
+PAPER_TOTAL_COUNT = 16  # the paper gives no constant C; with more, the count loses its coverage
 
 
 class Lines(NamedTuple):

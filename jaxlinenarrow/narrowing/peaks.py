@@ -43,6 +43,8 @@ def measure_peaks(
         if not problem.in_core(summit):
             continue
         height, area, fwhm = _size(lines, noise, hump)
+        if np.median(height) <= 0:  # a ripple in the trough beside a line
+            continue
         shift = _nearest(maxima, summit) - summit
         present = hump.significance + rng.standard_normal(draws) > SIGNIFICANCE
         present &= ~np.isnan(shift) & (height > 0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 SMALLEST_EIGENVALUE = 1e-8  # of the largest: the rest change no path visibly
-LOG_SD_LIMITS = np.log(0.25), np.log(32)
+LOG_SD_LIMITS = np.log(0.25), np.log(20)
 PATH_BLOCK = 1000
 
 

@@ -12,7 +12,7 @@ GAMMA_LIMITS = 1.0, 30.0
 CUTOFF_LIMITS = 10, 80
 SIGMA_MEAN, SIGMA_SD = 0.5, 0.05  # over gamma
 LENGTH_SCALE = 0.025
-TOTAL_COUNT = 25
+TOTAL_COUNT = 16
 
 
 class Posterior(NamedTuple):

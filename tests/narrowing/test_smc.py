@@ -73,7 +73,7 @@ def test_stages_halve_the_ess_and_end_equally_weighted(with_jax):
 
 def test_the_whole_method_agrees_with_the_reference(with_jax, with_numpy):
     detail = with_jax.detail
-    assert detail["counts"].sum() == with_numpy.counts.sum() == 25
+    assert detail["counts"].sum() == with_numpy.counts.sum() == 16
     assert np.abs(np.cumsum(detail["counts"].to_numpy() - with_numpy.counts)).max() <= 2
     assert np.corrcoef(detail["intensity"], with_numpy.intensity)[0, 1] > 0.97
     mean_count = float(detail["n_maxima_probability"] @ detail["n_maxima"])
