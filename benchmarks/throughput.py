@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-import jaxlinenarrow as jln
+from jaxlinenarrow import fit, fit_many, read
 from jaxlinenarrow.batch import local
 from jaxlinenarrow.batch.cluster import local_client
 
@@ -46,12 +46,12 @@ def write_spectra(folder: Path, count: int) -> list[Path]:
 
 def warm_up(paths: list[Path]) -> None:
     for path in paths[: len(SUITES)]:
-        jln.fit(jln.read(path), preset="fast")
+        fit(read(path), preset="fast")
 
 
 def rate(spectra: list[Any], client: Any, status: str) -> float:
     start = time.perf_counter()
-    results = jln.fit_many(spectra, preset="fast", client=client, progress=False)
+    results = fit_many(spectra, preset="fast", client=client, progress=False)
     seconds = time.perf_counter() - start
     if (results.status["status"] != status).any():
         raise RuntimeError(f"Not every status is {status}: {results}")

@@ -9,7 +9,7 @@ from itertools import islice
 
 from .recipe import Done, Job, Recipe
 
-# Much of a fit holds the GIL, so more threads would only queue for it. Processes do scale.
+# Part of a fit holds the GIL, so threads cannot use many cores. Worker processes can.
 MOST_THREADS = 2
 
 

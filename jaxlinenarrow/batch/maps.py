@@ -17,6 +17,8 @@ from .tables import IDENTITY, Tables
 JITTER = 0.2
 # Points are a grid if they fill this share of it, as a round or an unfinished map does.
 LEAST_FILL = 0.5
+# If more of its rows or columns than this hold one point, they are strays or a slanted line.
+MOST_LONE = 0.25
 
 
 def band_dataset(tables: Tables) -> xr.Dataset:
@@ -63,8 +65,9 @@ def _layout(
     if varying and LEAST_FILL * np.prod(shape, dtype=float) <= len(placed):
         cell = np.zeros(len(status), int)
         cell[placed.index] = np.ravel_multi_index([axes[name][1] for name in varying], shape)
-        is_diagonal = len(varying) > 1 and len(placed) == max(shape)
-        if len(np.unique(cell[placed.index])) == len(placed) and not is_diagonal:
+        lone = max(np.mean(np.bincount(axes[name][1]) == 1) for name in varying)
+        is_ragged = len(varying) > 1 and lone > MOST_LONE
+        if len(np.unique(cell[placed.index])) == len(placed) and not is_ragged:
             coordinates = {
                 names[name]: xr.Variable(names[name], ticks, _attributes(units[name])).squeeze()
                 for name, (ticks, _) in axes.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import AbstractContextManager, nullcontext
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from .terminal import SOME_FAILED, note, say
 
 # From this many spectra a run takes minutes, so it is worth a word on saving and on speed.
 LONG_RUN = 50
-MOST_LISTED = 10  # failures on stderr, when status.csv has them all
+MOST_LISTED = 10  # reasons for failure on stderr, when status.csv has them all
 
 
 def run_many(
@@ -81,11 +82,11 @@ def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManag
 def _say_overview(results: Results, output: Path) -> None:
     status = results.status
     say_bands(results)
-    failures = status[status["status"] != OK]
-    for row in failures.head(MOST_LISTED).to_dict("records"):
-        _note_failure(row)
-    if len(failures) > MOST_LISTED:
-        note(f"... and {len(failures) - MOST_LISTED:,} more.")
+    by_reason = status[status["status"] != OK].groupby("reason", sort=False)
+    for _, rows in islice(by_reason, MOST_LISTED):
+        _note_failure(rows.iloc[0].to_dict(), others=len(rows) - 1)
+    if by_reason.ngroups > MOST_LISTED:
+        note(f"... and {by_reason.ngroups - MOST_LISTED:,} other reasons.")
     if warned := int((status["warnings"] != "").sum()):
         note(f"Warning: {warned:,} of the fits have warnings, which status.csv lists.")
     images = " and their images" * (results.bands.sizes["band"] > 0)
@@ -111,8 +112,9 @@ def _say_each(results: Results) -> None:
             note(f"Warning: {_name(row)}: {row['warnings']}")
 
 
-def _note_failure(row: dict[Any, Any]) -> None:
-    note(f"{_name(row)}: {row['status']}. {row['reason']}")
+def _note_failure(row: dict[Any, Any], others: int = 0) -> None:
+    more = f" and {others:,} more" * (others > 0)
+    note(f"{_name(row)}{more}: {row['status']}. {row['reason']}")
 
 
 def _name(row: dict[Any, Any]) -> str:

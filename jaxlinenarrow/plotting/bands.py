@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..wording import printable, with_unit
-from .style import PART, heading, label_axes
+from .style import PART, THIN, heading, label_axes
 
 Box = tuple[float, float, float, float]
 
@@ -139,7 +139,10 @@ def _image(
     side = np.median(KDTree(points).query(points, [2])[0])
     side = min(side, np.ptp(points, axis=0).max() / TICKS)
     corners = points[:, None] + side / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    squares = PolyCollection(list(corners[drawn]), array=values[drawn], linewidths=0, **colours)
+    squares = PolyCollection(
+        list(corners[drawn]), array=values[drawn], edgecolors="face", **colours
+    )
+    squares.set_linewidth(THIN)  # closes the hairlines between squares that almost touch
     ax.add_collection(squares)
     ax.update_datalim(corners.reshape(-1, 2))
     ax.autoscale_view()

@@ -96,6 +96,7 @@ LAYOUTS = {
     "uneven series": ([{"time": t} for t in (0, 1, 2, 10, 100)], {"time": 5}),
     "volume": ([p | {"z": z} for z in (0, 1) for p in GRID[:30]], {"z": 2, "y": 2, "x": 15}),
     "scattered": ([{"x": x, "y": y} for x, y in RNG.random((30, 2))], {"spectrum": 30}),
+    "with strays": (GRID + [{"x": n + 0.5, "y": n} for n in range(8)], {"spectrum": 188}),
     "repeated": (2 * GRID[:30], {"spectrum": 60}),
     "partly placed": ([{"x": 1}, {}, {"x": 2}], {"spectrum": 3}),
     "one point": ([{"x": 1, "y": 2}], {"spectrum": 1}),
