@@ -112,6 +112,12 @@ def test_zero_is_the_laser_only_on_a_raman_axis():
     assert left_out(y, x) == left_out(y, x, units=("Hz", "")) == []
 
 
+@pytest.mark.parametrize("laser", [0, 50])
+def test_a_line_close_to_the_laser_stays(laser):
+    y = laser * np.exp2(-((X / 4) ** 2)) + lorentz(30, 3) + noise()
+    assert max(left_out(y, units=("cm-1", "")), default=0) < 24
+
+
 @pytest.mark.parametrize(("full", "unit"), [(1, ""), (100, ""), (100, "%")])
 def test_transmittance_becomes_absorbance(full, unit):
     absorbance = lorentz(400, 8) + 0.1 + noise()

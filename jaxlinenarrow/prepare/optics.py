@@ -37,19 +37,23 @@ def sees_laser(spectrum: Spectrum, x: np.ndarray, y: np.ndarray) -> bool:
 
 
 def rayleigh_line(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
-    """The line at zero shift, if there is one, down to the dip on each side of it."""
+    """The line at zero shift, if there is one, down to the first dip on each side of it."""
     mask, near = np.zeros(len(x), bool), np.flatnonzero(np.abs(x) < RAYLEIGH_OFFSET)
     if not len(near):
         return mask
     top = near[y[near].argmax()]
     ground = y[np.abs(x) < FILTER_REACH].min()
-    if y[top] - ground < 2 * EDGE_SDS * noise_sd[top]:
+    is_flank = top == near[-1]  # of a true line a little further out
+    if is_flank or y[top] - ground < 2 * EDGE_SDS * noise_sd[top]:
         return mask
     for side in (np.arange(top, len(x)), np.arange(top, -1, -1)):
         is_wing = np.minimum.accumulate(y[side] - ground) > RAYLEIGH_WING * (y[top] - ground)
         side = side[
             (np.abs(x[side]) < RAYLEIGH_REACH) | (is_wing & (abs(x[side]) < FILTER_REACH / 2))
         ]
+        lowest = np.minimum.accumulate(y[side])
+        rises = y[side] - lowest > 2 * EDGE_SDS * noise_sd[side] + RAYLEIGH_WING * (lowest - ground)
+        side = side[: rises.argmax() or None]
         mask[side[: y[side].argmin() + 1]] = True
     return mask
 

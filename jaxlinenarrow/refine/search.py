@@ -20,7 +20,7 @@ from .hypotheses import Allowed, retune, without
 from .model import Fit, Model, Problem, optimise
 from .moves import Move, survey
 from .noise import Noise, estimate
-from .priors import COMMON_VOIGT, NEARLY_EQUAL
+from .parsimony import parsimony
 from .rivals import RIVALS, Lead, Rival, exact_lines
 from .steps import REFIT_STEPS, advance, disturbed, same
 
@@ -35,12 +35,6 @@ RESIDUAL_DRAWS = 3
 # A line under this many steps in half width, and this much narrower than most, is a spike.
 SPIKE_HWHM, SPIKE_RATIO = 0.7, 3.0
 
-# Enough lines can imitate any flaw of shape, so exact lines of unequal width pay this much log
-# probability for each line beyond those that imperfect lines needed.
-# They pay less if they all have exactly one shape, which imitations seldom do.
-PARSIMONY, PARSIMONY_OF_ONE_SHAPE = 4.0, 1.0
-# If there are this many bands and every one needs splitting, the instrument is to blame.
-ALL_ALIKE, RULED_OUT = 3, 1e9
 # Noise that grew by this factor during the search may be hiding lines.
 SUSPECT_GROWTH = 1.3
 # Lest it swallow them whole, it may grow only by this factor, plus this share of the lines found.
@@ -191,19 +185,10 @@ def _ranked(modes: list[Mode]) -> list[Mode]:
 
 
 def _handicap(modes: list[Mode], model: Model) -> float:
-    """What exact lines pay for outnumbering the imperfect lines that explain the same data."""
     imperfect = [mode for mode in modes if mode.fit.model.hypothesis.discrepancy]
-    hypothesis = model.hypothesis
-    if not imperfect or hypothesis.discrepancy:
+    if not imperfect:
         return 0.0
-    needed = max(imperfect, key=lambda mode: mode.score).fit.model.count
-    are_twins = hypothesis.widths <= NEARLY_EQUAL
-    if needed >= ALL_ALIKE and model.count >= 2 * needed + 2 * are_twins:
-        return RULED_OUT
-    if are_twins:
-        return 0.0
-    cost = PARSIMONY_OF_ONE_SHAPE if hypothesis.shape <= COMMON_VOIGT else PARSIMONY
-    return cost * max(model.count - needed, 0)
+    return parsimony(model, max(imperfect, key=lambda mode: mode.score).fit.model)
 
 
 def _tolerant(problem: Problem, model: Model) -> Problem:

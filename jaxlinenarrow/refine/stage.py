@@ -17,9 +17,10 @@ from . import posterior
 from .frame import Frame
 from .hypotheses import Allowed
 from .labels import label
+from .parsimony import EXTRA_LINE
 from .pieces import Piece, cut
 from .priors import MILDLY_VARIED_VOIGT, OPTIONS, SHAPES, Hypothesis, Shape
-from .search import PARSIMONY, Mode, Search
+from .search import Mode, Search
 from .summary import Answer, Refined, summarise
 
 # Searches start from unequal, slightly leaning, imperfect lines. They take turns between a stiff
@@ -109,7 +110,7 @@ def _answer(
     fits = [modes[0].plain for modes in runs]
     counts = np.array([fit.model.count for fit in fits])
     leeway = LEEWAY * counts * any(fit.model.hypothesis.discrepancy for fit in fits)
-    scores = np.array([fit.log_evidence for fit in fits]) - PARSIMONY * leeway
+    scores = np.array([fit.log_evidence for fit in fits]) - EXTRA_LINE * leeway
     best, stuck = runs[scores.argmax()], scores < scores.max() - STUCK - leeway
     chains = [best if is_stuck else modes for modes, is_stuck in zip(runs, stuck, strict=True)]
     lines, sampler = posterior.sample(chains, options.allowed, options.draws, options.nuts, rng)
