@@ -63,8 +63,7 @@ def measure(paths: list[Path], threads: int, workers: int) -> dict[str, float]:
     with local_client(workers) if workers else nullcontext() as client:
         if client:
             client.run(warm_up, paths)
-        else:
-            warm_up(paths)
+        rate(paths[: len(SUITES)], client, "ok")  # the first tasks import and compile
         figures = {"spectra": len(paths), "spectra_per_second": rate(paths, client, "ok")}
         if client:
             x = np.arange(1024.0)
