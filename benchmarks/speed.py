@@ -110,10 +110,11 @@ def command(device, file):
             run = partial(subprocess.run, words, env=environment, check=True, capture_output=True)
             return best_of(repeats, run)
 
-        fitting = "fit", str(file), "--region", "120", "1200", "-o", f"{folder}/out"
+        fitting = "fit", str(file), "--region", "120", "1200", "-o"
         times = {"help": seconds(3, "--help")}
         if file:
-            times |= {"first": seconds(1, *fitting), "again": seconds(2, *fitting)}
+            times |= {"first": seconds(1, *fitting, f"{folder}/first")}
+            times["again"] = min(seconds(1, *fitting, f"{folder}/{i}") for i in range(2))
             times["info"] = seconds(2, "info", str(file))
     return times
 

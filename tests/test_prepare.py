@@ -72,6 +72,13 @@ def test_spikes_go_and_sharp_lines_stay():
     assert left_out(y) == [100, 205, 600, 601]
 
 
+def test_a_track_goes_and_a_gaussian_of_its_width_stays():
+    y = sum(lorentz(centre, 10) for centre in (100, 300, 700)) + noise()
+    y += np.exp2(-(((X - 500) / 1.3) ** 2))
+    y[400:403] += [0.9, 0.7, 0.8]
+    assert left_out(y) == [400, 401, 402]
+
+
 def test_nothing_is_a_spike_when_all_lines_are_that_sharp():
     centres = np.linspace(100, 700.5, 9)
     assert left_out(np.exp2(-(((X[:, None] - centres) / 0.65) ** 2)).sum(1) + noise()) == []

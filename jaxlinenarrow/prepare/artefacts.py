@@ -6,6 +6,7 @@ Each finder returns a mask that is True at the points to leave out.
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 # So many equal values in a row mean clipping at the top, or padding elsewhere, provided that
@@ -26,6 +27,9 @@ NEARBY_POINTS, SD_PER_MEDIAN_BEND = 15, 0.6
 # Where the other lines are this few points wide, what looks like a spike is probably a line.
 SHARP_LINE_POINTS = 2.0
 CLEAR_LINE_SDS = 12.0
+# A glancing ray leaves a track three points wide. It is told from a line only if its lowest point
+# has this share of its height, and the other lines are this many points wide.
+TRACK_FLATNESS, BROAD_LINE_POINTS = 0.62, 9.0
 
 
 def runs(mask: np.ndarray) -> list[slice]:
@@ -81,28 +85,28 @@ def _constant_runs(y: np.ndarray, shortest: int) -> np.ndarray:
 
 
 def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
-    """Cosmic rays: one or two points far above both neighbours, unless all lines are as sharp."""
-    mask = np.zeros(len(y), bool)
-    padded = np.pad(y, 4, mode="reflect")
-
-    def shifted(by: int) -> np.ndarray:
-        return padded[4 + by : 4 + by + len(y)]
-
+    """Cosmic rays: a few points far above both neighbours, unless the lines are as sharp."""
     # Shot noise rises on a line faster than any estimate along the axis can follow.
-    bends = np.abs(shifted(-1) - 2 * y + shifted(1)) * SD_PER_MEDIAN_BEND
+    bends = np.abs(np.diff(np.pad(y, 1, mode="reflect"), 2)) * SD_PER_MEDIAN_BEND
     noise_sd = np.maximum(noise_sd, ndimage.median_filter(bends, NEARBY_POINTS, mode="mirror"))
-    for width in (1, 2):
-        lowest = np.minimum(y, shifted(width - 1))
-        beside = np.maximum(shifted(-1), shifted(width))
-        ground = (shifted(-3) + shifted(width + 2)) / 2
-        shoulder = (shifted(-1) + shifted(width)) / 2 - ground
-        found = (lowest - beside > SPIKE_SDS * noise_sd) & (
-            shoulder < SPIKE_SHOULDER * (lowest - ground)
-        )
-        mask |= found | np.r_[np.zeros(width - 1, bool), found[: len(y) - width + 1]]
-    if not mask.any():
-        return mask
-
+    hits, tracks = _blocks(y, noise_sd, 1) | _blocks(y, noise_sd, 2), _blocks(y, noise_sd, 3)
+    if not (hits | tracks).any():
+        return hits
     tops, lines = signal.find_peaks(y, prominence=CLEAR_LINE_SDS * noise_sd, width=0)
-    others = lines["widths"][~mask[tops]]
-    return np.zeros_like(mask) if len(others) and np.median(others) < SHARP_LINE_POINTS else mask
+    if not len(others := lines["widths"][~(hits | tracks)[tops]]):
+        return hits
+    width = np.median(others)
+    return (hits & (width >= SHARP_LINE_POINTS)) | (tracks & (width >= BROAD_LINE_POINTS))
+
+
+def _blocks(y: np.ndarray, noise_sd: np.ndarray, width: int) -> np.ndarray:
+    """Runs of so many points that stand on the spectrum like a block, with no wings."""
+    windows = sliding_window_view(np.pad(y, (3, width + 2), mode="reflect"), width + 6)
+    ground = windows[:, [0, -1]].mean(axis=1, keepdims=True)
+    top, beside = windows[:, 3:-3] - ground, windows[:, [2, -3]] - ground
+    lowest = top.min(axis=1)
+    found = lowest - beside.max(axis=1) > SPIKE_SDS * noise_sd
+    found &= beside.mean(axis=1) < SPIKE_SHOULDER * lowest
+    if width > 2:
+        found &= lowest > TRACK_FLATNESS * top.max(axis=1)
+    return np.convolve(found, np.ones(width))[: len(y)] > 0

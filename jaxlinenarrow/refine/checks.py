@@ -22,8 +22,9 @@ INFLATED_NOISE = 3.0
 SHOT_SHARE = 0.01
 # Departures from the Voigt shape are worth a warning from this share of the height.
 NOTABLE_DISCREPANCY = 0.02
-# A line needs this many points across its FWHM to have its height and width measured.
-FEWEST_POINTS_ACROSS = 1.5
+# A line needs this many points across its FWHM to have its height and width measured. It needs
+# twice as many to be above suspicion beside a line that is this many times wider.
+FEWEST_POINTS_ACROSS, OUT_OF_PLACE = 1.5, 10.0
 # A stated peak is unsupported if its height is known no better than this share.
 UNSUPPORTED = 0.5
 # Dips rule if the lowest values lie this many times further from the middle than the highest.
@@ -124,8 +125,10 @@ def _about_peaks(data: Prepared, refined: Refined) -> Iterator[str]:
     if (cut := np.minimum(location - seen[0], seen[-1] - location) < fwhm / 2).any():
         yield f"Cut off by the end of the data, so perhaps only an edge: {_listed(location[cut])}."
     step = np.interp(location, data.x, np.gradient(data.x))
-    if (sharp := fwhm < FEWEST_POINTS_ACROSS * step).any():
-        yield f"Hardly wider than one point, so possibly spikes: {_listed(location[sharp])}."
+    sharp = fwhm < FEWEST_POINTS_ACROSS * step
+    sharp |= (fwhm < 2 * FEWEST_POINTS_ACROSS * step) & (fwhm < fwhm.max(initial=0) / OUT_OF_PLACE)
+    if sharp.any():
+        yield f"Only a point or two wide, so possibly spikes: {_listed(location[sharp])}."
     for answer in refined.answers:
         fit = answer.mode.fit
         faint = ~np.isnan(fit.model.known) & (fit.sd[LOG_HEIGHT] > UNSUPPORTED)
