@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.calibration import Calibration, calibrate, compare
-from jaxlinenarrow.simulate import PAPER_NOISE_SD, simulate_paper
+from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate_paper
 
 PRIOR_DRAWS = 2000
 QUANTITIES = "count", "width"

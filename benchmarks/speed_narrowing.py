@@ -25,7 +25,7 @@ from jaxlinenarrow import reference
 from jaxlinenarrow.narrowing import Narrowing, run, smc
 from jaxlinenarrow.narrowing.problem import pose
 from jaxlinenarrow.reference import lomep
-from jaxlinenarrow.simulate import PAPER_NOISE_SD, Simulated, simulate, simulate_paper
+from jaxlinenarrow.simulation import PAPER_NOISE_SD, Simulated, simulate, simulate_paper
 from jaxlinenarrow.threads import in_parallel
 
 PARTICLES = 1000

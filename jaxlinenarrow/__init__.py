@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .batch.entry import fit_many as fit_many
+    from .calibration import calibrate as calibrate
     from .errors import InputError as InputError
     from .io import read as read
     from .io import read_many as read_many
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from .pipeline import fit as fit
     from .pipeline import narrow as narrow
     from .result import Result as Result
+    from .simulation import simulate as simulate
     from .spectrum import Spectrum as Spectrum
 
 __version__ = "0.1.0"
@@ -25,12 +27,14 @@ _HOMES = {
     "Narrowing": "narrowing",
     "Result": "result",
     "Spectrum": "spectrum",
+    "calibrate": "calibration",
     "fit": "pipeline",
     "fit_many": "batch.entry",
     "load": "io.netcdf",
     "narrow": "pipeline",
     "read": "io",
     "read_many": "io",
+    "simulate": "simulation",
 }
 __all__ = list(_HOMES)
 

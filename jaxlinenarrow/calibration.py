@@ -16,7 +16,7 @@ from scipy.stats import binom
 
 from .errors import InputError
 from .result import Result
-from .simulate import Simulated, simulate_paper
+from .simulation import Simulated, simulate_paper
 
 INTERVAL = 0.025, 0.975
 BAND = 0.99  # the probability that a bar of a uniform histogram lies within the band

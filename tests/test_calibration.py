@@ -4,7 +4,7 @@ import pytest
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.calibration import Calibration, calibrate, compare
-from jaxlinenarrow.simulate import PAPER_NOISE_SD, simulate
+from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate
 
 
 def poisson_study(posterior_mean):

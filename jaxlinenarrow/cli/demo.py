@@ -51,7 +51,7 @@ def demo(
 def _simulated(seed: int) -> Spectrum:
     import numpy as np
 
-    from ..simulate import simulate
+    from ..simulation import simulate
 
     def fluorescence(x: np.ndarray) -> np.ndarray:
         return FLUORESCENCE * np.exp(-x / FLUORESCENCE_DECAY)

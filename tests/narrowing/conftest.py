@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jaxlinenarrow.narrowing import Narrowing, run
-from jaxlinenarrow.simulate import PAPER_NOISE_SD, simulate
+from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate
 from jaxlinenarrow.threads import one_blas_thread
 
 

@@ -8,7 +8,7 @@ from scipy.special import voigt_profile
 from jaxlinenarrow.narrowing.kernels import definition
 from jaxlinenarrow.narrowing.lomep import Lomep, chi_squared, cosine_terms, extrapolate
 from jaxlinenarrow.reference import lomep as reference
-from jaxlinenarrow.simulate import simulate
+from jaxlinenarrow.simulation import simulate
 
 pytestmark = pytest.mark.usefixtures("double")
 

@@ -8,7 +8,7 @@ from jaxlinenarrow import reference
 from jaxlinenarrow.narrowing import Narrowing
 from jaxlinenarrow.narrowing.priors import LogUniform, Prior, Proportional, Uniform
 from jaxlinenarrow.reference import lomep
-from jaxlinenarrow.simulate import PAPER_NOISE_SD
+from jaxlinenarrow.simulation import PAPER_NOISE_SD
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ import jaxlinenarrow as jln
 from jaxlinenarrow.narrowing import Kernel, Narrowing
 from jaxlinenarrow.reference import lomep
 from jaxlinenarrow.result import PEAK_COLUMNS
-from jaxlinenarrow.simulate import PAPER_NOISE_SD, simulate
+from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate
 
 
 def listed(narrowed):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxlinenarrow.narrowing.windows import MAX_SIGNAL_TERMS, local_bandwidth, plan_windows
-from jaxlinenarrow.simulate import simulate
+from jaxlinenarrow.simulation import simulate
 
 
 @given(st.integers(16, 3000), st.integers(0, 30), st.floats(1, 100), st.floats(1e-6, 1))

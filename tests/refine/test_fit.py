@@ -9,7 +9,6 @@ from scipy.interpolate import CubicSpline
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.result import PEAK_COLUMNS, QUANTITIES
-from jaxlinenarrow.simulate import simulate
 
 X = np.arange(600.0)
 PLACES, HEIGHTS = [150.0, 300.0, 330.0, 480.0], [1.0, 0.5, 0.8, 0.3]
@@ -17,7 +16,7 @@ PLACES, HEIGHTS = [150.0, 300.0, 330.0, 480.0], [1.0, 0.5, 0.8, 0.3]
 
 def simulated(peaks=PLACES, **changes):
     options = {"x": X, "height": HEIGHTS[: len(peaks)], "fwhm": 14, "noise_sd": 0.01}
-    return simulate(peaks, **options | changes)
+    return jln.simulate(peaks, **options | changes)
 
 
 def fit(*data, **options):
@@ -174,7 +173,7 @@ def test_noise_free_and_very_short_spectra():
 
 def test_many_lines_are_fitted_in_pieces_with_none_lost_or_doubled():
     places = np.arange(30, 1480, 32.0)
-    result = fit(simulate(places, x=np.arange(1500), fwhm=6, noise_sd=0.01))
+    result = fit(jln.simulate(places, x=np.arange(1500), fwhm=6, noise_sd=0.01))
     assert "pieces" in said(result)
     assert_found(result, places)
     assert result.diagnostics.measures["chi2_per_point"] == pytest.approx(1, abs=0.2)
@@ -214,5 +213,5 @@ def test_one_seed_gives_one_result_and_nothing_global_changes(original):
 def test_other_lengths_and_counts_compile_nothing(caplog):
     fit(simulated())
     with jax.log_compiles():
-        fit(simulate(11, x=np.arange(1300)))
+        fit(jln.simulate(11, x=np.arange(1300)))
     assert "Compiling" not in caplog.text

@@ -18,7 +18,6 @@ from jaxlinenarrow.refine.labels import label
 from jaxlinenarrow.refine.model import Fit, Model, Problem, optimise
 from jaxlinenarrow.refine.moves import survey
 from jaxlinenarrow.refine.steps import apply
-from jaxlinenarrow.simulate import simulate
 
 X = np.arange(300.0)
 LINES = np.array([[80, 100, 210], np.log([30, 20, 4]), np.log([6, 7, 6]), [0.7] * 3, [0] * 3])
@@ -126,7 +125,7 @@ def test_the_local_refit_lowers_for_cuda(fit):
 
 
 def test_nuts_agrees_with_laplaces_approximation():
-    spectrum = simulate([60, 85, 140], x=np.arange(200), fwhm=14, lorentz_share=0.7, seed=2)
+    spectrum = jln.simulate([60, 85, 140], x=np.arange(200), fwhm=14, lorentz_share=0.7, seed=2)
     laplace, sampled = (jln.fit(spectrum, preset="fast", nuts=flag) for flag in (False, True))
     assert not sampled.draws["diverging"].any()
     assert len(sampled.peaks) == len(laplace.peaks) == 3

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import peak_widths
 
 from jaxlinenarrow import InputError, Spectrum
-from jaxlinenarrow.simulate import simulate, simulate_paper
+from jaxlinenarrow.simulation import simulate, simulate_paper
 
 
 @pytest.mark.parametrize("share", [0, 0.4, 1])
