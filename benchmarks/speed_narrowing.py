@@ -130,6 +130,10 @@ def memory(device: str = "cpu") -> dict[str, float]:
 
 def _gigabytes(points: int, device: str) -> float:
     narrow(_lines(points, points // 100), Narrowing(), device)
+    return peak_gigabytes()
+
+
+def peak_gigabytes() -> float:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 

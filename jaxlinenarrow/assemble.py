@@ -29,7 +29,10 @@ def from_narrowed(
     grid, sign = narrowed.detail["grid"].to_numpy(), data.sign
     basis = [sign * np.interp(data.x, grid, row) for row in narrowed.draws["curve_basis"].values]
     draws = narrowed.draws.drop_dims("grid").assign(curve_basis=(("curve_term", "x"), basis))
+    seen = data.sees(narrowed.candidates["location"].to_numpy())
+    draws, candidates = draws.isel(peak=seen), narrowed.candidates[seen].reset_index(drop=True)
     draws = draws.assign(height=sign * draws["height"], area=sign * draws["area"])
+    draws["n_peaks"] = draws["present"].sum("peak")
     signal = np.interp(data.x, grid, narrowed.detail["fitted"])
     curves = {
         "fitted": sign * (data.baseline + signal),
@@ -41,7 +44,7 @@ def from_narrowed(
     result = Result(
         method="narrow",
         spectrum=spectrum,
-        candidates=narrowed.candidates if sign > 0 else _turned_over(narrowed.candidates),
+        candidates=candidates if sign > 0 else _turned_over(candidates),
         curves=xr.Dataset({name: ("x", values) for name, values in curves.items()}),
         draws=draws,
         prior=narrowed.prior,

@@ -15,10 +15,9 @@ import pandas as pd
 from scipy.stats import binom
 
 from .errors import InputError
-from .result import Result
+from .result import INTERVAL, Result
 from .simulation import Simulated, simulate_paper
 
-INTERVAL = 0.025, 0.975
 BAND = 0.99  # the probability that a bar of a uniform histogram lies within the band
 
 Quantity = Literal["count", "width"]

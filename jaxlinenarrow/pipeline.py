@@ -105,7 +105,9 @@ def fit(
     given = as_spectrum(spectrum, y)
     stated: dict[str, Any] = {"region": region, "exclude": exclude, "baseline": baseline}
     stated |= {"despike": despike, "noise_sd": noise_sd, "direction": direction}
-    data = prepare(given, **stated)
+    known = _positions(known_peaks)
+    data = prepare(given, keep=known, **stated)
+    _check_in_view(known, data)
     if preset not in tuple(PRESETS):
         raise InputError(f"preset is {preset!r}; use 'default' or 'fast'.")
     effort = PRESETS[preset]
@@ -113,7 +115,7 @@ def fit(
     narrowing, seed = _checked(narrowing or Narrowing.quick(), seed)
     options = Options(
         shape=shape,
-        known_peaks=_positions(known_peaks, data),
+        known_peaks=known,
         has_baseline=bool(baseline),
         despike=bool(despike),
         learn_noise=noise_sd is None,
@@ -158,15 +160,17 @@ def _checked(narrowing: Narrowing, seed: int) -> tuple[Narrowing, int]:
     return narrowing, int(seed)
 
 
-def _positions(known_peaks: Sequence[float], data: Prepared) -> np.ndarray:
+def _positions(known_peaks: Sequence[float]) -> np.ndarray:
     try:
-        known = np.unique(np.asarray(() if known_peaks is None else known_peaks, dtype=float))
+        return np.unique(np.asarray(() if known_peaks is None else known_peaks, dtype=float))
     except (TypeError, ValueError):
         raise InputError(f"known_peaks is {known_peaks!r}; give a list of positions.") from None
+
+
+def _check_in_view(known: np.ndarray, data: Prepared) -> None:
     low, high = data.x[data.used][[0, -1]]
-    if len(outside := known[~((low < known) & (known < high))]):
+    if len(unseen := known[~((low < known) & (known < high) & data.sees(known))]):
         raise InputError(
-            f"The known peak at {outside[0]:g} is outside the fitted range, {low:g} to {high:g}. "
-            "Leave it out, or widen the region."
+            f"The known peak at {unseen[0]:g} is outside the fitted range, {low:g} to {high:g}, or "
+            "in a part that is left out. Drop it, or change the region and the exclusions."
         )
-    return known

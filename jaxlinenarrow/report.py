@@ -68,7 +68,8 @@ def html_report(result: Result) -> str:
 
 def html_fragment(result: Result) -> str:
     """The same for a notebook, with the lesser tables folded away."""
-    return f'<style>{STYLE}</style><div class="jln">{_body(result, unfolded=False)}</div>'
+    classes = "jln tex2jax_ignore mathjax_ignore"  # dollar signs in a name are not mathematics
+    return f'<style>{STYLE}</style><div class="{classes}">{_body(result, unfolded=False)}</div>'
 
 
 def plain_text(result: Result) -> str:

@@ -22,6 +22,7 @@ PEAK_COLUMNS = (
     *(name + end for name in QUANTITIES for end in ("", "_low", "_high")),
     "probability",
 )
+INTERVAL = 0.025, 0.975
 # A candidate is listed among the peaks when it is more likely present than not.
 LISTED_PROBABILITY = 0.5
 

@@ -23,7 +23,7 @@ _limit = ExitStack()
 
 def in_parallel(function: Callable[..., T], *arguments: Sequence[Any]) -> Iterator[T]:
     """Like `map`, in double precision and on the caller's device, which threads do not inherit."""
-    device = jax.config.jax_default_device
+    device = jax.config.values["jax_default_device"]
 
     def call(*values: Any) -> T:
         with jax.enable_x64(True), jax.default_device(device):

@@ -150,3 +150,22 @@ def test_clear_maxima_are_the_lines():
     table = clear_maxima(prepare(jln.Spectrum(X, lorentz(200, 5) + lorentz(500, 10) + noise())))
     np.testing.assert_allclose(table["location"], [200, 500], atol=1)
     np.testing.assert_allclose(table["fwhm"], [10, 20], rtol=0.15)
+
+
+def test_a_baseline_that_climbs_across_a_gap_is_not_an_edge():
+    data = prepare(jln.Spectrum(X, (X > 200) + lorentz(600, 8) + noise()), exclude=[(100, 300)])
+    assert data.x[~data.used].tolist() == list(range(100, 301))
+
+
+def test_the_floor_between_rounded_noiseless_lines_is_not_padding():
+    assert left_out(np.exp2(-(((X - 400) / 6) ** 2)).round(4)) == []
+
+
+def test_an_excluded_artefact_does_not_hide_saturation():
+    y = np.minimum(3 * lorentz(400, 8) + noise(), 1) + 9 * (np.abs(X - 100) < 3)
+    assert prepare(jln.Spectrum(X, y), exclude=(90, 110)).saturated[400]
+
+
+def test_averaging_repeats_lowers_a_stated_noise():
+    data = prepare(jln.Spectrum(np.tile(X, 4), noise(size=3200)), noise_sd=0.01)
+    np.testing.assert_allclose(data.noise_sd, 0.005)

@@ -52,6 +52,8 @@ class Folder:
                     f"{self.path} holds fits made with other settings: {name} was "
                     f"{earlier.get(name)} and is now {settings[name]}. {REMEDY}"
                 )
+            # One spectrum's files and a batch's are different results, even of the same input.
+            is_related &= earlier.get("mode") == settings.get("mode")
             if (has_fits or self._untouched()) and not is_related:
                 raise InputError(f"{self.path} holds the results of other spectra. {REMEDY}")
         if changed:

@@ -68,7 +68,9 @@ class Recipe:
 
     def key(self, spectrum: Spectrum) -> bytes:
         """Differs whenever the result could. It ignores the file's name and the coordinates."""
-        return _digest(spectrum, [spectrum.units, spectrum.labels, self.settings])
+        return _digest(
+            spectrum, [spectrum.units, spectrum.labels, bool(spectrum.source), self.settings]
+        )
 
     def run(self, jobs: Sequence[Job]) -> Done:
         if self.version != __version__:

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -12,6 +14,10 @@ from .demo import demo
 from .info import info
 from .options import Command
 from .terminal import BAD_INPUT, STOPPED, note, say
+
+# Loading JAX makes a million lasting objects. Searching them for garbage, often and again at
+# exit, would take a fifth of a run.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -41,6 +47,8 @@ def _about(
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="jaxlinenarrow")
     except InputError as error:

@@ -7,7 +7,7 @@ import typer
 
 
 def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading", show_default=False)
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 XColumn = Annotated[str | None, _option("COLUMN", "The axis, by heading or by number from 0.")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import json
 import os
@@ -46,6 +47,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):  # no fault of the path
+            raise
         remedy = "Name a file in a folder that can be written to."
         raise InputError(f"{path}: {error.strerror}. {remedy}") from error
     finally:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import idct
 
+from ..result import INTERVAL
 from .lines import Lines, centres
 from .maxima import Maxima
 from .problem import Problem
 
-INTERVAL = 0.025, 0.975  # the quantiles of every interval but the Cox process's 90% band
 CURVE_TERMS = 48  # kept for the whole spectrum, so that a result stays a small multiple of the data
 WINDOW_TERMS = 24  # looked for in each window; the particles have only two or three coordinates
 

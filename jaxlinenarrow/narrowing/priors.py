@@ -112,6 +112,9 @@ def describe_prior(prior: Any) -> str:
     values = {name: getattr(prior, name) for name in prior.arg_constraints}
     if hasattr(prior, "base_dist") and hasattr(prior.base_dist, "arg_constraints"):
         values["base"] = describe_prior(prior.base_dist)
+    for number, transform in enumerate(getattr(prior, "transforms", ())):
+        numbers = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(transform)]
+        values[f"transform_{number}"] = f"{type(transform).__name__}{numbers}"
     return f"{type(prior).__name__}({', '.join(f'{k}={v}' for k, v in values.items())})"
 
 

@@ -27,7 +27,7 @@ LOWEST_CUTOFF = 0.6  # of the signal terms: a lower cutoff throws resolution awa
 WIDTH_RANGE = 0.1, 2.0  # in window lengths per signal term: damping there of e^-0.3 to e^-6
 EXTENSION = 4  # the predicted series is at least this many times the largest cutoff
 MOST_TERMS = 4096  # caps the memory of a long spectrum that is one window
-NOISE_OUTLIER = 10.0  # times the median: larger noise marks a gap, and must not set the level
+NOISE_OUTLIER = 10.0  # times the median: larger noise is local, and must not set the level
 LENGTH_SCALE = 0.9  # of the Cox process, in window lengths per signal term
 PAPER_LENGTH_SCALE = 0.025  # in window lengths
 PAPER_SIGMA = Proportional(mean=0.5, sd=0.05)  # the Gaussian width of a Voigt line, over gamma

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..result import LISTED_PROBABILITY
-from .curves import INTERVAL, Variation, factorise
+from ..result import INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS
+from .curves import Variation, factorise
 from .peaks import Peaks
 from .problem import Problem
 from .smc import Stages
@@ -118,14 +118,12 @@ def summarise(x: np.ndarray, solutions: Sequence[Solution]) -> Narrowed:
 
 
 def _tabulate(peaks: Peaks) -> pd.DataFrame:
-    names = Peaks._fields[1:]
     rows = []
     for present, *values in zip(*(draws.T for draws in peaks), strict=True):
         used = present if present.sum() >= MIN_DRAWS_PRESENT else slice(None)
         quantiles = np.quantile(np.array(values)[:, used], [0.5, *INTERVAL], axis=1)
         rows.append([*quantiles.T.ravel(), present.mean()])
-    columns = [name + end for name in names for end in ("", "_low", "_high")]
-    return pd.DataFrame(rows, columns=[*columns, "probability"], dtype=float)
+    return pd.DataFrame(rows, columns=PEAK_COLUMNS, dtype=float)
 
 
 def _stack(solutions: Sequence[Solution], name: str) -> np.ndarray:

@@ -14,6 +14,9 @@ from scipy import ndimage, signal
 SATURATED_RUN = 3
 PADDING_RUN = 5
 CHANCE_OF_RUN = 1e-3
+# If over this share of the points is constant, only a stretch that ends in a jump of the second
+# share of the range is padding. The rest is where rounded or thresholded lines have died away.
+PADDING_SHARE, PADDING_JUMP = 0.3, 0.05
 # A top that is flat to this share of the range is clipped if the signal falls by the second share
 # within the top's own length. A rounded top falls by only nine times the first.
 FLAT_SHARE, STEEP = 0.01, 0.3
@@ -47,7 +50,7 @@ def describe(x: np.ndarray, mask: np.ndarray, most: int = 6) -> str:
     return ", ".join(places[:most]) + more
 
 
-def saturated(y: np.ndarray) -> np.ndarray:
+def saturated(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     """Flat tops at the largest value, or as nearly flat as subtracting a dark frame leaves them."""
     at_top = y == y.max()
     mask = at_top if (_constant_runs(y, SATURATED_RUN) & at_top).any() else np.zeros_like(at_top)
@@ -61,12 +64,13 @@ def saturated(y: np.ndarray) -> np.ndarray:
 
 
 def padding(y: np.ndarray) -> np.ndarray:
-    """Stretches of one value in a spectrum that is noisy elsewhere."""
+    """Stretches of one value, other than a clipped top or the floor between noiseless lines."""
     mask = _constant_runs(y, PADDING_RUN)
+    least_jump = PADDING_JUMP * np.ptp(y) if mask.mean() > PADDING_SHARE else 0.0
     for run in runs(mask):
-        # The wings of a noise-free line underflow to a constant, but they get there gradually.
-        jumps = np.abs(np.diff(y[max(run.start - 1, 0) : run.stop + 1]))
-        mask[run] = jumps.max() > np.sqrt(np.finfo(float).eps) * np.ptp(y)
+        around = y[max(run.start - 1, 0) : run.stop + 1]
+        is_top = run.start > 0 and run.stop < len(y) and around[1] > max(around[0], around[-1])
+        mask[run] = np.abs(np.diff(around)).max() > least_jump and not is_top
     return mask
 
 

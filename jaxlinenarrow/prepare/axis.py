@@ -10,7 +10,7 @@ from ..errors import InputError
 
 # Fewer points cannot separate a line from the baseline and the noise.
 MIN_POINTS = 16
-# Longer spectra are averaged in groups, which bounds memory and loses nothing that is resolved.
+# Longer spectra are averaged in groups, which bounds memory but broadens the sharpest lines.
 MAX_POINTS = 100_000
 
 
@@ -38,8 +38,8 @@ def intervals(name: str, ranges: Sequence[Sequence[float]] | None) -> list[tuple
 
 def ordered(
     x: np.ndarray, y: np.ndarray, region: tuple[float, float] | None
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The usable points in ascending order, and a note of each change."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """The usable points in ascending order, how many each is the mean of, and notes."""
     notes = []
     finite = np.isfinite(x) & np.isfinite(y)
     if not finite.any():
@@ -66,7 +66,7 @@ def ordered(
     values, group = np.unique(x, return_inverse=True)
     if len(values) < len(x):
         notes.append(f"Averaged {len(x) - len(values)} repeated axis values.")
-    x, y = values, _means(group, y)
+    x, y, counts = values, _means(group, y), np.bincount(group)
 
     if len(x) < MIN_POINTS:
         remedy = "Widen the region." if region else "Check that the whole spectrum was given."
@@ -75,9 +75,9 @@ def ordered(
         raise InputError(f"The intensity is constant: every y is {y[0]:g}. Check the y column.")
     if (size := -(-len(x) // MAX_POINTS)) > 1:
         group = np.arange(len(x)) // size
-        x, y = _means(group, x), _means(group, y)
+        x, y, counts = _means(group, x), _means(group, y), np.bincount(group, counts)
         notes.append(f"Averaged the points in groups of {size}; give a region to keep them all.")
-    return x, y, notes
+    return x, y, counts, notes
 
 
 def _means(group: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 from pybaselines import Baseline
+from scipy import ndimage
 
 from ..errors import InputError
 from ..spectrum import Axes, Spectrum
@@ -21,6 +22,8 @@ Direction = Literal["up", "down"]
 LEAST_TRANSMITTANCE = 1e-4
 # A transmittance above this cannot be a fraction, so it is a percentage.
 LARGEST_FRACTION = 2.0
+# So many points on each side of a stated peak are never spikes.
+SPARED_POINTS = 3
 # The rough baseline bends over about a tenth of the axis, however many points there are.
 BASELINE_KNOTS = 40
 BASELINE_STIFFNESS_PER_POINT = 0.1
@@ -35,6 +38,7 @@ class Prepared:
         blind: The part of `~used` in which no peak is to be reported.
         saturated: The points that the detector clipped.
         sign: -1 if `y` was turned over to make the peaks point up.
+        is_converted: Whether `y` was transmittance.
         baseline: A first estimate; the refinement infers its own.
         noise_sd: At each point, that of the white noise which would hide a line as well.
         notes: What was done, a sentence each.
@@ -46,11 +50,16 @@ class Prepared:
     blind: np.ndarray
     saturated: np.ndarray
     sign: int
+    is_converted: bool
     baseline: np.ndarray
     noise_sd: np.ndarray
     units: Axes
     labels: Axes
     notes: tuple[str, ...]
+
+    def sees(self, location: np.ndarray) -> np.ndarray:
+        """Whether a peak may be reported at each location."""
+        return np.interp(location, self.x, self.blind) <= 0.5
 
 
 def prepare(
@@ -62,21 +71,23 @@ def prepare(
     despike: bool = True,
     noise_sd: float | None = None,
     direction: Direction | None = None,
+    keep: np.ndarray | tuple[()] = (),
 ) -> Prepared:
-    """Make a spectrum ready for `narrow` and `fit`, whose arguments these are."""
+    """Make a spectrum ready for `narrow` and `fit`, whose arguments these are.
+
+    No point near a position in `keep` is taken for a spike.
+    """
     if direction not in (None, "up", "down"):
         raise InputError(f"direction is {direction!r}; use 'up' or 'down'.")
     if noise_sd is not None and not _is_positive(noise_sd):
         raise InputError(f"noise_sd is {noise_sd!r}; give one positive number, or leave it out.")
 
-    x, y, notes = ordered(spectrum.x, spectrum.y, interval("region", region))
+    x, y, counts, notes = ordered(spectrum.x, spectrum.y, interval("region", region))
     units, labels = spectrum.units, spectrum.labels
     sign = -1 if direction == "down" else 1
-    saturated = artefacts.saturated(sign * y)
-    if spectrum.is_transmittance and direction is None:
-        saturated = artefacts.saturated(-y)
+    opaque = np.zeros(len(x), bool)
+    if is_converted := spectrum.is_transmittance and direction is None:
         y, opaque = _absorbance(y, units.y)
-        saturated |= opaque
         units, labels = units._replace(y=""), labels._replace(y="Absorbance")
         notes.append("Converted transmittance to absorbance.")
     if sign < 0:
@@ -102,16 +113,19 @@ def prepare(
 
     for low, high in intervals("exclude", exclude):
         leave_out((low <= x) & (x <= high), "an excluded range")
-    leave_out(artefacts.padding(y) & ~saturated, "constant padding")
+    if baseline:  # or else constant stretches are just where there are no peaks
+        leave_out(artefacts.padding(y) & ~opaque, "constant padding")
     if sees_laser := optics.sees_laser(spectrum, x, y):
         leave_out(search(optics.rayleigh_line), "the Rayleigh line")
     leave_out(search(optics.raman_edge if sees_laser else optics.filter_edges), "a filter edge")
     blind = ~used
-    leave_out(saturated, "saturated points")
+    leave_out(saturated := search(artefacts.saturated) | opaque, "saturated points")
     if despike:
-        leave_out(search(artefacts.spikes), "spikes")
+        stated = np.isin(np.arange(len(x)), np.searchsorted(x, keep))
+        spared = ndimage.binary_dilation(stated, iterations=SPARED_POINTS)
+        leave_out(search(artefacts.spikes) & ~spared, "spikes")
 
-    noise = noise_level(y[used]) if noise_sd is None else np.full(used.sum(), float(noise_sd))
+    noise = noise_level(y[used]) if noise_sd is None else float(noise_sd) / np.sqrt(counts[used])
     floor = _rough_baseline(x[used], y[used]) if baseline else np.zeros(used.sum())
     return Prepared(
         x=x,
@@ -120,6 +134,7 @@ def prepare(
         blind=blind,
         saturated=saturated & ~blind,
         sign=sign,
+        is_converted=is_converted,
         baseline=np.interp(x, x[used], floor),
         noise_sd=np.interp(x, x[used], noise),
         units=units,

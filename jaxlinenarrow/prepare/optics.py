@@ -21,6 +21,8 @@ EDGE_ZONE, EDGE_RISE = 0.3, 0.06
 # It is this many noise sds tall, and this many times any change in the floor on either side.
 EDGE_SDS, EDGE_CONTRAST = 5.0, 4.0
 SMOOTHING_POINTS = 5
+# A baseline can climb any amount unseen across a gap of this many steps.
+GAP_STEPS = 4.0
 
 
 def sees_laser(spectrum: Spectrum, x: np.ndarray, y: np.ndarray) -> bool:
@@ -60,17 +62,18 @@ def rayleigh_line(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndar
 
 def raman_edge(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     """The dark stretch that the laser's filter leaves at low shifts, and the rise out of it."""
-    end = _edge_end(y, noise_sd, expected=True)
+    end = _edge_end(x, y, noise_sd, expected=True)
     return np.arange(len(x)) < (end if x[end] < FILTER_REACH else 0)
 
 
 def filter_edges(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
     """The same at either end of any spectrum, where it takes stronger evidence."""
     index = np.arange(len(x))
-    return (index < _edge_end(y, noise_sd)) | (index[::-1] < _edge_end(y[::-1], noise_sd[::-1]))
+    low, high = (_edge_end(x[::way], y[::way], noise_sd[::way]) for way in (1, -1))
+    return (index < low) | (index[::-1] < high)
 
 
-def _edge_end(y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> int:
+def _edge_end(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> int:
     """How many points at the start lie before the top of a step up that is never undone."""
     rise, zone = int(EDGE_RISE * len(y)), int(EDGE_ZONE * len(y))
     if rise < 2 * SMOOTHING_POINTS:
@@ -92,6 +95,9 @@ def _edge_end(y: np.ndarray, noise_sd: np.ndarray, expected: bool = False) -> in
     # A run of bands lifts the floor too, but then the spectrum stands well above it.
     above, bare = smooth - floor, height / EDGE_CONTRAST
     if above[: start + top].max() > bare + EDGE_SDS * noise:
+        return 0
+    spacing = np.abs(np.diff(x))
+    if not expected and spacing[start : start + rise].max() > GAP_STEPS * np.median(spacing):
         return 0
     is_dark = start + foot >= max(top - foot, SMOOTHING_POINTS)
     is_plateau = max(np.median(above[end : end + 2 * rise]), above[:end].max()) < bare

@@ -11,6 +11,7 @@ from ..lineshapes import LOCATION, LOG_HEIGHT
 from ..prepare import Prepared
 from ..prepare.artefacts import describe
 from ..result import LISTED_PROBABILITY, Diagnostics
+from .priors import WIDEST_SHARE
 from .steps import MOST_LINES
 from .summary import Refined
 
@@ -25,6 +26,8 @@ NOTABLE_DISCREPANCY = 0.02
 # A line needs this many points across its FWHM to have its height and width measured. It needs
 # twice as many to be above suspicion beside a line that is this many times wider.
 FEWEST_POINTS_ACROSS, OUT_OF_PLACE = 1.5, 10.0
+# From this share of the widest line allowed, the limit rather than the data sets the width.
+NEAR_WIDEST = 0.8
 # A stated peak is unsupported if its height is known no better than this share.
 UNSUPPORTED = 0.5
 # Dips rule if the lowest values lie this many times further from the middle than the highest.
@@ -87,7 +90,7 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
     above = (data.y - ndimage.median_filter(data.y, len(data.y) // 4 + 1, mode="nearest"))[used]
     dips, tops = -np.quantile(above, 0.005), np.quantile(above, 0.995)
     if dips > max(DIPS_RULE * tops, CLEAR_SDS * np.median(data.noise_sd)):
-        other = "up" if data.sign < 0 else "down"
+        other = "up" if data.sign < 0 or data.is_converted else "down"
         yield f"The main features point {other}. If they are the peaks, set direction to '{other}'."
 
     if (share := _discrepancy(refined)) >= NOTABLE_DISCREPANCY:
@@ -96,7 +99,7 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
             "intervals allow for that, but weaker shoulders and close pairs cannot be told from it."
         )
     memory = max(answer.mode.plain.problem.noise.memory for answer in refined.answers)
-    lines = np.abs(curves["fitted"] - curves["baseline"]).to_numpy()
+    lines = abs(curves["fitted"] - curves["baseline"]).to_numpy()
     ratio = noise_sd * np.sqrt(memory) / (data.noise_sd + SHOT_SHARE * lines)
     if is_noisy := np.median(ratio) > INFLATED_NOISE:
         yield (
@@ -122,6 +125,8 @@ def _about_peaks(data: Prepared, refined: Refined) -> Iterator[str]:
     if clipped.any():
         yield f"Saturated, so measured from the flanks alone: {_listed(location[clipped])}."
     seen = data.x[~data.blind]
+    if (wide := fwhm > NEAR_WIDEST * 2 * WIDEST_SHARE * np.ptp(seen)).any():
+        yield f"Too broad for this range to measure; widen it: {_listed(location[wide])}."
     if (cut := np.minimum(location - seen[0], seen[-1] - location) < fwhm / 2).any():
         yield f"Cut off by the end of the data, so perhaps only an edge: {_listed(location[cut])}."
     step = np.interp(location, data.x, np.gradient(data.x))

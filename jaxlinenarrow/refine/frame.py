@@ -15,6 +15,9 @@ from .moves import separation
 from .noise import Noise
 from .priors import Hypothesis, typical_log_hwhm
 
+# The step that limits how narrow a line can be is that of the finest stretch of this size.
+FINEST_SHARE = 0.05
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -30,7 +33,7 @@ class Frame:
 
     @property
     def step(self) -> float:
-        return float(np.median(np.diff(self.data.x[self.points])))
+        return float(np.quantile(np.diff(self.data.x[self.points]), FINEST_SHARE))
 
     @property
     def level(self) -> float:
@@ -62,7 +65,7 @@ class Frame:
         proposals = proposals[proposals["location"].between(x[0], x[-1])]
         known = known[(x[0] <= known) & (known <= x[-1])]
         log_hwhm = np.log(np.maximum(proposals["fwhm"].to_numpy() / 2 / self.step, 1.0))
-        typical = np.median(log_hwhm) if len(log_hwhm) else typical_log_hwhm(len(x))
+        typical = np.median(log_hwhm) if len(log_hwhm) else typical_log_hwhm(np.ptp(x) / self.step)
         shared = np.array([typical, hypothesis.value("shape")[0], 0.0])
 
         def lines(location: np.ndarray, height: np.ndarray) -> np.ndarray:

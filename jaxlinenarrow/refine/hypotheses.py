@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .model import Fit, Model, cholesky, laplace, optimise, solve
+from .model import BRISK, Fit, Model, cholesky, laplace, optimise, solve
 from .priors import MILDLY_VARIED_VOIGT, Hypothesis, Prior
 
 # For each part of the hypothesis, the options that the user leaves open.
@@ -27,7 +27,7 @@ def retune(fit: Fit, allowed: Allowed) -> Fit:
     hypothesis = Variants(fit).best(allowed).model.hypothesis
     if hypothesis == fit.model.hypothesis:
         return fit
-    tuned = optimise(fit.problem, replace(fit.model, hypothesis=hypothesis))
+    tuned = optimise(fit.problem, replace(fit.model, hypothesis=hypothesis), BRISK)
     return tuned if tuned.log_evidence > fit.log_evidence else fit
 
 

@@ -16,13 +16,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..lineshapes import LOCATION, LOG_HWHM, PARAMETERS, profile_and_gradient
-from .model import FIRST_DAMPING, LONGEST_STEP, TOLERANCE, Fit, step_scale
+from .model import FULL, LONGEST_STEP, Fit, step_scale
 from .priors import LOG_SQRT_2PI, POOLED, SHARED, Prior, penalty, shared_penalty
 
 KNOTS = 96
 SLOTS = 4
 OWN = PARAMETERS * SLOTS
-MOST_STEPS = 25
+START_DAMPING = 0.008
+EFFORT = FULL._replace(steps=25)
 
 
 class Site(NamedTuple):
@@ -70,7 +71,7 @@ class Sites:
         coupling[:size, model.size :] = products[:, own:-1]
         coupling[KNOTS:] = fit.quadratic[1][shared]
         held = (members + model.count * np.arange(PARAMETERS)[:, None]).ravel()
-        held = np.r_[held, own : model.size]
+        held = np.append(held, range(own, model.size))
         coupling[:, held] = 0
         absorbed = fit.root @ coupling.T
         basis = np.linalg.qr(fit.root[:, held])[0]
@@ -101,7 +102,7 @@ class Sites:
 
     def _products(self, at: np.ndarray) -> np.ndarray:
         """Inner products of each knot's hat function with the stored columns."""
-        total, moment = np.diff(self._sums[:, np.r_[at[:-1], len(self.x)]], axis=1)
+        total, moment = np.diff(self._sums[:, np.append(at[:-1], len(self.x))], axis=1)
         knots = self.x[at, None]
         rising = (moment - knots[:-1] * total) / np.diff(knots, axis=0)
         products = np.zeros((len(at), total.shape[1]))
@@ -187,12 +188,14 @@ def _refit(
 
     start = jnp.concat([lines.ravel(), site.shared])
     zeros, infinite = jnp.zeros_like(start), jnp.full((), jnp.inf, start.dtype)
-    damping = jnp.full((), 80 * FIRST_DAMPING, start.dtype)
+    damping = jnp.full((), START_DAMPING, start.dtype)
     state = _Climb(
         jnp.int32(0), damping, start, start, infinite, zeros, jnp.diag(zeros), zeros[:OWN], infinite
     )
     state = jax.lax.while_loop(
-        lambda state: (state.steps < MOST_STEPS) & (state.promise > TOLERANCE), climb, state
+        lambda state: (state.steps < EFFORT.steps) & (state.promise > EFFORT.tolerance),
+        climb,
+        state,
     )
     factor = jax.lax.linalg.cholesky(state.bend, symmetrize_input=False)
     volume = PARAMETERS * alive.sum() * LOG_SQRT_2PI - jnp.log(jnp.diag(factor)).sum()

@@ -8,14 +8,16 @@ own. The baseline and the discrepancy are linear, and are solved out at every st
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy import linalg
 
-from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS, profile_and_gradient
+from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS, Array, profile_and_gradient
 from .background import FREE_TERMS
 from .noise import Noise
 from .priors import (
@@ -29,12 +31,20 @@ from .priors import (
 )
 
 TILE_POINTS, TILE_LINES = 1024, 8
-MOST_STEPS = 40
-# A fit has converged when a further step promises less log probability than this.
-TOLERANCE = 0.02
-FIRST_DAMPING = 1e-4
+FIRST_DAMPING = 3e-4
 # No step moves a line by more than this many half widths, or changes a log by more.
 LONGEST_STEP = 1.0
+
+
+class Effort(NamedTuple):
+    """A fit ends after so many steps, or when another promises less log probability than this."""
+
+    steps: int
+    tolerance: float
+
+
+# For a mode that is reported, for one that is weighed, and for one that is only a start.
+FULL, BRISK, ROUGH = Effort(40, 0.02), Effort(15, 0.04), Effort(8, 0.5)
 
 _tile = jax.jit(profile_and_gradient)
 
@@ -42,8 +52,8 @@ _tile = jax.jit(profile_and_gradient)
 def evaluate(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """Derivatives (K, 5, N) of the lines at x. That by log height is the line itself."""
     count = lines.shape[1]
-    padded_x = np.pad(x, (0, -len(x) % TILE_POINTS))
-    padded = np.pad(lines, ((0, 0), (0, -count % TILE_LINES)))
+    padded_x = np.resize(x, len(x) + -len(x) % TILE_POINTS)
+    padded = np.hstack([lines, np.zeros((PARAMETERS, -count % TILE_LINES))])
     tiles = {
         (i, j): _tile(padded_x[i : i + TILE_POINTS], padded[:, j : j + TILE_LINES])[1]
         for i in range(0, len(x), TILE_POINTS)
@@ -83,10 +93,23 @@ class Problem:
 
     def term_sd(self, hypothesis: Hypothesis) -> np.ndarray:
         """The prior sd of each linear term in use."""
-        baseline = np.full(self.baseline.shape[1], hypothesis.value("baseline"))
-        baseline[:FREE_TERMS] = np.ptp(self.y) + 1
-        share = hypothesis.value("discrepancy")
-        return np.r_[baseline, np.full(self.discrepancy.shape[1] if share else 0, share)]
+        baseline, share = self.baseline.shape[1], hypothesis.value("discrepancy")
+        sd = np.full(baseline + (self.discrepancy.shape[1] if share else 0), share)
+        sd[:baseline] = hypothesis.value("baseline")
+        sd[: min(baseline, FREE_TERMS)] = np.ptp(self.y) + 1
+        return sd
+
+    def term_factor(self, hypothesis: Hypothesis) -> np.ndarray:
+        """The Cholesky factor of those terms' posterior precision, given the lines."""
+        key = hypothesis.baseline, hypothesis.discrepancy
+        if key not in self._factors:
+            sd = self.term_sd(hypothesis)
+            self._factors[key] = cholesky(self.gram[: len(sd), : len(sd)] + np.diag(sd**-2))
+        return self._factors[key]
+
+    @cached_property
+    def _factors(self) -> dict[tuple[int, int], np.ndarray]:
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +175,7 @@ class Fit:
         self.signal = self.components.sum(axis=1)
 
         rest = problem.noise.whitener @ (problem.y - self.signal)
-        gram = problem.gram[: len(self.term_sd), : len(self.term_sd)] + np.diag(self.term_sd**-2)
-        self.weights = solve(cholesky(gram), self.terms.T @ rest)
+        self.weights = solve(problem.term_factor(model.hypothesis), self.terms.T @ rest)
         self.residual = rest - self.terms @ self.weights
         self._penalty = model.penalty(prior)
         squares = self.residual @ self.residual + np.sum((self.weights / self.term_sd) ** 2)
@@ -173,20 +195,23 @@ class Fit:
         bend[:own, size:] = self.jacobian.T @ terms
         bend[size:, :own] = bend[:own, size:].T
         bend[size:, size:] = self.problem.gram[:used, :used]
-        slope = -np.r_[self.residual @ self.jacobian, np.zeros(SHARED), self.residual @ terms]
-        return slope, bend
+        pulls = self.residual @ self.jacobian, np.zeros(SHARED), self.residual @ terms
+        return -np.concatenate(pulls), bend
 
     @cached_property
     def quadratic(self) -> tuple[np.ndarray, np.ndarray]:
         """The cost's gradient and Gauss-Newton Hessian."""
         slope, bend = self.data_terms(len(self.term_sd))
-        slope += np.r_[self._penalty[1], self.weights / self.term_sd**2]
+        slope += np.concatenate([self._penalty[1], self.weights / self.term_sd**2])
         bend += self.prior_curvature
         return slope, bend
 
     @property
     def prior_curvature(self) -> np.ndarray:
-        return linalg.block_diag(self._penalty[2], np.diag(self.term_sd**-2))
+        size = self.model.size
+        curvature = np.diag(np.concatenate([np.zeros(size), self.term_sd**-2]))
+        curvature[:size, :size] = self._penalty[2]
+        return curvature
 
     @cached_property
     def factor(self) -> np.ndarray:
@@ -207,6 +232,11 @@ class Fit:
     @cached_property
     def log_evidence(self) -> float:
         return laplace(self.problem, self.model, self.cost, self.term_sd, self.factor)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The whole curve at the mode."""
+        return np.sum(self.curves(np.zeros((1, len(self.factor)))), axis=(0, 1))
 
     def curves(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lines, baseline and discrepancy after small steps (draws, parameters) from the mode."""
@@ -231,30 +261,38 @@ def laplace(
     return float(problem.noise.log_normaliser - cost + volume + priors)
 
 
-def optimise(problem: Problem, model: Model, most_steps: int = MOST_STEPS) -> Fit:
+def optimise(problem: Problem, model: Model, effort: Effort = FULL) -> Fit:
     """Climb from a model to the nearest mode, by Levenberg-Marquardt."""
     prior = Prior.of(model.hypothesis, model.lines, problem.length)
     fit, damping = Fit(problem, model.ordered(), prior), FIRST_DAMPING
-    for _ in range(most_steps):
+    for _ in range(effort.steps):
         slope, bend = fit.quadratic
         model, own = fit.model, fit.model.lines.size
         scale = step_scale(model.lines)
         stiffness = np.zeros(len(slope))
         stiffness[:own] = np.einsum("kp,kp->p", fit.jacobian, fit.jacobian) + 10 / scale**2
         step = -solve(cholesky(bend + np.diag(damping * stiffness)), slope)
-        if -step @ slope / 2 < TOLERANCE:
+        if -step @ slope / 2 < effort.tolerance:
             fit.converged = True
             break
         step /= max(1.0, np.max(np.abs(step[:own]) / scale, initial=0) / LONGEST_STEP)
         trial = Fit(problem, model.moved(step), prior)
-        fit, damping = (trial, damping / 8) if trial.cost < fit.cost else (fit, damping * 8 + 1e-6)
+        delivered = (trial.cost - fit.cost) / (step @ (slope + bend @ step / 2))
+        fit, damping = trial if delivered > 0 else fit, next_damping(damping, np.float64(delivered))
     if (np.diff(fit.model.lines[LOCATION]) < 0).any():
         converged, fit = fit.converged, Fit(problem, fit.model.ordered(), prior)
         fit.converged = converged
     return fit
 
 
-def step_scale(lines: np.ndarray) -> np.ndarray:
+def next_damping(damping: Array, delivered: Array) -> Array:
+    """Nielsen's rule: ease the damping as far as a step delivered the gain that it promised."""
+    xp = delivered.__array_namespace__()
+    easing = xp.maximum(1 / 4, 1 - (2 * xp.minimum(delivered, 1.0) - 1) ** 3)
+    return xp.where(delivered > 0, damping * easing, 6 * damping + FIRST_DAMPING / 10)
+
+
+def step_scale(lines: Array) -> Array:
     """The natural unit of each of the lines' parameters."""
     xp = lines.__array_namespace__()
     one = xp.ones_like(lines[LOG_HWHM])
@@ -265,11 +303,10 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
     """The lower factor of a matrix that rounding may have left just short of positive definite."""
     for jitter in (0.0, 1e-13, 1e-10, 1e-7):
         padded = matrix + np.diag(jitter * np.diag(matrix)) if jitter else matrix
-        factor, failed = linalg.lapack.dpotrf(padded, lower=True, clean=True)
-        if not failed:
-            return factor
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(padded)  # unlike SciPy's, it lets other threads run
     raise np.linalg.LinAlgError("The posterior's curvature is not positive definite.")
 
 
 def solve(factor: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return linalg.cho_solve((factor, True), right, check_finite=False) if len(right) else right
+    return linalg.lapack.dpotrs(factor.T, right)[0] if len(right) else right

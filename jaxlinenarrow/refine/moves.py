@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from ..lineshapes import LOCATION, LOG_HEIGHT, LOG_HWHM, PARAMETERS
 from .local import SLOTS, Outcome, Sites, attempt
-from .model import Fit, cholesky
+from .model import Fit, cholesky, solve
 from .priors import NARROWEST_HWHM, WIDEST_SHARE, height_prior, log_count_prior
 
 # Lines within this many summed half widths are refitted together.
@@ -73,10 +73,10 @@ def survey(fit: Fit, rng: np.random.Generator, *, among: np.ndarray | None = Non
     groups = [(line, [Trial((), line)]) for line in _births(fit, rng)]
     groups += [
         (model.lines[:, [i]], list(_changes(fit, i)))
-        for i in np.flatnonzero(free if among is None else free & among)
+        for i in np.flatnonzero(free if among is None else free & among).tolist()
     ]
 
-    running: list[tuple[Trial, tuple[int, ...], Outcome, Outcome]] = []
+    running: list[tuple[Trial, list[int], Outcome, Outcome]] = []
     for centre, trials in groups:
         members = _nearest(model.lines, centre, {i for t in trials for i in t.removed})
         site = sites.around(members, np.hstack([centre, model.lines[:, members]]))
@@ -84,10 +84,10 @@ def survey(fit: Fit, rng: np.random.Generator, *, among: np.ndarray | None = Non
         prior = fit.prior._replace(**height_prior(np.delete(model.lines[LOG_HEIGHT], members)))
         stay = attempt(site, model.lines[:, members], model.known[members], prior)
         for trial in trials:
-            kept = [int(i) for i in members if i not in trial.removed]
+            kept = [i for i in members.tolist() if i not in trial.removed]
             lines = np.hstack([model.lines[:, kept], trial.added])
-            known = np.r_[model.known[kept], np.full(trial.added.shape[1], np.nan)]
-            running.append((trial, tuple(kept), attempt(site, lines, known, prior), stay))
+            known = np.append(model.known[kept], np.full(trial.added.shape[1], np.nan))
+            running.append((trial, kept, attempt(site, lines, known, prior), stay))
 
     moves, count = [], int(free.sum())
     for trial, kept, outcome, stay in running:
@@ -96,7 +96,7 @@ def survey(fit: Fit, rng: np.random.Generator, *, among: np.ndarray | None = Non
         gain += log_count_prior(count + added - len(trial.removed)) - log_count_prior(count)
         lines = np.asarray(outcome.lines)[:, : len(kept) + added]
         if np.isfinite(gain):
-            moves.append(Move(gain, trial.removed, kept, lines, np.asarray(outcome.factor)))
+            moves.append(Move(gain, trial.removed, tuple(kept), lines, np.asarray(outcome.factor)))
     return sorted(moves, key=lambda move: -move.gain)
 
 
@@ -167,7 +167,7 @@ def _births(fit: Fit, rng: np.random.Generator) -> list[np.ndarray]:
     births: list[np.ndarray] = []
     strongest = scores.max()
     while len(births) < FEWEST_BIRTHS + fit.model.count // 2:
-        row, at = np.unravel_index(scores.argmax(), scores.shape)
+        row, at = divmod(int(scores.argmax()), size)
         if scores[row, at] < max(BIRTH_SDS, strongest / 20):
             break
         line = np.r_[x[at], 0.0, fit.model.shared]
@@ -196,5 +196,5 @@ def _null_residuals(fit: Fit, rng: np.random.Generator) -> np.ndarray:
     pull = cholesky(fit.prior_curvature) @ rng.standard_normal((len(fit.root), PROBES))
     pull[:own] += fit.jacobian.T @ noise
     pull[size:] += fit.terms.T @ noise
-    step = linalg.cho_solve((fit.factor, True), pull, check_finite=False)
+    step = solve(fit.factor, pull)
     return noise - fit.jacobian @ step[:own] - fit.terms @ step[size:]

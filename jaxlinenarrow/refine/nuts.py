@@ -28,9 +28,9 @@ def model(fit: Fit) -> None:
     start, problem = fit.model, fit.problem
     flat = distributions.ImproperUniform(distributions.constraints.real, (), (len(fit.root),))
     step = numpyro.sample("step", flat) @ fit.root
-    own, shared, weights = jnp.split(step, [start.lines.size, start.size])
+    own, shared_step, weight_step = jnp.split(step, [start.lines.size, start.size])
     lines = numpyro.deterministic("lines", start.lines + own.reshape(start.lines.shape))
-    shared, weights = start.shared + shared, fit.weights + weights
+    shared, weights = start.shared + shared_step, fit.weights + weight_step
 
     alive = jnp.ones(start.count)
     numpyro.factor("line_prior", -penalty(lines, shared, start.known, alive, fit.prior)[0])

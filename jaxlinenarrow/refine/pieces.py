@@ -10,9 +10,9 @@ import numpy as np
 from ..prepare import Prepared, clear_maxima
 
 # With more clear lines than the first figure, a spectrum is cut into pieces of about the second.
-MOST_LINES, LINES_PER_PIECE = 36, 20
+MOST_IN_ONE, LINES_PER_PIECE = 36, 20
 # A cut goes at the lowest point between lines, among this many gaps on each side of the even cut.
-LEEWAY = 3
+NEARBY_GAPS = 3
 # Each piece also sees this many of its neighbour's lines, whose wings reach across the cut.
 OVERLAP = 2
 
@@ -30,7 +30,7 @@ def cut(data: Prepared) -> list[Piece]:
     points = np.flatnonzero(data.used)
     x, y = data.x[points], (data.y - data.baseline)[points]
     tops = np.searchsorted(x, clear_maxima(data)["location"])
-    if len(tops) <= MOST_LINES:
+    if len(tops) <= MOST_IN_ONE:
         return [Piece(points, x[0], x[-1])]
 
     # Valley i lies before line i. The first and the last are the ends of the axis.
@@ -39,7 +39,10 @@ def cut(data: Prepared) -> list[Piece]:
     depth = np.r_[np.inf, y[middles] / data.noise_sd[points][middles], np.inf]
     depth -= np.r_[0, np.diff(tops) / np.median(np.diff(tops)), 0]
     even = np.linspace(0, len(tops), -(-len(tops) // LINES_PER_PIECE) + 1).astype(int)
-    cuts = [i - LEEWAY + int(depth[i - LEEWAY : i + LEEWAY + 1].argmin()) for i in even[1:-1]]
+    cuts = [
+        i - NEARBY_GAPS + int(depth[i - NEARBY_GAPS : i + NEARBY_GAPS + 1].argmin())
+        for i in even[1:-1]
+    ]
     return [
         Piece(
             points[valleys[max(a - OVERLAP, 0)] : valleys[min(b + OVERLAP, len(tops))] + 1],

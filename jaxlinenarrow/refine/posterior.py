@@ -15,7 +15,7 @@ from .hypotheses import Allowed, Variant, Variants, without
 from .local import OWN, SLOTS
 from .moves import Move
 from .search import Mode
-from .steps import apply, same
+from .steps import LEAST_IMPERFECT_GAIN, apply, same
 
 # Models less probable than this share of the best are left out.
 NEGLIGIBLE = 2e-3
@@ -97,8 +97,8 @@ def _distinct(mode: Mode, modes: list[Mode]) -> list[Move]:
 
 
 def _odds(moves: list[Move]) -> np.ndarray:
-    # A move that promised a gain, but did not deliver it in a full refit, gets even odds at most.
-    return np.exp([min(move.gain, 0.0) for move in moves])
+    # A move that promised a gain, but did not deliver it in a full refit, gets even odds.
+    return np.exp([move.gain * (move.gain < LEAST_IMPERFECT_GAIN) for move in moves])
 
 
 def _from_variants(variants: list[Variant], count: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ pooled: each line's value is normal about a value that all lines share.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -164,24 +165,30 @@ def height_prior(log_heights: np.ndarray) -> dict[str, Array]:
     return {"height_centre": np.float64(centre), "height_scale": np.sqrt(variance)}
 
 
-def sample_prior(
-    length: float, shape: tuple[int, ...], rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draws of any one line (5, *shape), and of the number of lines."""
+def sample_line(
+    length: float, shapes: tuple[int, ...], size: tuple[int, ...], rng: np.random.Generator
+) -> np.ndarray:
+    """Draws (5, *size) of any one line, whose shape is one of these options."""
 
-    def option(name: str) -> np.ndarray:
-        values, probabilities = zip(*OPTIONS[name], strict=True)
-        return rng.choice(np.array(values), shape, p=probabilities)
+    def choose(options: Sequence[Option]) -> np.ndarray:
+        values, odds = map(np.array, zip(*options, strict=True))
+        return rng.choice(values, size, p=odds / odds.sum())
 
-    fraction, skew = np.moveaxis(option("shape"), -1, 0), np.moveaxis(option("skew"), -1, 0)
+    fraction = np.moveaxis(choose([OPTIONS["shape"][i] for i in shapes]), -1, 0)
+    skew = np.moveaxis(choose(OPTIONS["skew"]), -1, 0)
     lines = [
-        rng.uniform(0, length, shape),
-        HEIGHT_CENTRE + HEIGHT_SCALE * rng.standard_t(HEIGHT_DOF, shape),
-        rng.normal(typical_log_hwhm(length), np.hypot(SHARED_HWHM_SD, option("widths"))),
+        rng.uniform(0, length, size),
+        HEIGHT_CENTRE + HEIGHT_SCALE * rng.standard_t(HEIGHT_DOF, size),
+        rng.normal(typical_log_hwhm(length), np.hypot(SHARED_HWHM_SD, choose(OPTIONS["widths"]))),
         np.clip(rng.normal(fraction[0], np.hypot(*fraction[1:])), 0, 1),
         rng.normal(0, np.hypot(*skew)),
     ]
-    return np.stack(lines), rng.geometric(1 - COUNT_RATIO, shape) - 1
+    return np.stack(lines)
+
+
+def sample_count(known: np.ndarray, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Draws of the number of lines, the stated ones included."""
+    return np.isfinite(known).sum() + rng.geometric(1 - COUNT_RATIO, size) - 1
 
 
 def typical_log_hwhm(length: float) -> float:

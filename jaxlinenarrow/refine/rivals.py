@@ -19,7 +19,7 @@ from .model import Model
 from .moves import merged, separation
 from .priors import COMMON_VOIGT, LORENTZ, MILDLY_VARIED_VOIGT, NEARLY_EQUAL, OPTIONS, UNEQUAL
 
-# Equal widths are worth a search if widths differ little, or so few lines cannot tell.
+# Equal widths are worth a search if those of exact lines differ little, or so few cannot tell.
 FEW_LINES = 6
 # Two lines within this share of their summed half widths look like one.
 CLOSE_PAIR = 0.6
@@ -102,7 +102,7 @@ def twin_lines(lead: Lead, allowed: Allowed, shape: int) -> Rival | None:
     if allowed["shape"] == (now.shape,) and shape == LORENTZ:
         shape = now.shape
     is_stricter = now.widths > 0 or now.discrepancy > 0 or now.shape > shape
-    could_be_equal = now.widths < UNEQUAL or model.count <= FEW_LINES
+    could_be_equal = (now.widths < UNEQUAL and not now.discrepancy) or model.count <= FEW_LINES
     if not (model.count and is_stricter and could_be_equal and shape in allowed["shape"]):
         return None
     return _holding(model, discrepancy=0, widths=0, multiplets=1, shape=shape)

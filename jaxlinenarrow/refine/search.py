@@ -17,12 +17,12 @@ from ..lineshapes import LOG_HEIGHT, LOG_HWHM
 from ..prepare.noise import is_white
 from .background import discrepancy_terms, echo_terms, roughness
 from .hypotheses import Allowed, retune, without
-from .model import Fit, Model, Problem, optimise
+from .model import BRISK, ROUGH, Fit, Model, Problem, optimise
 from .moves import Move, survey
 from .noise import Noise, estimate
 from .parsimony import parsimony
 from .rivals import RIVALS, Lead, Rival, exact_lines
-from .steps import REFIT_STEPS, advance, disturbed, same
+from .steps import advance, disturbed, same
 
 MOST_ROUNDS = 30
 # Growth ends when a round gains less than this; until then only shaky lines are reconsidered.
@@ -30,7 +30,7 @@ GROWTH_GAIN = 30.0
 SHAKY_LOG_HEIGHT = 0.3
 # The noise and the size of the discrepancy are estimated afresh in this many rounds of the first
 # search, and of a rival that changes them.
-ADAPTING_ROUNDS, RIVAL_ADAPTING_ROUNDS = 4, 2
+ADAPTING_ROUNDS, RIVAL_ADAPTING_ROUNDS = 3, 2
 RESIDUAL_DRAWS = 3
 # A line under this many steps in half width, and this much narrower than most, is a spike.
 SPIKE_HWHM, SPIKE_RATIO = 0.7, 3.0
@@ -77,7 +77,7 @@ class Search:
 
     def run(self, problem: Problem, start: Model) -> list[Mode]:
         """The distinct modes found from a start, best first."""
-        grown = optimise(problem, self._grow(problem, start), 0)
+        grown = optimise(problem, self._grow(problem, start), ROUGH._replace(steps=0))
         modes = [self._climb(grown, self.allowed, ADAPTING_ROUNDS)]
         for propose in RIVALS:
             best = modes[0].plain
@@ -91,12 +91,12 @@ class Search:
 
     def _grow(self, problem: Problem, model: Model) -> Model:
         """Add lines before the noise, the baseline or the discrepancy can absorb them."""
-        model = optimise(_tolerant(problem, model), model, REFIT_STEPS).model
+        model = optimise(_tolerant(problem, model), model, ROUGH).model
         for _ in range(MOST_ROUNDS):
             echoing = replace(problem, discrepancy=echo_terms(problem.x, model.lines))
-            fit = optimise(_tolerant(echoing, model), model, REFIT_STEPS)
+            fit = optimise(_tolerant(echoing, model), model, ROUGH)
             shaky = fit.sd[LOG_HEIGHT] > SHAKY_LOG_HEIGHT
-            moved = advance(fit, survey(fit, self.rng, among=shaky))
+            moved = advance(fit, survey(fit, self.rng, among=shaky), ROUGH)
             model = (moved or fit).model
             if moved is None or moved.log_evidence < fit.log_evidence + GROWTH_GAIN:
                 break
@@ -120,10 +120,11 @@ class Search:
             elif not fit.model.hypothesis.discrepancy:
                 fit = retune(fit, without(allowed, "discrepancy"))
             if fit.model.hypothesis.discrepancy and fit.problem is plain.problem:
-                fit = optimise(_tolerant(plain.problem, fit.model), fit.model)
+                fit = optimise(_tolerant(plain.problem, fit.model), fit.model, BRISK)
                 rebate = plain.log_evidence - fit.log_evidence
             kind = fit.model.hypothesis._replace(baseline=before.hypothesis.baseline)
-            if kind != before.hypothesis or fit.model.count != before.count:
+            is_stricter = kind != before.hypothesis and not kind.discrepancy
+            if is_stricter or fit.model.count != before.count:
                 among = None
 
             moves = survey(fit, self.rng, among=among)
@@ -142,28 +143,28 @@ class Search:
             hope = PATIENCE * max(gain, 0) if fit.model.count <= most_lines else 0.0
             if worth + offset + gain + hope < target:
                 break
-        return Mode(fit, fit, [], settled=False)
+        # A rival that gives up is dropped, but the first search must still say what is in doubt.
+        return Mode(fit, fit, survey(fit, self.rng) if target == -np.inf else [], settled=False)
 
     def _adapt(self, problem: Problem, model: Model) -> Fit:
         """A fit whose discrepancy follows these lines, and whose noise follows its residual."""
         model = model.without(_spikes(model)) if self.despike else model
         terms = discrepancy_terms(problem.x, model.lines, problem.noise.sd)
-        fit = optimise(replace(problem, discrepancy=terms), model, REFIT_STEPS)
-        mean = sum(fit.curves(np.zeros((1, len(fit.root)))))[0]
-        level = problem.noise
+        fit = optimise(replace(problem, discrepancy=terms), model, ROUGH)
+        mean, level = fit.mean, problem.noise
         if self.learn_noise:
             steps = self.rng.standard_normal((RESIDUAL_DRAWS, len(fit.root))) @ fit.root
             level = estimate(problem.y - sum(fit.curves(steps)), mean)
             level = level.capped(MOST_GROWTH * problem.first_sd + NOISIEST_LINE * abs(fit.signal))
         level = level.sparing(problem.y - mean) if self.despike else level
-        return optimise(replace(fit.problem, noise=level), fit.model, REFIT_STEPS)
+        return optimise(replace(fit.problem, noise=level), fit.model, ROUGH)
 
     def _challenge(self, modes: list[Mode], rival: Rival, noise: Noise | None) -> Mode:
         """Search from a rival's start, perhaps with other noise, then free what it held fixed."""
         problem, handicap = modes[0].plain.problem, partial(_handicap, modes)
         if noise:
             problem = replace(problem, noise=replace(noise, outliers=problem.noise.outliers))
-        start, target = optimise(problem, rival.model, REFIT_STEPS), modes[0].score - HOPELESS
+        start, target = optimise(problem, rival.model, BRISK), modes[0].score - HOPELESS
         if not rival.held:
             return self._climb(start, self.allowed, RIVAL_ADAPTING_ROUNDS, target, handicap)
         mode = self._climb(start, without(self.allowed, *rival.held), 0, target, handicap)

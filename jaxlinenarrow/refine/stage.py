@@ -91,7 +91,8 @@ def refine(
         )
 
     jobs = [(frame, chain, rngs.pop()) for frame in frames for chain in range(chains)]
-    runs, answers = [], []
+    runs: list[list[Mode]] = []
+    answers: list[Answer] = []
     for done, modes in enumerate(in_parallel(search, *zip(*jobs, strict=True)), start=1):
         runs.append(modes)
         if len(runs) == chains:
@@ -100,7 +101,7 @@ def refine(
                 answers.append(_answer(frame, piece, runs, options, rngs.pop()))
             runs = []
         progress(done / len(jobs))
-    return summarise(data, answers, rngs.pop())
+    return summarise(data, answers, options.allowed["shape"], rngs.pop())
 
 
 def _answer(

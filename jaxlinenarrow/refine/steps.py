@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..lineshapes import LOG_HEIGHT
-from .model import Fit, Model, optimise
+from .model import BRISK, Effort, Fit, Model, optimise
 from .moves import Move, separation
 
 MOST_LINES = 150
-# A change must raise the log evidence by this much, which keeps the search from circling.
-LEAST_GAIN = 0.1
-# Between steps the mode need not be exact, as the next step starts from it anyway.
-REFIT_STEPS = 15
+# A change must raise the log evidence by this much, which keeps the search from circling. Among
+# imperfect lines such marginal changes never end, and the posterior weighs them in any case.
+LEAST_GAIN, LEAST_IMPERFECT_GAIN = 0.1, 1.0
 # When the moves fail together, this many of the best are tried alone.
 SINGLE_TRIES = 4
 # In summed half widths: lines this near are the same line, and have not moved if this near.
@@ -20,13 +19,18 @@ SAME_PLACE, UNMOVED = 0.25, 0.05
 UNCHANGED_LOG_HEIGHT = 0.15
 
 
-def advance(fit: Fit, moves: list[Move]) -> Fit | None:
+def least_gain(fit: Fit) -> float:
+    return LEAST_IMPERFECT_GAIN if fit.model.hypothesis.discrepancy else LEAST_GAIN
+
+
+def advance(fit: Fit, moves: list[Move], effort: Effort = BRISK) -> Fit | None:
     """A better fit, from as many of the promising moves at once as turn out to help."""
+    moves = [move for move in moves if move.gain > least_gain(fit)]
     chosen: list[Move] = []
     room = MOST_LINES - fit.model.count
     for move in moves:
         growth = move.added.shape[1] - len(move.removed)
-        if move.gain > LEAST_GAIN and growth <= room and not any(_clash(move, m) for m in chosen):
+        if growth <= room and not any(_clash(move, m) for m in chosen):
             chosen.append(move)
             room -= growth
     batches = [chosen] if chosen else []
@@ -36,7 +40,7 @@ def advance(fit: Fit, moves: list[Move]) -> Fit | None:
         singles = _distinct(moves) if room > 0 else chosen
         batches += [[move] for move in singles[len(chosen) == 1 : SINGLE_TRIES]]
     for batch in batches:
-        moved = optimise(fit.problem, apply(fit.model, batch), REFIT_STEPS)
+        moved = optimise(fit.problem, apply(fit.model, batch), effort)
         if moved.log_evidence > fit.log_evidence + LEAST_GAIN:
             return moved
     return None
@@ -56,7 +60,7 @@ def disturbed(before: Model, after: Model) -> np.ndarray:
     growth = np.abs(before.lines[LOG_HEIGHT, :, None] - after.lines[LOG_HEIGHT])
     kept = (separation(before.lines, after.lines) < UNMOVED) & (growth < UNCHANGED_LOG_HEIGHT)
     changed = np.hstack([before.lines[:, ~kept.any(axis=1)], after.lines[:, ~kept.any(axis=0)]])
-    return (separation(changed, after.lines) < 1).any(axis=0)
+    return separation(changed, after.lines).min(axis=0, initial=np.inf) < 1
 
 
 def same(first: Model, second: Model) -> bool:
@@ -67,10 +71,10 @@ def same(first: Model, second: Model) -> bool:
 
 
 def _distinct(moves: list[Move]) -> list[Move]:
-    """The promising moves, less those whose equal gain shows that they ended in the same place."""
+    """The moves, less those whose equal gain shows that they ended in the same place."""
     gains = np.array([move.gain for move in moves])
     is_new = -np.diff(gains, prepend=np.inf) > LEAST_GAIN
-    return [move for move, new in zip(moves, is_new & (gains > LEAST_GAIN), strict=True) if new]
+    return [move for move, new in zip(moves, is_new, strict=True) if new]
 
 
 def _clash(first: Move, second: Move) -> bool:

@@ -11,14 +11,17 @@ import xarray as xr
 from .. import lineshapes
 from ..lineshapes import FRACTION, LOCATION, LOG_HEIGHT, LOG_HWHM, SKEW
 from ..prepare import Prepared
-from ..result import PEAK_COLUMNS, QUANTITIES
+from ..result import INTERVAL, PEAK_COLUMNS, QUANTITIES
 from .background import baseline_terms
 from .frame import Frame
-from .labels import RAREST_CANDIDATE
 from .pieces import Piece
-from .priors import sample_prior
+from .priors import sample_count, sample_line
 from .search import Mode
 
+# Every line counts towards the number of peaks, but a candidate needs this share of the draws.
+RAREST_CANDIDATE = 0.03
+# Single precision holds the curve's draws, unless the noise lies this many powers of ten from 1.
+SINGLE_POWERS = 20
 # The curve's draws keep the directions in which it varies by more than this many noise variances.
 LEAST_VARIANCE = 0.02
 
@@ -53,7 +56,9 @@ class Refined:
     answers: list[Answer]
 
 
-def summarise(data: Prepared, answers: list[Answer], rng: np.random.Generator) -> Refined:
+def summarise(
+    data: Prepared, answers: list[Answer], shapes: tuple[int, ...], rng: np.random.Generator
+) -> Refined:
     """Join the pieces, keeping the lines that each answers for."""
     owned = [_owned(answer) for answer in answers]
     lines = np.concatenate([draws for draws, _ in owned], axis=-1)
@@ -69,7 +74,7 @@ def summarise(data: Prepared, answers: list[Answer], rng: np.random.Generator) -
         "height": data.sign * np.exp(lines[LOG_HEIGHT]),
         "area": np.full(present.shape, np.nan),
         "fwhm": lineshapes.fwhm(lines),
-        "lorentz_fraction": lines[FRACTION],
+        "lorentz_fraction": np.clip(lines[FRACTION], 0, 1),
         "skew": lines[SKEW],
         "present": present,
     }
@@ -88,39 +93,40 @@ def summarise(data: Prepared, answers: list[Answer], rng: np.random.Generator) -
     draws["independent"] = "chain", np.all([answer.independent for answer in answers], axis=0)
     for name in answers[0].sampler:
         draws[name] = ("chain", "draw"), np.max([a.sampler[name] for a in answers], axis=0)
-    return Refined(pd.DataFrame(table), curves, draws, _prior(answers, count.shape, rng), answers)
+    return Refined(
+        pd.DataFrame(table), curves, draws, _prior(answers, shapes, count.shape, rng), answers
+    )
 
 
 def _owned(answer: Answer) -> tuple[np.ndarray, np.ndarray]:
     """A piece's draws, without lines centred elsewhere, and one typical line for each peak."""
     mode = answer.frame.to_user(answer.mode.fit.model.lines)
-    doubtful = [_quantiles(values[..., mode.shape[1] :])[0] for values in answer.lines]
+    doubtful = np.nanmean(answer.lines[..., mode.shape[1] :], axis=(1, 2))
     location = answer.lines[LOCATION]
     inside = (answer.piece.low <= location) & (location < answer.piece.high)
-    data = answer.frame.data
-    inside &= np.interp(location, data.x, data.blind) <= 0.5
+    inside &= answer.frame.data.sees(location)
     return np.where(inside, answer.lines, np.nan), np.hstack([mode, doubtful])
 
 
 def _quantiles(values: np.ndarray) -> np.ndarray:
     """The median and the 95% interval of each peak, over the draws in which it is present."""
     columns = values.reshape(values.shape[0] * values.shape[1], -1).T
-    rows = [np.quantile(column[~np.isnan(column)], [0.5, 0.025, 0.975]) for column in columns]
+    rows = [np.quantile(column[~np.isnan(column)], [0.5, *INTERVAL]) for column in columns]
     return np.reshape(rows, (-1, 3)).T
 
 
 def _curves(data: Prepared, answers: list[Answer]) -> tuple[xr.Dataset, np.ndarray]:
     """The curves at the best mode, and a basis for the whole curve's draws about the baseline."""
     names = ("fitted", "baseline", "discrepancy", "noise_sd", "spike")
-    curves = {name: np.zeros(len(data.x)) for name in names}
-    spreads = []
+    curves: dict[str, np.ndarray] = {name: np.zeros(len(data.x)) for name in names}
+    spreads: list[tuple[slice, np.ndarray]] = []
     for answer in answers:  # each overwrites the axis from its own start
         at = slice(np.searchsorted(data.x, answer.piece.low) if spreads else 0, None)
         own, spread = _piece_curves(answer, data.x[at])
         for name in names:
             curves[name][at] = own[name]
         spreads.append((at, spread))
-    basis = np.zeros((1 + max(len(spread) for _, spread in spreads), len(data.x)), np.float32)
+    basis = np.zeros((1 + max(len(spread) for _, spread in spreads), len(data.x)))
     for at, spread in spreads:
         basis[1:, at] = 0
         basis[1 : 1 + len(spread), at] = spread
@@ -128,6 +134,8 @@ def _curves(data: Prepared, answers: list[Answer]) -> tuple[xr.Dataset, np.ndarr
         curves[name] *= data.sign
     basis[0] = curves["fitted"] + curves["discrepancy"] - curves["baseline"]
     curves["used"] = data.used & (curves.pop("spike") < 1)
+    if abs(np.log10(answers[0].frame.scale)) < SINGLE_POWERS:
+        basis = basis.astype(np.float32)
     return xr.Dataset({name: ("x", values) for name, values in curves.items()}), basis
 
 
@@ -152,18 +160,20 @@ def _piece_curves(answer: Answer, x: np.ndarray) -> tuple[dict[str, np.ndarray],
         "noise_sd": frame.scale * spread_over(problem.noise.sd),
         "spike": spread_over(problem.noise.spared),
     }
-    changes = sum(fit.curves(fit.root)) - sum(fit.curves(np.zeros((1, len(fit.root)))))
+    changes = sum(fit.curves(fit.root)) - fit.mean
     scaled = changes / problem.noise.sd
     variance, directions = np.linalg.eigh(scaled @ scaled.T)
     changes = directions[:, variance > LEAST_VARIANCE].T @ changes
     return curves, frame.scale * np.reshape([spread_over(row) for row in changes], (-1, len(x)))
 
 
-def _prior(answers: list[Answer], shape: tuple[int, ...], rng: np.random.Generator) -> xr.Dataset:
+def _prior(
+    answers: list[Answer], shapes: tuple[int, ...], size: tuple[int, ...], rng: np.random.Generator
+) -> xr.Dataset:
     """Draws of the count, and of any one line, from the prior."""
-    frame = answers[0].frame
-    lines, count = sample_prior(answers[0].mode.fit.problem.length, shape, rng)
-    lines = frame.to_user(lines)
+    fits = [answer.mode.fit for answer in answers]
+    lines = answers[0].frame.to_user(sample_line(fits[0].problem.length, shapes, size, rng))
+    count = sum(sample_count(fit.model.known, size, rng) for fit in fits)
     values = {
         "n_peaks": count,
         "fwhm": 2 * np.exp(lines[LOG_HWHM]),

@@ -59,6 +59,14 @@ def received(monkeypatch):
     return seen
 
 
+def test_a_batch_does_not_replace_one_spectrums_files_unasked(command):
+    assert command("fit a.csv --preset fast -o out").code == 0
+    refused = command("fit a.csv b.csv --preset fast -o out")
+    assert refused.code == 2
+    assert "--overwrite" in refused.err
+    assert Path("out/result.nc").exists()
+
+
 def test_every_flag_reaches_fit_and_ctrl_c_exits_130(command, received):
     run = command(
         "fit --exclude -5 102 --exclude 190 185 a.csv --region 195 100 --no-baseline --noise-sd 2 "

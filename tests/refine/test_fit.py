@@ -215,3 +215,27 @@ def test_other_lengths_and_counts_compile_nothing(caplog):
     with jax.log_compiles():
         fit(jln.simulate(11, x=np.arange(1300)))
     assert "Compiling" not in caplog.text
+
+
+@pytest.mark.parametrize("entry", [fit, jln.narrow])
+def test_no_peak_is_reported_in_an_excluded_range(entry):
+    result = entry(simulated(), exclude=[(140, 160)])
+    assert not result.candidates["location"].between(140, 160).any()
+    assert result.n_peaks.idxmax() == len(result.peaks)
+
+
+def test_a_stated_peak_is_never_a_spike_and_never_silently_dropped():
+    y = simulated([]).y + np.exp2(-(((X - 300.5) / 0.8) ** 2))
+    assert_found(fit(X, y, known_peaks=[300]), [300.5], within=0.1)
+    with pytest.raises(jln.InputError, match="left out"):
+        fit(X, y, known_peaks=[300], exclude=[(280, 320)])
+
+
+def test_a_sharp_line_in_a_finely_scanned_stretch():
+    x = np.union1d(X, np.arange(478, 482, 0.05))
+    spectrum = simulated(x=x, fwhm=[14, 14, 14, 0.5])
+    assert_near_truth(fit(spectrum).peaks, spectrum.peaks)
+
+
+def test_a_region_too_tight_for_its_band_is_named():
+    assert "widen it" in said(fit(simulated(), region=(135, 165)))

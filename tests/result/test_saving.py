@@ -77,7 +77,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(blank, saved, monkey
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fill_the_disk)
-    with pytest.raises(jln.InputError, match="No space left"):
+    with pytest.raises(OSError, match="No space left"):
         blank.save(saved)
     assert saved.read_bytes() == VERSION_1.read_bytes()
     assert list(saved.parent.iterdir()) == [saved]
