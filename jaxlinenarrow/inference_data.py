@@ -67,7 +67,7 @@ def _posterior(result: Result) -> xr.Dataset:
     # ArviZ divides by the variance, so what does not vary is kept out of its way as a coordinate.
     fixed = {name for name in posterior if name not in QUANTITIES and not _varies(posterior[name])}
     posterior = posterior.set_coords(fixed | ({"present"} & set(posterior)))
-    return posterior if posterior.data_vars else _without_peaks(result, posterior)
+    return posterior if listed else _without_peaks(result, posterior)
 
 
 def _stand_ins(present: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -92,7 +92,7 @@ def _without_peaks(result: Result, posterior: xr.Dataset) -> xr.Dataset:
     curves = _used(result)
     level = _curve_draws(result).mean(axis=-1)
     if not np.ptp(level):
-        return posterior.reset_coords("n_peaks")
+        return posterior if posterior.data_vars else posterior.reset_coords("n_peaks")
     return posterior.assign(
         mean_level=(SAMPLE, level, {"units": curves["observed"].attrs["units"]})
     )

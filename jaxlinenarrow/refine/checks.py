@@ -92,6 +92,10 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
     if dips > max(DIPS_RULE * tops, CLEAR_SDS * np.median(data.noise_sd)):
         other = "up" if data.sign < 0 or data.is_converted else "down"
         yield f"The main features point {other}. If they are the peaks, set direction to '{other}'."
+    else:
+        sunk = used & (data.y < data.baseline - CLEAR_SDS * data.noise_sd)
+        if (sunk := ndimage.binary_opening(sunk, iterations=2)).any():
+            yield f"The model does not fit the dip at {describe(data.x, sunk)}. Exclude it."
 
     if (share := _discrepancy(refined)) >= NOTABLE_DISCREPANCY:
         yield (

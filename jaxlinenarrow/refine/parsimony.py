@@ -13,9 +13,10 @@ from .model import Model
 from .moves import NEIGHBOURHOOD, separation
 from .priors import COMMON_VOIGT, NEARLY_EQUAL
 
-# The log probability that each extra line of unequal width pays. It pays less if all lines have
-# exactly one shape, which imitations seldom do.
-EXTRA_LINE, EXTRA_LINE_OF_ONE_SHAPE = 4.0, 1.0
+# The log probability that exact lines pay to split any band, and for each line that they add.
+ANY_SPLIT, EXTRA_LINE = 4.0, 4.0
+# They pay only this for each if so many bands turn out to have one shape, as imitations seldom do.
+EXTRA_LINE_OF_ONE_SHAPE, MANY_BANDS = 1.0, 8
 # The instrument is to blame if this many bands are split, and they hold this share of the squared
 # heights: the other bands are then too faint to show the flaw.
 SPLIT_BANDS, SPLIT_SHARE = 3, 0.75
@@ -24,17 +25,19 @@ RULED_OUT = 1e9
 
 def parsimony(model: Model, imperfect: Model) -> float:
     """The log probability that a model loses, given the best model with imperfect lines."""
-    hypothesis, extra = model.hypothesis, model.count - imperfect.count
-    if hypothesis.discrepancy or extra <= 0 or not imperfect.count:
+    hypothesis = model.hypothesis
+    if hypothesis.discrepancy or not imperfect.count:
         return 0.0
     distance = separation(imperfect.lines, model.lines)
     band = distance.argmin(axis=0)[distance.min(axis=0) < NEIGHBOURHOOD]
-    # Pairs of one width have passed a test of their own, so only more than pairs count as split.
-    are_twins = hypothesis.widths <= NEARLY_EQUAL
-    split = np.bincount(band, minlength=imperfect.count) > 1 + are_twins
+    extra = np.maximum(np.bincount(band, minlength=imperfect.count) - 1, 0)
+    # A pair of one width has passed a test of its own, so only more than a pair counts as split.
+    split = extra > (hypothesis.widths <= NEARLY_EQUAL)
+    if not split.any():  # but the test is weak if there is no other band to have that width
+        return ANY_SPLIT if imperfect.count == 1 and extra.any() else 0.0
     squares = np.exp(2 * imperfect.lines[LOG_HEIGHT])
     if split.sum() >= SPLIT_BANDS and squares[split].sum() > SPLIT_SHARE * squares.sum():
         return RULED_OUT
-    if are_twins:
-        return 0.0
-    return extra * (EXTRA_LINE_OF_ONE_SHAPE if hypothesis.shape <= COMMON_VOIGT else EXTRA_LINE)
+    if hypothesis.shape <= COMMON_VOIGT and imperfect.count >= MANY_BANDS:
+        return EXTRA_LINE_OF_ONE_SHAPE * float(extra[split].sum())
+    return ANY_SPLIT + EXTRA_LINE * float(extra[split].sum())

@@ -166,7 +166,12 @@ class Search:
             problem = replace(problem, noise=replace(noise, outliers=problem.noise.outliers))
         start, target = optimise(problem, rival.model, BRISK), modes[0].score - HOPELESS
         if not rival.held:
-            return self._climb(start, self.allowed, RIVAL_ADAPTING_ROUNDS, target, handicap)
+            allowed, lead = self.allowed, modes[0].fit.model
+            if rival.model.hypothesis.discrepancy and not lead.hypothesis.discrepancy:
+                # It must stay imperfect, and should it settle, the lead will have to pay.
+                allowed = {**allowed, "discrepancy": allowed["discrepancy"][1:]}
+                target -= min(parsimony(lead, rival.model), 2 * HOPELESS)
+            return self._climb(start, allowed, RIVAL_ADAPTING_ROUNDS, target, handicap)
         mode = self._climb(start, without(self.allowed, *rival.held), 0, target, handicap)
         if mode.settled and mode.score > target - HOPELESS:
             allowed = without(self.allowed, "discrepancy")
