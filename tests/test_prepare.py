@@ -27,6 +27,7 @@ BAD = {
     "no finite values": ((X, X * np.nan), {}),
     "axis is constant": ((X * 0, noise()), {}),
     "intensity is constant": ((X, X * 0), {}),
+    "constant apart from": ((X, 1.0 * (X == 400)), {"baseline": False}),
     "799": ((X, noise()[1:]), {}),
     "holds no points": ((X, noise()), {"region": (900, 1000)}),
     "two numbers": ((X, noise()), {"region": (1, 2, 3)}),
@@ -164,6 +165,11 @@ def test_the_floor_between_rounded_noiseless_lines_is_not_padding():
 def test_an_excluded_artefact_does_not_hide_saturation():
     y = np.minimum(3 * lorentz(400, 8) + noise(), 1) + 9 * (np.abs(X - 100) < 3)
     assert prepare(jln.Spectrum(X, y), exclude=(90, 110)).saturated[400]
+
+
+def test_a_flat_floor_is_the_baseline():
+    y = np.maximum(lorentz(400, 8) + noise() - 0.05, 0)
+    assert np.abs(prepare(jln.Spectrum(X, y)).baseline).max() < 0.02
 
 
 def test_averaging_repeats_lowers_a_stated_noise():

@@ -70,7 +70,10 @@ def _size(lines: Lines, noise: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]
     height = (areas * lines.profile[:, distance]) @ share / lines.blur
     sharpest = lines.profile[:, 0].mean()
     broadening = sharpest * (areas @ share) / np.where(height > 0, height, np.inf)
-    broadening = np.clip(broadening, *BROADENING_LIMITS)
+    # A draw below the limit says only that the line is no wider than the kernel.
+    least, most = BROADENING_LIMITS
+    unknown = np.linspace(least, 1, len(broadening))
+    broadening = np.where(broadening < least, unknown, np.minimum(broadening, most))
     return height, height * broadening / sharpest, lines.fwhm * broadening
 
 

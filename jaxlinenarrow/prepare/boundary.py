@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from threading import Lock
 from typing import Literal
 
 import numpy as np
 from pybaselines import Baseline
+from pybaselines.utils import ParameterWarning
 from scipy import ndimage
 
 from ..errors import InputError
@@ -27,6 +30,8 @@ SPARED_POINTS = 3
 # The rough baseline bends over about a tenth of the axis, however many points there are.
 BASELINE_KNOTS = 40
 BASELINE_STIFFNESS_PER_POINT = 0.1
+
+_warning_filters = Lock()
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,8 @@ def prepare(
                 f"Only {used.sum()} points remain after leaving out {what}; at least "
                 f"{MIN_POINTS} are needed. Check the data, the region and the exclusions."
             )
+        if np.ptp(y[used]) == 0:
+            raise InputError(f"The intensity is constant apart from {what}. Check the y column.")
 
     def search(finder: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         found = np.zeros(len(x), bool)
@@ -159,11 +166,11 @@ def _absorbance(transmittance: np.ndarray, unit: str) -> tuple[np.ndarray, np.nd
 
 def _rough_baseline(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     low, span = y.min(), np.ptp(y)
-    if span == 0:
-        return y
-    fitted, _ = Baseline((x - x[0]) / np.ptp(x)).pspline_arpls(
-        (y - low) / span,
-        lam=BASELINE_STIFFNESS_PER_POINT * len(x),
-        num_knots=BASELINE_KNOTS,
-    )
+    # On a flat floor, as in low counts, arPLS warns that it stopped early, yet is right.
+    with _warning_filters, warnings.catch_warnings(action="ignore", category=ParameterWarning):
+        fitted, _ = Baseline((x - x[0]) / np.ptp(x)).pspline_arpls(
+            (y - low) / span,
+            lam=BASELINE_STIFFNESS_PER_POINT * len(x),
+            num_knots=BASELINE_KNOTS,
+        )
     return low + span * fitted
