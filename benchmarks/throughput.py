@@ -10,7 +10,6 @@ import argparse
 import json
 import os
 import platform
-import resource
 import sys
 import tempfile
 import time
@@ -22,9 +21,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from speed_narrowing import peak_gigabytes
 
 from jaxlinenarrow import fit, fit_many, read
-from jaxlinenarrow.batch import local
 from jaxlinenarrow.batch.cluster import local_client
 
 HERE = Path(__file__).parent
@@ -58,8 +57,7 @@ def rate(spectra: list[Any], client: Any, status: str) -> float:
     return len(spectra) / seconds
 
 
-def measure(paths: list[Path], threads: int, workers: int) -> dict[str, float]:
-    local.MOST_THREADS = threads
+def measure(paths: list[Path], workers: int) -> dict[str, float]:
     with local_client(workers) if workers else nullcontext() as client:
         if client:
             client.run(warm_up, paths)
@@ -69,8 +67,7 @@ def measure(paths: list[Path], threads: int, workers: int) -> dict[str, float]:
             x = np.arange(1024.0)
             blanks = [(x, np.full_like(x, n)) for n in range(BLANKS_PER_SPECTRUM * len(paths))]
             return figures | {"blanks_per_second": rate(blanks, client, "empty")}
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    return figures | {"peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte}
+    return figures | {"peak_mb": 1000 * peak_gigabytes()}
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -83,16 +80,15 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=24, help="spectra at the smaller size")
     parser.add_argument("--output", type=Path, default=HERE / "results" / "throughput.json")
     args = parser.parse_args()
-    cores, threads = os.cpu_count() or 1, local.MOST_THREADS
+    cores = os.cpu_count() or 1
     figures: dict[str, Any] = {"machine": f"{platform.machine()}, {cores} cores"}
     with tempfile.TemporaryDirectory() as folder:
         many = write_spectra(Path(folder), 10 * args.count)
         few = many[: args.count]
         for name, setup in {
-            "one thread": (few, 1, 0),
-            "default": (few, threads, 0),
-            "worker processes": (few, threads, cores),
-            "default, ten times the spectra": (many, threads, 0),
+            "default": (few, 0),
+            "worker processes": (few, cores),
+            "default, ten times the spectra": (many, 0),
         }.items():
             figures[name] = in_new_process(measure, *setup)
             row = "  ".join(f"{key} {value:.4g}" for key, value in figures[name].items())

@@ -12,7 +12,6 @@ from .cluster import run_on
 from .folder import OUTPUTS_OF_MANY, open_folder
 from .inputs import Inputs
 from .ledger import Ledger, open_ledger
-from .local import run_here
 from .maps import band_dataset
 from .progress import counting
 from .recipe import OK, UNREADABLE, Job, Outcome, Recipe
@@ -93,7 +92,9 @@ def _jobs(
 def _fit(
     jobs: Iterator[Job], recipe: Recipe, ledger: Ledger, client: Any, survey: Survey, progress: bool
 ) -> None:
-    finishing = run_on(client, recipe, jobs, survey.to_fit) if client else run_here(recipe, jobs)
+    # Much of a fit holds the interpreter's lock, so threads would only slow this process down.
+    here = (recipe.run([job]) for job in jobs)
+    finishing = run_on(client, recipe, jobs, survey.to_fit) if client else here
     counter = counting(survey.total, survey.total - survey.to_fit, shown=progress)
     with counter as advance, closing(finishing):
         for done in finishing:
