@@ -12,6 +12,8 @@ from ..prepare.noise import NOISE_FLOOR
 
 # The variance at the tallest point may be this many times that at the lowest, plus one.
 SIGNAL_GAINS = np.r_[0, np.geomspace(0.3, 1000, 15)]
+# The log odds against any gain. Few lines say little of it, and would else inflate their noise.
+GAIN_COST = 2.0
 # The variance may also drift along the axis, smoothed over these shares of it.
 DRIFT_SHARES = (1 / 6, 1 / 16, 1 / 40, 1 / 100)
 SHORTEST_DRIFT = 12
@@ -146,7 +148,9 @@ def _variance_shape(squares: np.ndarray, signal: np.ndarray) -> np.ndarray:
     drift = np.ones(size)
     for _ in range(3):
         costs = [_cost(squares, gain * drift) for gain in gains]
-        odds = special.softmax(-np.array(costs) - np.log(len(gains)) * (SIGNAL_GAINS > 0))
+        odds = special.softmax(
+            -np.array(costs) - (np.log(len(gains)) + GAIN_COST) * (SIGNAL_GAINS > 0)
+        )
         gain = np.exp(odds @ np.log(gains))
         capped = np.minimum(squares / gain, LARGEST_SQUARE * drift * _level(squares / gain / drift))
         drifts = [np.ones(size), *(_smooth(capped, width) for width in widths)]

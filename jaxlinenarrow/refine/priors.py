@@ -36,8 +36,8 @@ SHARED_HWHM_SD = 1.3
 NARROWEST_HWHM = 0.4
 WIDEST_SHARE = 0.2
 # Two lines closer than some share of their half width are one line. The prior on their gap
-# falls with a power of it from there: (share, power). Twins of one width can be told apart
-# closest in, and lines of imperfect shape hardly at all, as a close pair mimics any flaw.
+# falls with a power of it from there: (share, power). Twins in a multiplet come
+# closest, and lines of imperfect shape stay furthest apart, as a close pair mimics any flaw.
 TWINS_APART, EXACT_APART, IMPERFECT_APART = (0.2, 2.0), (0.35, 4.0), (1.3, 8.0)
 # The gaps within a multiplet are half-normal, with this sd in half widths.
 MULTIPLET_REACH = 0.8
@@ -143,7 +143,7 @@ class Prior(NamedTuple):
         share = hypothesis.value("multiplets")
         reach = MULTIPLET_REACH * np.exp(np.median(lines[LOG_HWHM])) if count else length
         boost = np.sqrt(2 / np.pi) / reach * length / max(count, 1)
-        exact = TWINS_APART if hypothesis.widths <= NEARLY_EQUAL else EXACT_APART
+        exact = TWINS_APART if hypothesis.multiplets else EXACT_APART
         return cls(
             shared_mean=np.array([typical_log_hwhm(length), fraction, 0.0]),
             shared_sd=np.array([SHARED_HWHM_SD, fraction_sd, skew_sd]),
