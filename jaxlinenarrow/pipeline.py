@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from .assemble import from_narrowed, from_refined
 from .errors import InputError
 from .narrowing import Narrowed, Narrowing
 from .prepare import Direction, Prepared, prepare, regrid
+from .prepare.options import checked_seed
 from .refine import Options, Shape, refine
 from .result import Result
 from .spectrum import as_spectrum
@@ -155,9 +155,7 @@ def _stage(progress: Progress | None, name: str) -> Callable[[float], None]:
 def _checked(narrowing: Narrowing, seed: int) -> tuple[Narrowing, int]:
     if not isinstance(narrowing, Narrowing):
         raise InputError(f"narrowing is {narrowing!r}; give a jaxlinenarrow.Narrowing.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {seed!r}; give a whole number, zero or more.")
-    return narrowing, int(seed)
+    return narrowing, checked_seed(seed)
 
 
 def _positions(known_peaks: Sequence[float]) -> np.ndarray:

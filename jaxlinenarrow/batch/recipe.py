@@ -7,7 +7,6 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from .. import __version__
 from ..errors import InputError
 from ..prepare.axis import interval, intervals
+from ..prepare.options import checked_noise_sd, checked_seed
 from ..result import PEAK_COLUMNS
 from ..spectrum import Spectrum
 from .inputs import explain
@@ -107,15 +107,10 @@ class Recipe:
 
 def make_recipe(method: Literal["fit", "narrow"], seed: int, **options: Any) -> Recipe:
     """Check the numbers among the options once, and spell each in one way."""
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {seed!r}; give a whole number, zero or more.")
+    seed = checked_seed(seed)
     options["region"] = interval("region", options["region"])
     options["exclude"] = sorted(intervals("exclude", options["exclude"]))
-    if (noise_sd := options["noise_sd"]) is not None:
-        values = _finite("noise_sd", noise_sd)
-        if np.ndim(noise_sd) or values[0] <= 0:
-            raise InputError(f"noise_sd is {noise_sd!r}; give one positive number.")
-        options["noise_sd"] = values[0]
+    options["noise_sd"] = checked_noise_sd(options["noise_sd"])
     if (known := options.get("known_peaks")) is not None:
         options["known_peaks"] = _finite("known_peaks", known)
         low, high = options["region"] or (-np.inf, np.inf)
@@ -124,7 +119,7 @@ def make_recipe(method: Literal["fit", "narrow"], seed: int, **options: Any) -> 
                 f"The known peak at {outside[0]:g} is outside the region, {low:g} to {high:g}. "
                 "Leave it out, or widen the region."
             )
-    return Recipe(method, options, int(seed), __version__)
+    return Recipe(method, options, seed, __version__)
 
 
 def _finite(name: str, values: Any) -> list[float]:

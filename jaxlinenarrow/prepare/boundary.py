@@ -18,6 +18,7 @@ from ..spectrum import Axes, Spectrum
 from . import artefacts, optics
 from .axis import MIN_POINTS, interval, intervals, ordered
 from .noise import noise_level
+from .options import checked_noise_sd
 
 Direction = Literal["up", "down"]
 
@@ -84,8 +85,7 @@ def prepare(
     """
     if direction not in (None, "up", "down"):
         raise InputError(f"direction is {direction!r}; use 'up' or 'down'.")
-    if noise_sd is not None and not _is_positive(noise_sd):
-        raise InputError(f"noise_sd is {noise_sd!r}; give one positive number, or leave it out.")
+    noise_sd = checked_noise_sd(noise_sd)
 
     x, y, counts, notes = ordered(spectrum.x, spectrum.y, interval("region", region))
     units, labels = spectrum.units, spectrum.labels
@@ -132,7 +132,7 @@ def prepare(
         spared = ndimage.binary_dilation(stated, iterations=SPARED_POINTS)
         leave_out(search(artefacts.spikes) & ~spared, "spikes")
 
-    noise = noise_level(y[used]) if noise_sd is None else float(noise_sd) / np.sqrt(counts[used])
+    noise = noise_level(y[used]) if noise_sd is None else noise_sd / np.sqrt(counts[used])
     floor = _rough_baseline(x[used], y[used]) if baseline else np.zeros(used.sum())
     return Prepared(
         x=x,
@@ -148,13 +148,6 @@ def prepare(
         labels=labels,
         notes=tuple(notes),
     )
-
-
-def _is_positive(value: float) -> bool:
-    try:
-        return np.ndim(value) == 0 and 0 < float(value) < np.inf
-    except (TypeError, ValueError):
-        return False
 
 
 def _absorbance(transmittance: np.ndarray, unit: str) -> tuple[np.ndarray, np.ndarray]:
