@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .spectrum import Spectrum as Spectrum
     from .standardise import Instrument as Instrument
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that reading a file or asking for help does not start JAX.
 _HOMES = {

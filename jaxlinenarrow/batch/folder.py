@@ -42,6 +42,7 @@ class Folder:
         sources: Collection[str],
         resumes: bool,
         defaults: Mapping[str, Any] | None = None,
+        is_finished: bool = False,
     ) -> None:
         """Let a run in, unless it would take the place of other work.
 
@@ -50,12 +51,14 @@ class Folder:
         Args:
             resumes: Whether some of its spectra have been fitted here, under whatever name.
             defaults: What stands for the options that an earlier version did not have.
+            is_finished: Whether the folder holds fits of exactly these spectra.
         """
         ledger, has_fits = self.ledger, self.ledger.count_fitted() > 0
         stored = ledger.recall("settings", {})
         earlier = {**(defaults or {}), **stored}
         # Bands that one version learnt are not another's to fit with.
-        names = [name for name in {**settings, **earlier} if name != "version" or "joint" in stored]
+        needs_version = "joint" in stored and not is_finished
+        names = [name for name in {**settings, **earlier} if name != "version" or needs_version]
         changed = [name for name in names if earlier.get(name) != settings.get(name)]
         places = {os.path.realpath(source) for source in sources}
         is_related = resumes or not places.isdisjoint(ledger.recall("sources", ()))

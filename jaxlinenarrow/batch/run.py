@@ -115,9 +115,12 @@ def run(
         shelf = Shelf(ledger, Keys(settings))
         keys = [shelf.key(entry.spectrum) if entry.spectrum else None for entry in inputs]
         if folder:
-            resumes = any(key and ledger.is_fitted(key) for key in keys)
+            held = {key: ledger.is_fitted(key) for key in keys if key}
+            is_finished = all(held.values()) and len(held) == ledger.count_fitted()
             defaults = settings_of(Options(method=options.method))
-            folder.admit(MODE | settings, inputs.sources, resumes, defaults)
+            folder.admit(MODE | settings, inputs.sources, any(held.values()), defaults, is_finished)
+            if joint and shelf.versions and not is_finished:  # the bands are to be learnt again
+                ledger.forget_fits()
             if shelf.versions and not ledger.count_fitted():  # they were overwritten
                 shelf = Shelf(ledger, Keys(settings))
                 keys = [shelf.key(entry.spectrum) if entry.spectrum else None for entry in inputs]

@@ -1,4 +1,4 @@
-"""Folders that release 0.1.0 wrote: `released` holds a finished run and one that was killed."""
+"""Folders that releases wrote. Of 0.1, a finished run and a killed one; of 0.2, both fits."""
 
 import shutil
 import sqlite3
@@ -41,6 +41,21 @@ def test_a_finished_run_opens_whole_without_fitting(fitted, overwrite):
     xr.testing.assert_equal(results.bands[list(bands)].drop_vars("row"), bands)
     now = pd.read_csv("finished/status.csv")
     pd.testing.assert_frame_equal(*(each.drop(columns="preparation") for each in (now, status)))
+
+
+@pytest.mark.parametrize(("folder", "joint"), [("finished-0.2", False), ("joint-0.2", True)])
+def test_a_run_of_0_2_opens_whole_without_fitting(fitted, folder, joint):
+    peaks, bands = Path(folder, "peaks.csv").read_text(), xr.load_dataset(f"{folder}/bands.nc")
+    results = run(folder, joint=joint)
+    assert not fitted and Path(folder, "peaks.csv").read_text() == peaks
+    xr.testing.assert_equal(results.bands[list(bands)], bands)
+    assert results.status["preparation"].str.contains("Fitted by jaxlinenarrow 0.2.0").all()
+
+
+def test_a_joint_run_of_0_2_is_not_extended_with_the_bands_that_it_learnt():
+    Path("scans/3.txt").rename("3.txt")
+    with pytest.raises(jln.InputError, match=r"version was 0\.2\.0"):
+        run("joint-0.2", joint=True)
 
 
 def test_an_interrupted_run_keeps_its_fits_and_says_so(fitted, capsys):

@@ -1,4 +1,4 @@
-"""All that 0.1 listed in docs/api.md and docs/command-line.md. Lines are only ever added."""
+"""All that 0.1 and 0.2 listed in docs/api.md, command-line.md and models.md. It only grows."""
 
 import errno
 import inspect
@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import jaxlinenarrow as jln
 import jaxlinenarrow.reference
+import jaxlinenarrow.report
 import jaxlinenarrow.simulation
 from jaxlinenarrow import pipeline
 from jaxlinenarrow.cli import app, main
@@ -26,6 +27,9 @@ READING = dict.fromkeys(
 OF_NARROW = {"region": None, "exclude": (), "baseline": True, "despike": True, "noise_sd": None}
 OF_NARROW |= {"direction": None, "narrowing": None, "seed": 0}
 OF_FIT = OF_NARROW | {"shape": None, "known_peaks": (), "preset": "default", "nuts": False}
+OF_FIT |= {"model": None, "companion": None, "instrument": None}
+OF_STANDARDS = {"drift": None, "tolerance": None, "exclude": (), "name": "", "seed": 0}
+OF_STANDARDS |= {"progress": None}
 # The arguments that go by position, in order, and then those that go by keyword, with defaults.
 SIGNATURES = {
     "read": ("path", READING),
@@ -34,7 +38,8 @@ SIGNATURES = {
     "narrow": ("spectrum y", OF_NARROW | {"y": None, "progress": None}),
     "fit_many": (
         "spectra",
-        OF_FIT | {"output": None, "overwrite": False, "client": None, "progress": True},
+        OF_FIT
+        | {"output": None, "overwrite": False, "client": None, "progress": True, "joint": False},
     ),
     "load": ("path", {}),
     "simulate": (
@@ -45,7 +50,8 @@ SIGNATURES = {
     "calibrate": ("method", {"spectra": 100, "prior": ANY, "count": "n_peaks", "seed": 0}),
     "Spectrum": (
         "x y",
-        {"units": ("", ""), "labels": ("", ""), "source": "", "coordinates": ANY, "metadata": ANY},
+        {"units": ("", ""), "labels": ("", ""), "source": "", "coordinates": ANY, "metadata": ANY}
+        | {"noise_sd": None},
     ),
     "Spectrum.to_raman_shift": ("self laser_nm", {}),
     "Narrowing": (
@@ -57,6 +63,13 @@ SIGNATURES = {
     "Result.plot": ("self kind", {"kind": "fit", "ax": None}),
     "Result.save": ("self path", {}),
     "Result.to_inference_data": ("self", {}),
+    "Result.to_model": ("self", {}),
+    "Instrument.from_standard": ("spectrum standard", OF_STANDARDS),
+    "Instrument.from_standards": ("recordings", OF_STANDARDS),
+    "Instrument.load": ("path", {}),
+    "Instrument.save": ("self path", {}),
+    "Instrument.plot": ("self", {}),
+    "report.html_report": ("result", {}),
     "simulation.simulate_paper": ("seed", {"seed": 0}),
     "reference.narrow": (
         "x y noise_sd",
@@ -70,10 +83,14 @@ KINDS = ["fit", "residuals", "narrowed", "intensity", "locations", "width", "cou
 FOR_READING = "--x-column --y-column --delimiter --decimal --encoding --layout --laser-nm"
 FOR_OUTPUT = "-o --output --overwrite --no-cache --seed"
 FOR_BOTH = f"{FOR_READING} {FOR_OUTPUT} --region --exclude --no-baseline --no-despike --noise-sd"
-FOR_BOTH += " --direction=up,down --workers --scheduler"
+FOR_BOTH += " --direction=up,down --workers --scheduler --despike"
+FOR_BOTH += " --baseline=smooth,shirley,constant,linear"
+FOR_FIT = "--shape=lorentz,gauss,voigt,fano,doniach,tailing --known-peak --preset=default,fast"
+FOR_FIT += " --nuts --no-nuts --direction=both --model --companion --instrument --joint"
 FLAGS = {
     "demo": FOR_OUTPUT,
-    "fit": f"{FOR_BOTH} --shape=lorentz,gauss,voigt --known-peak --preset=default,fast --nuts",
+    "fit": f"{FOR_BOTH} {FOR_FIT}",
+    "instrument": f"{FOR_READING} {FOR_OUTPUT} --standard --drift --tolerance --name --exclude",
     "narrow": f"{FOR_BOTH} --kernel=lorentz,gauss,voigt --paper",
     "info": f"{FOR_READING} --metadata",
 }
@@ -95,7 +112,11 @@ def test_arguments_keep_their_names_places_and_defaults(name):
 
 
 def test_the_names_are_exported():
-    names = {name for name in SIGNATURES if "." not in name} | {"Result", "InputError"}
+    names = {name for name in SIGNATURES if "." not in name} | {
+        "Result",
+        "InputError",
+        "Instrument",
+    }
     assert names <= set(jln.__all__) and issubclass(jln.InputError, ValueError)
     assert jln.Narrowing.paper(kernel="voigt").as_published
 
@@ -109,6 +130,7 @@ def test_a_result_has_its_attributes_and_columns(method):
         assert list(table.columns) == COLUMNS
     assert result.n_peaks.sum() == pytest.approx(1) and result.settings["seed"] == 2
     assert {"preparation", "warnings", "converged", "measures"} <= set(vars(result.diagnostics))
+    assert dict(result.diagnostics.places) == {}
     curves = {"observed", "used", "fitted", "baseline", "noise_sd"}
     draws = {"n_peaks", "present", *QUANTITIES}
     if method == "fit":
@@ -124,11 +146,31 @@ def test_a_result_has_its_attributes_and_columns(method):
         result.plot("none")
 
 
+def test_a_model_keeps_its_keys_and_gives_its_tables():
+    peaks = {
+        "C=O": {"location": [145, 155], "height": [0, np.inf], "shape": "lorentz"},
+        "gone": {"location": 120.0, "fwhm": "(C=O.fwhm ** 2 + 1) / C=O.fwhm", "area": [0, 900]},
+    }
+    model = {"peaks": peaks, "derived": {"ratio": "gone.area / C=O.area"}, "other_peaks": False}
+    result = jln.fit(X, Y, model=model | {"baseline": "linear", "region": [102, 190]})
+    assert list(result.peaks) == list(result.absent_peaks) == [*COLUMNS, "name"]
+    assert (result.peaks["name"].item(), result.absent_peaks["name"].item()) == ("C=O", "gone")
+    assert list(result.derived.loc["ratio"].index) == ["value", "low", "high"]
+    assert result.narrowing is None and not np.isnan(result.draws["area"]).any()
+    assert result.to_model()["peaks"] == peaks
+
+
+@pytest.mark.parametrize("anode", ["Cu", "Co", "Cr", "Fe", "Mo", "Ag"])
+def test_every_anode_is_a_companion(anode):
+    result = jln.fit(X / 4, Y, companion=f"{anode} Ka", noise_sd="poisson", preset="fast")
+    assert result.settings["companion"] == f"{anode} Ka"
+
+
 def test_batches_simulations_and_studies_have_their_attributes():
     results = jln.fit_many([(X, Y)], preset="fast", progress=False)
     assert {"source", "index", "band", *COLUMNS} <= set(results.peaks) and callable(results.plot)
     assert {"source", "index", "status", "reason", "seed", "warnings"} <= set(results.status)
-    assert {*QUANTITIES, "probability"} <= set(results.bands)
+    assert {*QUANTITIES, "probability"} <= set(results.bands) and results.derived.empty
     simulated = jln.simulate(2)
     assert isinstance(simulated, jln.Spectrum)
     assert set(QUANTITIES) <= set(simulated.peaks)
@@ -170,5 +212,6 @@ def test_exit_codes_and_output_files(words, fault, code, tmp_path, monkeypatch):
     assert stop.value.code == code
     if "-o" in words:
         files = {"peaks.csv", "peaks.png", "result.nc", "report.html", ".jaxlinenarrow.db"}
+        files |= {"curves.csv", "model.toml"}
         assert files <= {path.name for path in Path("out").iterdir()}
         assert list(pd.read_csv("out/peaks.csv")) == [*COLUMNS, "axis_unit", "intensity_unit"]
