@@ -196,8 +196,6 @@ class Options:
 
         Without `sees`, the range is only the region that was asked for, not that of the data.
         """
-        if sees and self.companion:
-            self.companion.check_axis(low, high)
         sees = sees or (lambda at: True)
         if self.model:
             statement.check_in_view(self.model, low, high, sees)

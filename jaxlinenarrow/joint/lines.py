@@ -93,6 +93,9 @@ class Ties(NamedTuple):
             else:
                 value = getattr(free, quantity)[..., band]
                 value = xp.clip(value, *stated) if quantity == "area" else value
+            for bound in (each for each in peak.relative_bounds if each.quantity == quantity):
+                nearer = xp.maximum if bound.side < 0 else xp.minimum
+                value = nearer(value, bound.expression.evaluate(values))
             values[name, quantity] = value
         named = (xp.stack([values[name, q] for name in index], axis=-1) for q in Lines._fields)
         pairs = zip(named, free, strict=True)

@@ -13,9 +13,9 @@ from scipy import ndimage
 from ..errors import InputError
 from ..options import Options
 from ..prepare import prepare
-from ..prepare.artefacts import SATURATED_RUN
 from ..prepare.axis import MIN_POINTS
 from ..prepare.boundary import absorbance, stated_variance
+from ..prepare.saturation import SATURATED_RUN
 from ..spectrum import Axes, Spectrum
 
 # A spectrum on another axis is fitted if it has a value for this share of the channels.

@@ -15,7 +15,7 @@ from scipy import ndimage
 from ..errors import InputError
 from ..options import Options
 from ..spectrum import Axes, Spectrum
-from . import artefacts, optics, recording
+from . import artefacts, optics, recording, saturation, spikes
 from .axis import MIN_POINTS, ordered
 from .noise import NOISE_FLOOR, noise_level
 
@@ -39,8 +39,11 @@ class Prepared:
     Attributes:
         used: False at spikes, saturated tops, padding and whatever the user excluded.
         blind: The part of `~used` in which no peak is to be reported.
+        measured: False where the user excluded the values, and where they are padding.
+        laser: The Rayleigh line.
         saturated: The points that the detector clipped.
         spikes: Those that look like cosmic rays. The refinement looks at them again.
+        narrowest_fwhm: In points, the least that a line has. What is sharper may be a spike.
         sign: -1 if `y` was turned over to make the peaks point up.
         is_converted: Whether `y` was transmittance.
         baseline: A first estimate; the refinement infers its own.
@@ -55,8 +58,11 @@ class Prepared:
     y: np.ndarray
     used: np.ndarray
     blind: np.ndarray
+    measured: np.ndarray
+    laser: np.ndarray
     saturated: np.ndarray
     spikes: np.ndarray
+    narrowest_fwhm: float
     sign: int
     is_converted: bool
     baseline: np.ndarray
@@ -95,7 +101,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
     if sign > 0 and not is_converted and (stated is None or is_poisson):
         one_count = recording.one_count(y)
         if stated is None and not one_count:
-            if len(missing := recording.dropped(x, y)):
+            if len(missing := recording.dropped(x, y, spectrum.x[~np.isfinite(spectrum.y)])):
                 x, y, variance, _ = ordered(
                     np.r_[x, missing], np.r_[y, 0 * missing], np.ones(len(x) + len(missing)), None
                 )
@@ -113,23 +119,26 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
     sieve = _Sieve(x, y, notes)
     for low, high in options.exclude:
         sieve.leave_out((low <= x) & (x <= high), "an excluded range")
+    excluded, (padding, laser) = ~sieve.used, np.zeros((2, len(x)), bool)
     is_sparse = bool(one_count or threshold)  # then runs of zeros and lone values are the data
     if not is_sparse:
         if options.baseline:  # or else constant stretches are just where there are no peaks
-            sieve.leave_out(artefacts.padding(y) & ~opaque, "constant padding")
+            padding = artefacts.padding(y) & ~opaque
+            sieve.leave_out(padding, "constant padding")
         if sees_laser := optics.sees_laser(spectrum, x, y):
-            sieve.leave_out(sieve.search(optics.rayleigh_line), "the Rayleigh line")
+            sieve.leave_out(laser := sieve.search(optics.rayleigh_line), "the Rayleigh line")
         edge = sieve.search(optics.raman_edge if sees_laser else optics.filter_edges)
         sieve.leave_out(edge, "a filter edge")
-    blind = ~sieve.used
-    saturated = sieve.search(artefacts.saturated) & (not one_count) | opaque
+    # A line may have its top in a stretch of fill values, if there are data on both sides.
+    blind = ~sieve.used & ~(padding & ndimage.binary_fill_holes(sieve.used)) | excluded
+    saturated = sieve.search(saturation.saturated) & (not one_count) | opaque
     sieve.leave_out(saturated, "saturated points")
-    spikes = np.zeros(len(x), bool)
+    is_spike = np.zeros(len(x), bool)
     if options.despike and not is_sparse:
         known = np.isin(np.arange(len(x)), np.searchsorted(x, options.known_peaks))
-        spikes = sieve.search(artefacts.spikes) | sieve.search(artefacts.dead_points)
-        spikes &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)
-        sieve.leave_out(spikes, "spikes", tells=options.method == "narrow")
+        is_spike = sieve.search(spikes.spikes)
+        is_spike &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)
+        sieve.leave_out(is_spike, "spikes", tells=options.method == "narrow")
 
     used = sieve.used
     least_sd = max(NOISE_FLOOR * np.ptp(y[used]), (threshold or 0) / 2)
@@ -147,8 +156,11 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         y=y,
         used=used,
         blind=blind,
+        measured=~(excluded | padding),
+        laser=laser,
         saturated=saturated & ~blind,
-        spikes=spikes,
+        spikes=is_spike,
+        narrowest_fwhm=spikes.narrowest_fwhm(y[used], noise),
         sign=sign,
         is_converted=is_converted,
         baseline=np.interp(x, x[used], floor),
@@ -160,6 +172,8 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         labels=labels,
         notes=tuple(notes),
     )
+    if options.companion:
+        options.companion.check_axis(x[used][0], x[used][-1], labels.x, units.x)
     options.check_in_view(x[used][0], x[used][-1], data.sees)
     return data
 

@@ -42,6 +42,27 @@ def clear_maxima(data: Prepared) -> pd.DataFrame:
     return _table(found)
 
 
+def whole_bands(data: Prepared) -> pd.DataFrame:
+    """The same for the maxima that lie a whole FWHM inside the range, as no mere bow's does.
+
+    Running medians take sharper lines off, so a band and a line on it are both there.
+    """
+    x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
+    found = np.zeros((3, 0))
+    for power in reversed(range(int(np.log(len(x) / 4) / np.log(SMOOTHING_RATIO)))):
+        size = SMOOTHING_RATIO**power
+        smooth = ndimage.uniform_filter1d(ndimage.median_filter(y, size, mode="nearest"), size)
+        tops = find_tops(smooth, CLEAR_SDS * noise / np.sqrt(size))
+        left, right = np.interp([tops.left, tops.right], np.arange(len(x)), x)
+        new = np.array([(left + right) / 2, tops.prominence, right - left])
+        is_seen = np.abs(new[0, :, None] - found[0][None]) < found[2][None] / 2
+        is_seen &= 2 * new[2, :, None] > found[2][None]
+        is_whole = np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2]
+        is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
+        found = np.hstack([found, new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]])
+    return _table(found)
+
+
 def clear_dips(data: Prepared) -> pd.DataFrame:
     """The same for minima that lie well below level ground. Their `height` is their depth."""
     x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
@@ -54,6 +75,8 @@ def clear_dips(data: Prepared) -> pd.DataFrame:
     is_minimum = (
         np.abs(dips[0, :, None] - _tops(x, -y, least)[0][None]) < dips[2, :, None] / 4
     ).any(axis=1)
+    # A valley between bands ends on the baseline, and a dip goes through it.
+    is_minimum &= np.interp(dips[0], x, data.baseline[data.used] - y) > dips[1] / 3
     return _table(dips[:, is_minimum & (dips[2] > 2 * np.interp(dips[0], x, np.gradient(x)))])
 
 

@@ -50,16 +50,20 @@ def threshold(y: np.ndarray) -> float | None:
     if stretches > len(y) / 20:  # the noise itself is cut
         return float(np.median(y[y > 0]))
     has_gap = levels[0] > 2.5 * np.median(np.diff(levels[:20]))
-    # Values that hover at a threshold flicker, as those beside padding do not.
-    flickers = np.sum(is_zero[:-2] & ~is_zero[1:-1] & is_zero[2:]) > 2
-    is_padding = stretches < 2 or (_has_level(y) and not flickers)
+    is_padding = stretches < 2 or (_has_level(y) and not _flickers(is_zero))
     return float(levels[0]) if has_gap and not is_padding else None
 
 
-def dropped(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The places on an even axis whose values were under a threshold, and were not written."""
+def dropped(x: np.ndarray, y: np.ndarray, unmeasured: np.ndarray) -> np.ndarray:
+    """The places on an even axis whose values were under a threshold, and were not written.
+
+    The values beside the gaps must show a threshold. The `unmeasured` places hold NaN, so a gap
+    with one of them has another cause.
+    """
     missing = np.rint(np.diff(x) / np.median(np.diff(x))).astype(int).clip(1) - 1
     gaps, none = np.flatnonzero(missing), np.zeros(0)
+    if np.isin(np.searchsorted(x, unmeasured) - 1, gaps).any():
+        return none
     if len(gaps) < 2 or y.min() <= 0 or not BELOW_SHARE < missing.sum() / len(x) < 100:
         return none
     # A threshold leaves no gap on a line, and no stretch of baseline.
@@ -67,7 +71,22 @@ def dropped(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     is_tall = y > 4 * y.min()
     if (is_tall[gaps] & is_tall[gaps + 1]).any() or not is_tall.any() or _has_level(filled):
         return none
+    if not _flickers(filled == 0) and not _falls_into(gaps, y):
+        return none
     return np.concatenate([np.linspace(x[i], x[i + 1], missing[i] + 2)[1:-1] for i in gaps])
+
+
+def _flickers(is_zero: np.ndarray) -> bool:
+    """Whether lone values stand between zeros, as noise leaves them at a threshold."""
+    return bool(np.sum(is_zero[:-2] & ~is_zero[1:-1] & is_zero[2:]) > 2)
+
+
+def _falls_into(gaps: np.ndarray, y: np.ndarray) -> bool:
+    """Whether the values at least halve on their way into most gaps, as a baseline's do not."""
+    edges, inward = np.r_[gaps, gaps + 1], np.repeat([-1, 1], len(gaps))
+    steps = np.arange(LEVEL_POINTS // 2)[None]
+    before = y[np.clip(edges[:, None] + inward[:, None] * steps, 0, len(y) - 1)]
+    return bool(np.median(before.max(axis=1) / y[edges]) > 2)
 
 
 def _has_level(y: np.ndarray) -> bool:

@@ -1,6 +1,6 @@
 """The exact-likelihood refinement: which peaks a spectrum holds, and how sure that is."""
 
-from .posterior.diagnosis import diagnose
+from .checks.diagnosis import diagnose
 from .posterior.summary import Refined
 from .stage import refine
 

@@ -1,9 +1,10 @@
 """A model: what the user states about the peaks. It is parsed and checked here, without JAX."""
 
+from . import matching
 from .companions import Companion, read_companion
 from .derived import derive
 from .expressions import Expression
-from .feasibility import check_direction, check_in_view
+from .feasibility import check_direction, check_in_view, location_ranges
 from .parsing import read_model
 from .peaks import Bounds, NamedPeak, Statement
 
@@ -16,6 +17,8 @@ __all__ = [
     "check_direction",
     "check_in_view",
     "derive",
+    "location_ranges",
+    "matching",
     "read_companion",
     "read_model",
 ]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..words.quantities import fold, known_label
 from .mistakes import unknown
 from .parsing import as_number
 
@@ -26,6 +27,8 @@ ANODES = {
 K_ALPHA_RATIO = 0.5  # the two levels that fill the K shell hold 2 and 4 electrons
 # Near 180 degrees the longer wavelength has no reflection. Stopping short keeps slopes finite.
 LARGEST_SINE = 1 - 1e-9
+# What a unit of 2-theta holds, however a file spells it.
+ANGLE = re.compile(r"°|deg|grad|theta|θ|2th|^o$")
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,22 @@ class Companion:
         sine = second / first * xp.sin(location * (math.pi / 360))  # Bragg's law
         return xp.asin(xp.clip(sine, -LARGEST_SINE, LARGEST_SINE)) * (360 / math.pi)
 
-    def check_axis(self, low: float, high: float) -> None:
-        if self.anode and max(abs(low), abs(high)) > 180:
-            raise InputError(
-                f"companion is {self.anode!r}, which needs an axis of 2-theta in degrees, but the "
-                f"axis runs from {low:g} to {high:g}. Convert it, or give an offset and a ratio."
-            )
+    def check_axis(self, low: float, high: float, label: str, unit: str) -> None:
+        """Refuse an anode on an axis whose unit, label or range shows that it is no 2-theta."""
+        if not self.anode:
+            return
+        if unit and not ANGLE.search(fold(unit)):
+            fault = f"is in {unit}"
+        elif known_label(label) not in ("", "2θ"):
+            fault = f"is {label!r}"
+        elif max(abs(low), abs(high)) > 180:
+            fault = f"runs from {low:g} to {high:g}"
+        else:
+            return
+        raise InputError(
+            f"companion is {self.anode!r}, which needs an axis of 2-theta in degrees, but the "
+            f"axis {fault}. Convert it, or give an offset and a ratio."
+        )
 
     def describe(self) -> str | dict[str, float]:
         return self.anode or {"offset": self.offset, "ratio": self.ratio}

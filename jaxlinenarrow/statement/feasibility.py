@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,31 +21,61 @@ def check_in_view(
     statement: Statement, low: float, high: float, sees: Callable[[np.ndarray], Any]
 ) -> None:
     """Refuse a peak that cannot lie between `low` and `high`, at a place where `sees` is true."""
-    peaks, rng = {peak.name: peak for peak in statement.peaks}, np.random.default_rng(0)
-    values: dict[Key, np.ndarray] = {}
-    for name, quantity in statement.order:
-        if quantity != "location":
-            continue
-        stated = peaks[name].location or Bounds(low, high)
-        if isinstance(stated, Bounds):
-            start, end = max(stated.low, low, -FAR), min(stated.high, high, FAR)
-            tried = rng.permutation(np.linspace(start, end, TRIALS if start < end else 0))
-            reach = stated
-        elif stated.needs <= values.keys():
-            with np.errstate(all="ignore"):
-                tried = np.broadcast_to(stated.evaluate(values), TRIALS)
-            reach = Bounds(tried.min(), tried.max())
-        else:  # it depends on widths or heights, which only the fit can tell
-            continue
+    for name, tried, reach in _trial_locations(statement, low, high):
         if not np.any((low <= tried) & (tried <= high) & sees(tried)):
             place = f"{reach.low:g}" + f" to {reach.high:g}" * bool(reach.low < reach.high)
             with blame(statement.source, "peaks", name, "location"):
+                if np.isnan(tried).all() and low < reach.high and reach.low < high:
+                    raise InputError(
+                        "Its bounds leave it no room in the fitted region, wherever the peaks that "
+                        "they name may lie. Put the lower first, or widen them."
+                    )
                 raise InputError(
                     f"The peak at {place} is outside the fitted region, {low:g} to {high:g}, or in "
                     "a part that is left out. Move or remove it, or change the region and the "
                     "exclusions."
                 )
-        values[name, quantity] = tried
+
+
+def location_ranges(statement: Statement, low: float, high: float) -> dict[str, Bounds]:
+    """About where each peak can lie, between `low` and `high`."""
+    ranges = dict.fromkeys(statement.names, Bounds(low, high))
+    for name, tried, _ in _trial_locations(statement, low, high):
+        if not np.isnan(tried).all():
+            ranges[name] = Bounds(*np.clip([np.nanmin(tried), np.nanmax(tried)], low, high))
+    return ranges
+
+
+def _trial_locations(
+    statement: Statement, low: float, high: float
+) -> Iterator[tuple[str, np.ndarray, Bounds]]:
+    """For each peak, locations that go together, NaN where none does; and its stated range.
+
+    What depends on widths or heights is left out, as only the fit can tell it.
+    """
+    peaks, rng = {peak.name: peak for peak in statement.peaks}, np.random.default_rng(0)
+    values: dict[Key, np.ndarray] = {}
+    for name in (name for name, quantity in statement.order if quantity == "location"):
+        stated = peaks[name].location or Bounds(low, high)
+        if not isinstance(stated, Bounds) and not stated.needs <= values.keys():
+            continue
+        with np.errstate(all="ignore"):
+            if isinstance(stated, Bounds):
+                start, end = max(stated.low, low, -FAR), min(stated.high, high, FAR)
+                for quantity, side, bound in peaks[name].relative_bounds:
+                    if quantity == "location" and bound.needs <= values.keys():
+                        at = bound.evaluate(values)
+                        start = np.maximum(start, at) if side < 0 else start
+                        end = np.minimum(end, at) if side > 0 else end
+                shares = rng.permutation(np.linspace(0, 1, TRIALS))
+                shares[:2] = 0, 1  # all at one end leave the most room for a chain of bounds
+                tried = np.where(start < end, start + shares * (end - start), np.nan)
+                reach = stated
+            else:
+                tried = np.broadcast_to(stated.evaluate(values), TRIALS)
+                reach = Bounds(np.fmin.reduce(tried), np.fmax.reduce(tried))
+        values[name, "location"] = tried
+        yield name, tried, reach
 
 
 def check_direction(statement: Statement, direction: str | None) -> None:

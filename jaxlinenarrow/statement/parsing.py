@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..words.choices import QUANTITIES, Shape
 from .expressions import Expression, parse
 from .mistakes import blame, unknown
-from .peaks import LINKED, SIZES, Bounds, NamedPeak, Stated, Statement
+from .peaks import LINKED, SIZES, Bounds, NamedPeak, RelativeBound, Stated, Statement
 
 # Far more than anyone writes. They keep a wrong file from taking minutes to refuse.
 MOST_BYTES, MOST_NAMES, LONGEST_NAME = 2**20, 500, 200
@@ -111,11 +111,30 @@ def _peak(source: str, name: str, table: Any, names: Collection[str]) -> NamedPe
         if not isinstance(shape, str | None) or shape not in (None, *get_args(Shape)):
             raise unknown("shape", shape, get_args(Shape))
     stated: dict[str, Any] = {}
+    relative: list[RelativeBound] = []
     for quantity in QUANTITIES:
         with blame(source, "peaks", name, quantity):
-            stated[quantity] = _stated(table.get(quantity), names)
+            value, own = _split_bounds(quantity, table.get(quantity), names)
+            stated[quantity] = _stated(value, names)
             _check_range(quantity, stated[quantity])
-    return NamedPeak(name, shape, **stated)  # type: ignore[arg-type]
+            relative += own
+    return NamedPeak(name, shape, **stated, relative_bounds=tuple(relative))  # type: ignore[arg-type]
+
+
+def _split_bounds(
+    quantity: str, value: Any, names: Collection[str]
+) -> tuple[Any, list[RelativeBound]]:
+    """Bounds with each end that depends on the peaks left open, and those ends."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        return value, []
+    ends, relative = list(value), []
+    for index, side in enumerate((-1, 1)):
+        if isinstance(ends[index], str):
+            end = parse(ends[index], names)
+            is_width = quantity == "fwhm" and side < 0
+            ends[index] = (0.0 if is_width else side * math.inf) if end.needs else end.tree
+            relative += [RelativeBound(quantity, side, end)] * bool(end.needs)
+    return ends, relative
 
 
 def _stated(value: Any, names: Collection[str]) -> Stated:
@@ -134,8 +153,8 @@ def _stated(value: Any, names: Collection[str]) -> Stated:
             remedy = "Give one number to fix it" if low == high else "Put the lower first"
             raise InputError(f"The bounds [{low:g}, {high:g}] are empty. {remedy}.")
     raise InputError(
-        f"It is {value!r}. Give a number to fix it, two numbers [low, high] to bound it, or an "
-        "expression in quotes to tie it."
+        f"It is {value!r}. Give a number to fix it, two numbers or expressions [low, high] to "
+        "bound it, or an expression in quotes to tie it."
     )
 
 
@@ -167,6 +186,6 @@ def _refuse_circles(statement: Statement) -> None:
         steps = ", which needs ".join(".".join(key) for key in circle[1:])
         with blame(statement.source, "peaks", *tied):
             raise InputError(
-                f"The ties form a circle: {'.'.join(circle[0])} needs {steps}. Leave one of them "
-                "free, or bound it."
+                f"The ties and bounds form a circle: {'.'.join(circle[0])} needs {steps}. Leave one of them "
+                "free, or bound it by numbers."
             ) from None

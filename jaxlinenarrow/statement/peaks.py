@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -23,12 +23,23 @@ class Bounds(NamedTuple):
     high: float
 
 
+class RelativeBound(NamedTuple):
+    """An end of a quantity's bounds that depends on other quantities. `side` is -1 for the lower."""
+
+    quantity: str
+    side: int
+    expression: Expression
+
+
 Stated = Bounds | Expression | None
 
 
 @dataclass(frozen=True)
 class NamedPeak:
-    """What is stated of one peak, in the spectrum's units. None leaves a thing to the data."""
+    """What is stated of one peak, in the spectrum's units. None leaves a thing to the data.
+
+    Where an end of some `Bounds` is one of the `relative_bounds`, it stands open in the former.
+    """
 
     name: str
     shape: Shape | None = None
@@ -36,22 +47,36 @@ class NamedPeak:
     fwhm: Stated = None
     height: Stated = None
     area: Stated = None
+    relative_bounds: tuple[RelativeBound, ...] = ()
 
     @property
     def implied(self) -> str:
         """Which of area, height and FWHM follows from the other two and the shape."""
         return next(quantity for quantity in LINKED if getattr(self, quantity) is None)
 
-    def needs(self, quantity: str) -> list[Key]:
-        """What must be known before this quantity is."""
+    @cached_property
+    def refers_to(self) -> frozenset[str]:
+        """The other peaks that its ties and bounds name."""
+        return frozenset(name for q in QUANTITIES for name, _ in self.needs(q)) - {self.name}
+
+    def follows_from(self, quantity: str) -> list[Key]:
+        """The quantities that set this one."""
         if quantity == self.implied:
             return [(self.name, other) for other in LINKED if other != quantity]
         stated = getattr(self, quantity)
         return sorted(stated.needs) if isinstance(stated, Expression) else []
 
+    def needs(self, quantity: str) -> list[Key]:
+        """What must be known before this quantity is."""
+        bounds = (each.expression for each in self.relative_bounds if each.quantity == quantity)
+        return self.follows_from(quantity) + sorted(key for each in bounds for key in each.needs)
+
     def describe(self) -> dict[str, Any]:
         stated = {name: getattr(self, name) for name in (*QUANTITIES, "shape")}
-        return {name: _plain(value) for name, value in stated.items() if value is not None}
+        plain = {name: _plain(value) for name, value in stated.items() if value is not None}
+        for quantity, side, expression in self.relative_bounds:
+            plain[quantity][side > 0] = expression.text
+        return plain
 
 
 @dataclass(frozen=True)
@@ -84,13 +109,49 @@ class Statement:
         Only a tie between heights or areas joins two peaks. One that borrows a width or a
         location can still be absent on its own.
         """
+        pairs = (
+            (peak.name, name)
+            for peak in self.peaks
+            for name, quantity in (key for size in SIZES for key in peak.follows_from(size))
+            if quantity in SIZES
+        )
+        return self._components(pairs)
+
+    @property
+    def names(self) -> set[str]:
+        return {peak.name for peak in self.peaks}
+
+    def linked(self, also: Iterable[tuple[str, str]] = ()) -> list[set[str]]:
+        """The sets of names that ties, bounds or these further pairs join; each name is in one."""
+        pairs = [(peak.name, name) for peak in self.peaks for name in peak.refers_to]
+        return [{self.peaks[i].name for i in each} for each in self._components([*pairs, *also])]
+
+    def linked_to(self, names: Collection[str]) -> set[str]:
+        """These names, and all that ties or bounds join to them."""
+        return {name for each in self.linked() if not each.isdisjoint(names) for name in each}
+
+    def constrained(self, shape: Shape | None) -> set[str]:
+        """The names that a fit of lines of this shape could not simply put on its own peaks."""
+        return self.linked_to(
+            [
+                peak.name
+                for peak in self.peaks
+                if not self.other_peaks
+                or peak.shape not in (None, shape)
+                or any(isinstance(getattr(peak, q), Expression) for q in QUANTITIES)
+            ]
+        )
+
+    def among(self, names: Collection[str]) -> Statement:
+        """What is stated of these peaks alone. They must refer to no others."""
+        return Statement(tuple(p for p in self.peaks if p.name in names), self.other_peaks)
+
+    def _components(self, pairs: Iterable[tuple[str, str]]) -> tuple[tuple[int, ...], ...]:
         index = {peak.name: number for number, peak in enumerate(self.peaks)}
         label = list(index.values())
-        for peak in self.peaks:
-            for name, quantity in (key for size in SIZES for key in peak.needs(size)):
-                if quantity in SIZES:
-                    kept, merged = sorted((label[index[name]], label[index[peak.name]]))
-                    label = [kept if each == merged else each for each in label]
+        for pair in pairs:
+            kept, merged = sorted(label[index[name]] for name in pair)
+            label = [kept if each == merged else each for each in label]
         return tuple(
             tuple(number for number, each in enumerate(label) if each == group)
             for group in sorted(set(label))

@@ -73,6 +73,11 @@ def known_unit(text: str) -> str:
     return _look_up(_UNITS, text.strip("()[] "))
 
 
+def known_label(text: str) -> str:
+    """The usual name of a quantity, or nothing if the text is not one known here."""
+    return _look_up(_LABELS, text)
+
+
 def _split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and unit, from `Shift (1/cm)`, `Shift / cm-1`, `shift_cm-1` or `cm-1`."""
     if known_unit(heading):
@@ -91,7 +96,7 @@ def quantity(heading: str, unit: str = "") -> Quantity:
     """Understand a column's heading, and its unit if that is given apart."""
     name, own_unit = _split_unit(heading[:_LONGEST_HEADING].translate(_BRACKETS).strip())
     unit = unit.strip("()[] ") or own_unit
-    label = _look_up(_LABELS, re.sub(r" ?#\d+$|[ _.]\d+$", "", name)) or name
+    label = known_label(re.sub(r" ?#\d+$|[ _.]\d+$", "", name)) or name
     if known_unit(unit) == "cm-1" and (fold(unit).startswith("rel") or fold(name) == "raman"):
         label = RAMAN_SHIFT
     if label in ("Transmittance", "Reflectance") and re.search(r"%|(?i:percent)", name):

@@ -78,7 +78,7 @@ def test_laplaces_evidence_is_that_of_importance_sampling(mode):
 
     steps = proposal.rvs(1000)
     weights = np.array([log_joint(step) for step in steps]) - proposal.logpdf(steps)
-    discrete = problem.prior.log_density(mode.model, mode.lines) + problem.log_prior_of(mode.smooth)
+    discrete = problem.prior.log_density(mode.model, mode.lines)
     assert special.logsumexp(weights, b=1 / 1000) + discrete == pytest.approx(
         mode.log_evidence, abs=0.3
     )

@@ -7,7 +7,9 @@ from typing import Literal
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import linalg
 
+from ...prepare.clear_lines import PLAIN_SHARE
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 
 # The baseline is a straight line, cosine waves that fade with this power of their frequency, and a
@@ -25,6 +27,14 @@ MOST_BUMPS = 100
 # finest detail of a very tall line would rule the fit.
 ROUGH_SHARE = 0.15
 
+# The baseline may sink below the data by this share of their range, and further with this sd. That
+# is checked at so many points.
+SAG_FREELY, SAG_SD, SAG_POINTS = 0.05, 0.02, 25
+# It may draw this share of a plain maximum, and more with this sd.
+DRAWN_FREELY, DRAWN_SD = 0.15, 0.02
+# The log odds against a ripple, and against an edge beyond the number of places that it could have.
+RARE = 10.0
+
 _FREE_TERMS: dict[bool | str, int] = {"linear": 2, "constant": 1, "shirley": 1, False: 0}
 
 
@@ -35,21 +45,21 @@ class Feature:
     Attributes:
         terms: (T, K), each scaled to its prior sd.
         span: The part of the axis that it is about.
+        is_plain: Anyone would see it in the data, so every model has it.
     """
 
-    kind: Literal["shirley", "edge", "ripple", "ray"]
+    kind: Literal["shirley", "edge", "hump", "ripple", "ray"]
     terms: np.ndarray
     log_prior: float
     span: tuple[float, float]
+    is_plain: bool = False
 
     @property
     def place(self) -> tuple[float, float]:
         """Its middle, and how far it reaches."""
         low, high = self.span
-        return (low + high) / 2, max((high - low) / 2, 1) if self.kind in (
-            "ray",
-            "edge",
-        ) else np.inf
+        is_local = self.kind in ("ray", "edge", "hump")
+        return (low + high) / 2, max((high - low) / 2, 1) if is_local else np.inf
 
 
 def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +70,27 @@ def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndar
     order = np.arange(1.0, 1 + min(MOST_WAVES, len(x) // POINTS_PER_WAVE))[:, None]
     waves = np.cos(np.pi / x[-1] * order * x[None]) * order**-FADING
     return polynomials[:2], np.vstack([BOW * polynomials[2], waves])
+
+
+def background_limits(
+    x: np.ndarray, y: np.ndarray, dark: float, maxima: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What keeps a baseline b a background: `rows @ b[points]` hardly exceeds `most`, in sds.
+
+    It does not sink below both the `dark` level and the data, where wings could fill the hole. Nor
+    does it draw the plain `maxima`: at each one's top and half heights, it lies little above its
+    own chord between the two feet, as a share of the prominence.
+    """
+    span, (height, hwhm) = np.ptp(y), np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])
+    is_plain = height > PLAIN_SHARE * span
+    across = maxima[CENTRE, is_plain, None] + np.outer(hwhm[is_plain], [-2, -1, 0, 1, 2])
+    places = np.r_[np.linspace(x[0], x[-1], SAG_POINTS), across.ravel()]
+    above_chord = np.c_[[-0.75, -0.5, -0.25], np.eye(3), [-0.25, -0.5, -0.75]]
+    drawn = np.kron(np.diag(1 / height[is_plain]), above_chord) / DRAWN_SD
+    rows = linalg.block_diag(-np.eye(SAG_POINTS) / (SAG_SD * span), drawn)
+    floor = min(dark, y.min()) / span - SAG_FREELY
+    most = np.repeat([-floor / SAG_SD, DRAWN_FREELY / DRAWN_SD], [SAG_POINTS, len(drawn)])
+    return np.searchsorted(x, places).clip(max=len(x) - 1), rows, most
 
 
 def running_area(x: np.ndarray, curves: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Hold a model's lines inside their limits and bounds, and on their ties."""
+"""Hold a model's lines inside their limits, and its named peaks to their bounds and ties."""
 
 from __future__ import annotations
 
@@ -7,18 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .lines import Model
+from .measures import measure_peaks
 from .problem import Problem
-from .shapes import FRACTION, LOG_HEIGHT, ROWS, Shapes, measure
-from .stated import TIE_SD
+from .shapes import FRACTION, LOG_HEIGHT, Shapes
+from .stated import TIE_SD, Stated
 
-NEWTON_STEPS = 6
+NEWTON_STEPS = 8
+# Where a bound on one peak depends on another, that other gives way this much less readily.
+RELUCTANCE = 100.0
 
 
 class Obeyed(NamedTuple):
     """Lines that obey, and gradients by their whole values.
 
     Attributes:
-        ties: (ties, ROWS, stated lines), of each tie's error.
+        ties: (ties, ROWS, N), of each tie's error.
         walls: (walls, ROWS, N), across each limit or bound that a line is at.
         bounded: The quantity and the line of the last walls, which are the user's bounds.
     """
@@ -38,38 +41,47 @@ def obey(problem: Problem, model: Model) -> Obeyed:
     shift = (np.clip(lines[:FRACTION], low, high) - lines[:FRACTION]) * is_limited
     model.values[:FRACTION, 1:] += shift
     lines[:FRACTION] += shift
-    side = _side(lines[:FRACTION], low, high) * is_limited
-    rows, columns = side.nonzero()
+    side = (lines[:FRACTION] >= high - TIE_SD).astype(int) - (lines[:FRACTION] <= low + TIE_SD)
+    rows, columns = (side * is_limited).nonzero()
     walls = np.zeros((len(rows), *lines.shape))
     walls[np.arange(len(rows)), rows, columns] = side[rows, columns]
     if not stated.peaks:
-        return Obeyed(lines, np.zeros((0, ROWS, stated.count)), walls, np.zeros((0, 2), int))
+        return Obeyed(lines, walls[:0], walls, np.zeros((0, 2), int))
 
-    named, (low, high) = lines[:, : stated.count], stated.bounds(model.sign)
+    errors, gradient = _project(stated, model, lines)
+    is_tie = stated.sides(model.sign) == 0
+    binds = ~is_tie & (errors > -TIE_SD)
+    bounded = np.array([each[:2] for each in stated.conditions], int).reshape(-1, 2)[binds]
+    return Obeyed(lines, gradient[is_tie], np.concatenate([walls, gradient[binds]]), bounded)
+
+
+def _project(stated: Stated, model: Model, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method on the ties and the bounds that are crossed, moving the stated lines only.
+
+    It returns each condition's error, as `Stated.errors` does, and its gradient by all lines.
+    """
+    heads, is_tie = model.heads, stated.sides(model.sign) == 0
+    members, is_held = np.flatnonzero(heads < stated.count), is_tie.copy()
     for turn in range(NEWTON_STEPS, 0, -1):
-        measured, gradient = measure(named, Shapes(named, tails=True))
-        errors, slopes = stated.tie_errors(measured, model.sign)
-        ties = np.einsum("tqn,qrn->trn", slopes, gradient)
-        beyond = measured - np.clip(measured, low, high)
-        if turn == 1 or max(np.abs(errors).max(initial=0), np.abs(beyond).max()) < TIE_SD / 10:
+        own = lines[:, members]
+        measured, by_lines = measure_peaks(
+            own, Shapes(own, tails=True), heads[members], range(stated.count)
+        )
+        errors, slopes = stated.errors(measured[:4], model.sign)
+        gradient = np.einsum("cqp,qprn->crn", slopes, by_lines[:4])
+        is_held |= errors > TIE_SD / 10
+        if turn == 1 or np.abs(errors[is_held]).max(initial=0) < TIE_SD / 10:
             break
-        shift = np.zeros_like(named)
-        for quantity, line in np.argwhere(beyond):
-            shift[stated.row(quantity, line), line] -= beyond[quantity, line]
-        errors += np.einsum("trn,rn->t", ties, shift)
-        shift[stated.tied] = -np.linalg.lstsq(ties[:, stated.tied], errors)[0]
+        ease = np.zeros_like(stated.tied, float)
+        for condition in (stated.conditions[i] for i in np.flatnonzero(is_held & ~is_tie)):
+            ease[:FRACTION] = np.maximum(ease[:FRACTION], bool(condition.due.needs) / RELUCTANCE)
+            ease[stated.row(condition.quantity, condition.line), condition.line] = 1
+        ease[stated.tied] = 1
+        jacobian = (gradient[is_held, :, : stated.count] * ease[None]).reshape(is_held.sum(), -1)
+        shift = -ease * np.linalg.lstsq(jacobian, errors[is_held])[0].reshape(ease.shape)
         shift[LOG_HEIGHT:] = np.clip(shift[LOG_HEIGHT:], -10, 10)
         model.values[:, 1 : 1 + stated.count] += shift
-        named += shift
-
-    side = _side(measured, low, high)
-    bounded = np.argwhere(side)
-    bounds = np.zeros((len(bounded), *lines.shape))
-    for wall, (quantity, line) in zip(bounds, bounded, strict=True):
-        wall[:, line] = side[quantity, line] * gradient[quantity, :, line]
-    return Obeyed(lines, ties, np.concatenate([walls, bounds]), bounded)
-
-
-def _side(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """1 at the upper end, -1 at the lower, and 0 between."""
-    return (values >= high - TIE_SD).astype(int) - (values <= low + TIE_SD)
+        lines[:, : stated.count] += shift
+    whole = np.zeros((len(errors), *lines.shape))
+    whole[..., members] = gradient
+    return errors, whole

@@ -22,6 +22,10 @@ from .problem import Problem, cholesky, inverse, solve
 from .shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, ROWS, TAIL, Shapes
 from .stated import TIE_SD
 
+# The data show a line from this strength.
+FAINTEST_SDS = 2.75
+# The limits of the baseline that bind are found in at most so many steps.
+ACTIVE_SET_STEPS = 8
 # What is worked out once for a fit's lines, whatever the sizes of its linear terms.
 _OF_LINES = {"slopes", "white_slopes", "_own_bend", "walls", "_penalty"}
 
@@ -67,14 +71,26 @@ class Fit:
         expected = np.zeros(len(self.term_sd))
         if model.shirley and problem.form == "shirley":
             expected[problem.smooth_terms] = np.divide(*problem.rise)
-        self.weights = solve(
-            self.terms.factors[key], self.terms.white @ rest + expected / self.term_sd
-        )
+        right = self.terms.white @ rest + expected / self.term_sd
+        self.weights = solve(self.terms.factors[key], right)
+        beyond = self._keep_to_limits(right)
         self.residual = rest - self.weights @ self.terms.white
-        self.prior_cost = (
-            self._penalty[0] + np.sum((self.weights / self.term_sd - expected) ** 2) / 2
-        )
+        self.prior_cost = self._penalty[0] + beyond @ beyond / 2
+        self.prior_cost += np.sum((self.weights / self.term_sd - expected) ** 2) / 2
         self.cost = self.residual @ self.residual / 2 + self.prior_cost
+
+    def _keep_to_limits(self, right: np.ndarray) -> np.ndarray:
+        """Solve again with the baseline's limits that bind, and return by how many sds they do."""
+        limited, most = self.terms.limited, self.terms.most
+        binds = np.zeros(len(most), bool)
+        for _ in range(ACTIVE_SET_STEPS):
+            if np.array_equal(binds, binds := limited @ self.weights > most):
+                break
+            rows = limited[binds]
+            precision = self.terms.gram + np.diag(self.term_sd**-2) + rows.T @ rows
+            self.weights = solve(cholesky(precision), right + most[binds] @ rows)
+        self._binding = limited[binds]
+        return np.maximum(limited @ self.weights - most, 0)
 
     def rescaled(self, suppleness: int, flaw: int) -> Fit:
         """The same lines with other sizes of the linear terms, at little cost."""
@@ -163,6 +179,8 @@ class Fit:
         slope = np.zeros(len(bend))
         slope[:size] = self._penalty[1] - self.white_slopes @ self.residual
         bend.flat[:: len(bend) + 1] += np.concatenate([self._penalty[2], self.term_sd**-2])
+        if len(self._binding):
+            bend[size:, size:] += self._binding.T @ self._binding
         if self.problem.stated.ties:
             ties = self.pull(self.obeyed.ties) / TIE_SD
             bend[:size, :size] += ties.T @ ties
@@ -217,6 +235,11 @@ class Fit:
         """Each parameter's posterior variance."""
         return np.einsum("pq,pq->q", self.root, self.root)
 
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """By how many sds each line would stand out of the noise, were it alone."""
+        return np.linalg.norm(self.problem.noise.whiten(self.profiles.values), axis=1)
+
     def doubt(self, parameters: int | None = None) -> np.ndarray:
         """(P, K), a root of the curve's covariance, with all but the first parameters held."""
         root = self.root[:parameters, :parameters]
@@ -232,6 +255,12 @@ class Fit:
         """The baseline without its features."""
         count = self.problem.smooth_terms
         return self.weights[:count] @ self.terms.plain[:count]
+
+    @property
+    def background(self) -> np.ndarray:
+        """The baseline with its edges and humps."""
+        own = (at for each, at in self.feature_terms() if each.kind in ("edge", "hump"))
+        return sum((self.weights[at] @ self.terms.plain[at] for at in own), self.smooth)
 
     def feature_terms(self) -> Iterator[tuple[Feature, slice]]:
         """Each feature, and its place among the linear terms."""
@@ -258,7 +287,6 @@ class Fit:
         volume = self.size * LOG_SQRT_2PI - np.log(self.term_sd).sum()
         volume -= np.log(np.diag(self.factor)).sum()
         height = problem.noise.log_likelihood(problem.y, self.mean) - self.prior_cost
-        height += problem.log_prior_of(self.smooth)
         return float(height + volume + problem.prior.log_density(self.model, self.lines))
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...options import Options
 from ...prepare import Prepared
+from ...statement import Statement
 from .noise import Noise
 from .priors import Prior
 from .problem import Problem
@@ -30,7 +31,8 @@ class Frame:
     points: np.ndarray  # indices into the data
     low: float
     high: float
-    stride: int = 1  # of the points
+    stride: int  # of the points
+    named: Statement  # the names that are stated lines here
 
     @cached_property
     def units(self) -> Units:
@@ -46,6 +48,10 @@ class Frame:
 
     def axis(self, x: np.ndarray) -> np.ndarray:
         return (x - self.units.origin) / self.units.step
+
+    def answers_for(self, location: np.ndarray) -> np.ndarray:
+        """Whether a peak with its top at each of the user's locations is this frame's to list."""
+        return (self.low <= location) & (location < self.high) & self.data.sees(location)
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """The frame's points of a curve, in the problem's unit."""
@@ -69,6 +75,7 @@ class Frame:
             prior=Prior(x[-1], tuple(shapes), len(stated.peaks), stated.tied, is_both),
             stated=stated,
             dark=-self.level / abs(self.units.scale),
+            narrowest_fwhm=data.narrowest_fwhm / self.stride,
             form=options.baseline,
             bumps=np.empty((0, len(x))),
             partner=self.partner if options.companion else None,
@@ -84,6 +91,5 @@ class Frame:
         known = known[(x[self.points[0]] <= known) & (known <= x[self.points[-1]])]
         error = min(AXIS_ERROR, AXIS_ERROR_SHARE * np.ptp(x))
         error = AXIS_ERROR if self.data.units.x == "cm-1" else error
-        peaks = self.options.model.peaks if self.options.model else ()
         sd = max(KNOWN_STEPS, error / self.units.step)
-        return Stated(self.units, peaks, tuple(self.axis(known)), sd)
+        return Stated(self.units, self.named.peaks, tuple(self.axis(known)), sd)

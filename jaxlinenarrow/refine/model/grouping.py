@@ -14,10 +14,12 @@ from scipy import special
 from .background import FLAWS
 from .fit import Fit
 from .shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
-from .shoulders import BASELINE, FAR, hosts
+from .shoulders import FAR, nearest_hosts, visibility
 
 # The log odds that a hidden line is real: when nothing speaks for it, and at the most.
 HIDDEN_ODDS, BEST_ODDS = -1.7, 5.0
+# The odds of a shoulder are the square of its `visibility`, up to this, from which it is sure.
+SURE_SHOULDER = 7.0
 # What each peak adds that would show the same flaw at this many sds: if it is one line of the
 # shared shape, if it is two, and if it is more or has a shape of its own.
 WITNESS_SDS, CLEAN, CROWDED, ODD = 3.0, 1.5, -0.5, -1.2
@@ -27,39 +29,49 @@ LARGE_FLAW, CONCENTRIC = 0.03, 0.65
 
 
 class Grouping(NamedTuple):
-    """For each line, what `hosts` gives, and the chance that it is a peak of its own."""
+    """For each line, the one that it may be part of, and the chance that it is a peak of its own.
+
+    A line that is sure to be one is its own `host`. One that `hides` makes no shoulder.
+    """
 
     host: np.ndarray
     chance: np.ndarray
+    hides: np.ndarray
 
-    def heads(self, stated: int) -> np.ndarray:
-        """For each line, the main line of its likeliest peak. A stated peak takes in no other."""
-        is_own = (self.chance > 0.5) | np.isin(self.host, np.arange(stated))
-        return np.where(is_own, np.arange(len(self.host)), self.host)
+    def heads(self, fit: Fit) -> np.ndarray:
+        """For each line, the main line of its likeliest peak. A stated peak has what it owns."""
+        own, owned = np.arange(len(self.host)), fit.model.heads
+        is_own = (self.chance > 0.5) | (self.host < fit.problem.stated.count)
+        # What hides under a part of a stated peak, and is not owned, is a peak too.
+        return np.where(is_own | (owned != own) | (owned[self.host] != self.host), owned, self.host)
 
 
 def grouping(fit: Fit) -> Grouping:
     """Weigh each hidden line by the peaks that would have shown it, were it a flaw of shape."""
-    host, own, lines = hosts(fit), np.arange(fit.model.count), fit.lines
-    chance = np.where(host == BASELINE, special.expit(HIDDEN_ODDS), 1)
-    if not len(hidden := np.flatnonzero((host != own) & (host != BASELINE))):
-        return Grouping(host, chance)
+    seen, own, lines = visibility(fit), np.arange(fit.model.count), fit.lines
+    parent, chance = (
+        np.where(seen < SURE_SHOULDER, nearest_hosts(fit, seen), own),
+        np.ones(len(own)),
+    )
+    host = np.where(seen < 1, parent, own)
+    if not len(hidden := np.flatnonzero(parent != own)):
+        return Grouping(parent, chance, host != own)
     belongs = own[:, None] == host[None]
     white = fit.problem.noise.whiten(fit.profiles.values)
     strength = np.linalg.norm(belongs @ white, axis=1)
     strength /= np.hypot(1, strength * FLAWS[fit.model.flaw])
     says, is_alike = _testimony(fit, host)
     for line in hidden:
-        main = host[line]
+        main = parent[line]
         pair, whole = as_one(lines[:, [main, line]]), as_one(lines[:, belongs[main]])
         misfit = _misfit(fit, pair, white[main] + white[line])
-        if belongs[main].sum() > 2:
+        if belongs[main].sum() > 2 and seen[line] < 1:
             misfit = min(misfit, _misfit(fit, whole, belongs[main] @ white))
         blurred = np.minimum(np.exp(2 * (pair[LOG_HWHM] - lines[LOG_HWHM])), 1)
         tells = (misfit * strength * blurred > WITNESS_SDS) | (is_alike & is_alike[main])
         votes = says[tells & (own != main)].sum()
-        if main < fit.problem.stated.count:  # the user has said what one line looks like
-            votes += CLEAN - CROWDED
+        if fit.model.flaw and belongs[main].sum() > 2:  # it takes several lines to mend this shape
+            votes = min(votes, 0)
         if is_alike[main]:
             odds = min(HIDDEN_ODDS + votes + CLEAN * (votes > 0), BEST_ODDS)
         else:
@@ -70,8 +82,10 @@ def grouping(fit: Fit) -> Grouping:
             has_own_width = fit.model.freedom[LOG_HWHM, 1 + np.array([main, line])].any()
             gap -= has_own_width and fit.problem.noise.neighbours != 0
             odds -= np.log1p((CONCENTRIC / max(gap, 1e-3)) ** 8)
+        if seen[line] >= 1:
+            odds = max(odds, 2 * np.log(seen[line]))
         chance[line] = special.expit(odds)
-    return Grouping(host, chance)
+    return Grouping(parent, chance, host != own)
 
 
 def _testimony(fit: Fit, host: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

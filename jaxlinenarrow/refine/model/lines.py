@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
@@ -27,6 +27,8 @@ class Model:
         shirley: The prior sd of a step under the lines, as `shirley_size` gives it; or zero.
         suppleness: The baseline's, as an index into `SUPPLENESS`.
         flaw: The size of the discrepancy, as an index into `FLAWS`.
+        owners: By serial number, the stated line whose shape a line mends. Ties and bounds hold
+            for the sum of a stated line and those that it owns.
     """
 
     values: np.ndarray
@@ -37,17 +39,27 @@ class Model:
     suppleness: int = 0
     flaw: int = 0
     shirley: float = 0.0
+    owners: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
         return len(self.sign)
+
+    @property
+    def heads(self) -> np.ndarray:
+        """For each line, the stated line that owns it, or else itself."""
+        return np.array([self.owners.get(s, i) for i, s in enumerate(self.serial.tolist())], int)
 
     def index(self, serials: Iterable[int]) -> np.ndarray:
         """Which lines have these serial numbers."""
         return np.flatnonzero(np.isin(self.serial, list(serials)))
 
     def without(self, lines: Any) -> Model:
-        kept = np.delete(np.arange(self.count), lines)
+        return self.taking(np.delete(np.arange(self.count), lines))
+
+    def taking(self, lines: Any) -> Model:
+        """The model of these lines, in this order."""
+        kept = np.asarray(lines, int)
         columns = np.r_[0, 1 + kept]
         return replace(
             self,

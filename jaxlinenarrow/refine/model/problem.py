@@ -10,11 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ...prepare.spikes import NARROWEST_FWHM
 from .background import (
     FLAWS,
     MOST_BUMPS,
     SUPPLENESS,
     Feature,
+    background_limits,
     baseline_terms,
     discrepancy,
     running_area,
@@ -25,19 +27,22 @@ from .priors import Prior
 from .shapes import CENTRE, Profiles, Shapes
 from .stated import Stated
 
-# The share of the range by which a baseline may sink, as when it was subtracted before export.
-DEEPEST_SAG = 0.2
 # The level at an end is that of one in so many of the points.
 ENDS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The linear terms of a model, (T, K): baseline, features, then discrepancy."""
+    """The linear terms of a model, (T, K): baseline, features, then discrepancy.
+
+    The prior of their weights w has a further factor exp(-sum(max(limited @ w - most, 0)^2) / 2).
+    """
 
     plain: np.ndarray
     white: np.ndarray
     gram: np.ndarray
+    limited: np.ndarray
+    most: np.ndarray
     factors: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
 
 
@@ -49,6 +54,8 @@ class Problem:
         form: The baseline's, as the option gives it.
         bumps: The terms of the discrepancy, which follow the lines of an earlier model.
         dark: The level at which the intensity is zero, and shot noise would vanish.
+        narrowest_fwhm: In points. Only what is sharper can be a ray.
+        maxima: (3, n), the centre, log prominence and log half width of the data's clear bands.
         partner: The place of each line's companion, and `ratio` its share; or None.
     """
 
@@ -62,13 +69,15 @@ class Problem:
     partner: Callable[[np.ndarray], np.ndarray] | None = None
     ratio: float = 0.0
     dark: float = 0.0
+    narrowest_fwhm: float = NARROWEST_FWHM
+    maxima: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
 
     def about(self, mean: np.ndarray) -> Problem:
         """For counts, the problem whose weights suit this mean."""
         if not self.noise.counts:
             return self
         problem = replace(self, noise=self.noise.about(mean))
-        problem.__dict__["baseline"] = self.baseline
+        vars(problem).update(baseline=self.baseline, limits=self.limits)
         return problem
 
     def following(self, lines: np.ndarray, flaw: int, bumps: int = MOST_BUMPS) -> Problem:
@@ -104,11 +113,6 @@ class Problem:
         whole = self.rise[1] if self.form == "shirley" else (np.abs(signal).max() + 1) / 4
         return float(whole / (running_area(self.x, np.abs(signal))[-1] + 1))
 
-    def log_prior_of(self, baseline: np.ndarray) -> float:
-        """A baseline hardly sinks below both zero and the data, though vast lines could fill it."""
-        sunk = (min(self.dark, self.y.min()) - baseline.min()) / np.ptp(self.y)
-        return -((max(sunk, 0) / DEEPEST_SAG) ** 4)
-
     def terms(self, features: tuple[Feature, ...], has_flaw: bool) -> Terms:
         key = features, has_flaw
         if key not in self._terms:
@@ -117,8 +121,17 @@ class Problem:
             white = self.noise.whiten(plain)
             if len(self._terms) > 3:  # those of trials pile up
                 del self._terms[next(iter(self._terms))]
-            self._terms[key] = Terms(plain, white, white @ white.T)
+            counts = [each.kind in ("edge", "hump") for each in features for _ in each.terms]
+            is_background = np.zeros(len(plain), bool)
+            is_background[: self.smooth_terms + len(counts)] = [True] * self.smooth_terms + counts
+            points, rows, most = self.limits
+            limited = rows @ (plain[:, points] * is_background[:, None]).T
+            self._terms[key] = Terms(plain, white, white @ white.T, limited, most)
         return self._terms[key]
+
+    @cached_property
+    def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return background_limits(self.x, self.y, self.dark, self.maxima)
 
     def term_sd(self, model: Model, features: tuple[Feature, ...]) -> np.ndarray:
         """The prior sd of each linear term."""

@@ -1,71 +1,102 @@
-"""Which lines show in their sum, by a top or a shoulder of their own, and which hide."""
+"""How plainly each line shows in the sum, by a top or a shoulder, and under which it hides."""
 
 from __future__ import annotations
+
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
 from ...numerics.maxima import find_tops
+from ...prepare.artefacts import runs
 from .background import FLAWS, envelopes
 from .fit import Fit
 from .shapes import CENTRE, FLAT, LOG_HEIGHT, LOG_HWHM, profile
 
-# What hosts a line that belongs to no peak.
-BASELINE = -1
 # A line is no taller than its neighbours' flaws unless it is this many times their sd.
 CLEAR_OF_FLAWS = 2.5
-# Over a shoulder the slope turns by at least this share of its line's height over half width.
-LEAST_TURN = 0.04
+# Over a shoulder the slope turns by at least this share of its line's height over half width, and
+# between two shoulders it turns back by the second share.
+LEAST_TURN, LEAST_TURN_BACK = 0.04, 0.1
+# It also turns by more than a neighbour's flaws could make it, taken to be at least this large.
+LEAST_FLAW = 0.01
+# Curvature is measured over this many steps on each side, as nothing finer can be seen.
+CURVATURE_STEPS = 0.75
 # A line is far sharper, or far taller, than another from this factor.
 FAR = 4.0
-# A half width of this share of the axis is vast.
-VAST_SHARE = 0.06
+# A maximum is plain if the curve falls on both sides by this share of its height, and so many sds.
+PLAIN_DIP, PLAIN_SDS = 0.06, 5.0
 
 
-def hosts(fit: Fit) -> np.ndarray:
-    """For each line that hides, the line that it hides under; for the others, themselves.
+def visibility(fit: Fit) -> np.ndarray:
+    """How many times plainer each line's shoulder is than the faintest that counts as one.
 
-    One that hides, and is far broader or taller than those that show near it, is the `BASELINE`'s.
+    It is infinite for a stated line, and for the line that makes a plain maximum.
     """
-    lines, sign, own = fit.lines, fit.model.sign, np.arange(fit.model.count)
-    if not len(own):
-        return own
+    lines, sign = fit.lines, fit.model.sign
+    if not len(sign):
+        return np.zeros(0)
     height, hwhm = np.exp(lines[[LOG_HEIGHT, LOG_HWHM]])
-    is_stated, is_sharper = own < fit.problem.stated.count, FAR * hwhm[:, None] < hwhm[None]
-    bends = _Bends(fit)
-    shows = np.any([bends.shoulders(sign == way, way) for way in np.unique(sign)], axis=0)
+    curvature, is_sharper = _Curvature(fit), FAR * hwhm[:, None] < hwhm[None]
+    seen = np.max([curvature.shoulders(sign == way, way) for way in np.unique(sign)], axis=0)
     # Far sharper lines, of less area in all, do not hide the one that they ride on.
-    for line in np.flatnonzero(~shows & is_sharper.any(axis=0)):
+    for line in np.flatnonzero((seen < 1) & is_sharper.any(axis=0)):
         rides = np.abs(lines[CENTRE] - lines[CENTRE, line]) < 1.5 * hwhm[line]
         if (height * hwhm)[rides & (2 * hwhm < hwhm[line])].sum() < height[line] * hwhm[line]:
             others = (sign == sign[line]) & ~(rides & is_sharper[:, line])
-            shows[line] = bends.shoulders(others, sign[line])[line]
-    shows &= ~_are_background(fit, is_sharper.any(axis=0) & ~is_stated)
+            seen[line] = curvature.shoulders(others, sign[line])[line]
+    seen *= height > CLEAR_OF_FLAWS * FLAWS[fit.model.flaw] * _looming(fit).max(axis=0)
+    seen[: fit.problem.stated.count] = np.inf
+    seen[_making_tops(fit, seen)] = np.inf
+    return seen
 
-    looming = envelopes(lines[CENTRE], lines) * (sign[:, None] == sign[None])
+
+def nearest_hosts(fit: Fit, seen: np.ndarray) -> np.ndarray:
+    """For each line, the plainer one that it would be part of; or itself, if none is over it.
+
+    Among those whose envelope reaches a share of its height, that is the one most like it.
+    """
+    if not len(seen):
+        return np.zeros(0, int)
+    centre, (height, hwhm) = fit.lines[CENTRE], np.exp(fit.lines[[LOG_HEIGHT, LOG_HWHM]])
+    looming = _looming(fit) * (seen[:, None] > np.maximum(seen, 1)[None])
+    both, gap = np.add.outer(hwhm, hwhm), np.subtract.outer(centre, centre)
+    cosine = 2 * np.sqrt(np.outer(hwhm, hwhm)) * both / (both**2 + gap**2)  # of two Lorentzians
+    likeness = cosine * np.sqrt(looming) * (FAR * looming > height[None])
+    return np.where(likeness.any(axis=0), likeness.argmax(axis=0), np.arange(len(seen)))
+
+
+def hosts(fit: Fit) -> np.ndarray:
+    """For each line that makes no shoulder, the line that it hides under; else itself."""
+    seen = visibility(fit)
+    return np.where(seen < 1, nearest_hosts(fit, seen), np.arange(len(seen)))
+
+
+def _looming(fit: Fit) -> np.ndarray:
+    """(N, N): the envelope of each line at the centre of each other line of its sign."""
+    looming = envelopes(fit.lines[CENTRE], fit.lines)
     np.fill_diagonal(looming, 0)
-    shows &= height > CLEAR_OF_FLAWS * FLAWS[fit.model.flaw] * looming.max(axis=0)
-    shows |= is_stated
-    looming *= shows[:, None]
-    host = looming.argmax(axis=0)
-    is_under = (FAR * looming[host, own] > height) & ~is_sharper[host, own]
-    elsewhere = BASELINE if fit.problem.form is True else own  # a stated baseline holds no lines
-    return np.where(shows, own, np.where(is_under, host, elsewhere))
+    return looming * (fit.model.sign[:, None] == fit.model.sign[None])
 
 
-def _are_background(fit: Fit, is_broad: np.ndarray) -> np.ndarray:
-    """Broad bands that are vast or run off the end, and make no maximum with the baseline."""
-    x, (centre, log_height, log_hwhm) = fit.problem.x, fit.lines[: LOG_HWHM + 1]
-    room = np.clip(np.minimum(centre, x[-1] - centre), 0, VAST_SHARE * x[-1])
-    is_vast = is_broad & (np.exp(log_hwhm) > room)
-    under = fit.parts["baseline"] + fit.profiles.values[is_vast].sum(axis=0)
-    for line in np.flatnonzero(is_vast):
-        tops = x[find_tops(fit.model.sign[line] * under, np.exp(log_height[line]) / FAR).at]
-        is_vast[line] = not np.any(np.abs(tops - centre[line]) < np.exp(log_hwhm[line]))
-    return is_vast
+def _making_tops(fit: Fit, seen: np.ndarray) -> list[int]:
+    """For each plain maximum of the lines' sum, the line there that shows, or else the tallest."""
+    x, found = fit.problem.x, []
+    for way in np.unique(fit.model.sign):
+        curve = way * fit.signal
+        least = np.maximum(PLAIN_DIP * curve, PLAIN_SDS * fit.problem.noise.white_sd)
+        tops = find_tops(curve, least)
+        for at, left, right in zip(tops.at, tops.left, tops.right, strict=True):
+            reach = np.ptp(np.interp([left, right], np.arange(len(x)), x))
+            is_there = (fit.model.sign == way) & (np.abs(fit.lines[CENTRE] - x[at]) < reach)
+            heights = np.where(is_there, way * fit.profiles.values[:, at], -np.inf)
+            shows = (seen > 1) & (FAR * heights > heights.max())
+            if is_there.any():
+                found.append(int(np.where(shows | ~shows.any(), heights, -np.inf).argmax()))
+    return found
 
 
-class _Bends:
+class _Curvature:
     """How much each line, and the smooth baseline, curve downwards on a grid around the lines."""
 
     def __init__(self, fit: Fit) -> None:
@@ -77,20 +108,38 @@ class _Bends:
         hwhm = np.exp(lines[LOG_HWHM])
         lines[FLAT] = 0  # a slit's corners are no shoulders
         x = np.sort((lines[CENTRE, :, None] + np.outer(hwhm, np.linspace(-2.5, 2.5, 51))).ravel())
-        reach = hwhm.min() / 10
+        reach = CURVATURE_STEPS * np.interp(x, axis, np.gradient(axis))
         left, middle, right = np.hsplit(profile(np.r_[x - reach, x, x + reach], lines), 3)
-        self._each, self._step = (2 * middle - left - right) / reach**2, np.gradient(x)
+        self._each, self._step = (2 * middle - left - right) / reach[None] ** 2, np.gradient(x)
         self._ground = -np.interp(x, axis, np.gradient(np.gradient(fit.smooth, axis), axis))
         self._slope = np.exp(lines[LOG_HEIGHT]) / hwhm
+        others = envelopes(lines[CENTRE], lines) / hwhm[:, None] * (1 - np.eye(len(hwhm)))
+        flaws = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW) * others.max(axis=0)
+        self._least_turn = LEAST_TURN * self._slope + flaws
         self._stated = np.searchsorted(x, lines[CENTRE, : fit.problem.stated.count])
 
     def shoulders(self, among: np.ndarray, way: int) -> np.ndarray:
-        """Which lines bend the most in a concave stretch that holds no stated line."""
+        """The turn of the slope over each concave stretch, in units of the least that shows.
+
+        It goes to the line that curves the most there, unless a stated line does much of it.
+        """
         each = self._each * np.resize(among, len(self._each))[:, None]
         whole = each.sum(axis=0) + np.minimum(way * self._ground, 0)
-        labels, count = ndimage.label(whole > 0)
-        numbers = np.setdiff1d(1 + np.arange(count), labels[self._stated])
+        labels, count = ndimage.label(self._concave(whole, each))
+        own = each[np.arange(len(self._stated)), self._stated]
+        is_major = FAR * own > each[:, self._stated].max(axis=0)
+        numbers = np.setdiff1d(1 + np.arange(count), labels[self._stated[is_major]])
         stretches = self._step[:, None] * (labels[:, None] == numbers[None])
-        leads = np.argmax(each @ stretches, axis=0)
-        turns = whole @ stretches > LEAST_TURN * self._slope[leads]
-        return np.isin(np.arange(len(among)), leads[turns])
+        leads, seen = np.argmax(each @ stretches, axis=0), np.zeros(len(each))
+        np.maximum.at(seen, leads, whole @ stretches / self._least_turn[leads])
+        return seen[: len(among)]
+
+    def _concave(self, whole: np.ndarray, each: np.ndarray) -> np.ndarray:
+        """Where the curve is concave, or between two such stretches turns too little to be seen."""
+        is_concave = whole > 0
+        stretches = runs(is_concave)
+        slopes = [self._slope[np.argmax(each[:, run] @ self._step[run])] for run in stretches]
+        for (before, after), pair in zip(pairwise(stretches), pairwise(slopes), strict=True):
+            gap = slice(before.stop, after.start)
+            is_concave[gap] = -whole[gap] @ self._step[gap] < LEAST_TURN_BACK * min(pair)
+        return is_concave

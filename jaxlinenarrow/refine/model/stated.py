@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,15 @@ class Units:
         return (sign * self.scale, sign * self.scale * self.step, self.step)[quantity - 1]
 
 
+class Condition(NamedTuple):
+    """A quantity of a line equals what is `due`; or is at least it, or at most, by its `side`."""
+
+    quantity: int
+    line: int
+    side: int
+    due: Expression
+
+
 @dataclass(frozen=True, eq=False)
 class Stated:
     """The named peaks, and after them the known ones. These are a model's first lines.
@@ -60,15 +69,42 @@ class Stated:
         return len(self.peaks) + len(self.known)
 
     @cached_property
-    def ties(self) -> list[tuple[int, int, Expression]]:
-        """Quantity, line, and what it equals."""
-        return [each for each in self._all if isinstance(each[2], Expression)]
+    def conditions(self) -> list[Condition]:
+        """Every tie, and every finite end of a bound."""
+        found = [
+            Condition(quantity, line, 0, stated)
+            for quantity, line, stated in self._all
+            if isinstance(stated, Expression)
+        ]
+        found += [
+            Condition(quantity, line, side, Expression.constant(end))
+            for quantity, line, stated in self._all
+            if isinstance(stated, Bounds)
+            for side, end in zip((-1, 1), stated, strict=True)
+            if np.isfinite(end)
+        ]
+        return found + [
+            Condition(QUANTITIES.index(quantity), line, side, due)
+            for line, peak in enumerate(self.peaks)
+            for quantity, side, due in peak.relative_bounds
+        ]
+
+    @cached_property
+    def ties(self) -> list[Condition]:
+        return [each for each in self.conditions if not each.side]
+
+    def sides(self, sign: np.ndarray) -> np.ndarray:
+        """Each condition's side in the model's units, in which a dip's sizes are positive."""
+        turned = np.where(sign < 0, -1, 1) * np.sign(self.units.scale)
+        return np.array(
+            [c.side * (turned[c.line] if c.quantity in (1, 2) else 1) for c in self.conditions]
+        )
 
     @cached_property
     def tied(self) -> np.ndarray:
         """(ROWS, lines): the values that give way to the ties."""
         tied = np.zeros((ROWS, self.count), bool)
-        for quantity, line, _ in self.ties:
+        for quantity, line, *_ in self.ties:
             tied[self.row(quantity, line), line] = True
         return tied
 
@@ -109,12 +145,12 @@ class Stated:
             np.concatenate([2 * np.pi / room**2, np.full(len(z), self.known_sd**-2)]),
         )
 
-    def tie_errors(self, measured: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each tie is from holding, and the slopes (ties, 4, lines) of that."""
-        names = [peak.name for peak in self.peaks]
-        errors, slopes = np.zeros(len(self.ties)), np.zeros((len(self.ties), 4, self.count))
-        sign = np.where(sign < 0, -1.0, 1.0)
-        for tie, (quantity, line, expression) in enumerate(self.ties):
+    def errors(self, measured: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each tie is from holding and each bound is crossed; and slopes (n, 4, lines)."""
+        names, count = [peak.name for peak in self.peaks], len(self.conditions)
+        errors, slopes = np.zeros(count), np.zeros((count, 4, self.count))
+        outward, sign = np.where(self.sides(sign) < 0, -1, 1), np.where(sign < 0, -1.0, 1.0)
+        for index, (quantity, line, _, expression) in enumerate(self.conditions):
             keys = sorted(expression.needs)
             places = [(QUANTITIES.index(needed), names.index(name)) for name, needed in keys]
             nudges = TIE_SD * np.eye(len(keys) + 1)
@@ -125,10 +161,10 @@ class Stated:
             with np.errstate(all="ignore"):
                 due = np.nan_to_num(expression.evaluate(values) + np.zeros(len(nudges)))
                 due = np.nan_to_num(self.units.to_model(quantity, due, sign[line]))
-            errors[tie], slopes[tie, quantity, line] = measured[quantity, line] - due[0], 1
+            errors[index], slopes[index, quantity, line] = measured[quantity, line] - due[0], 1
             for at, moved in zip(places, due[1:], strict=True):
-                slopes[(tie, *at)] -= (moved - due[0]) / TIE_SD
-        return errors, slopes
+                slopes[(index, *at)] -= (moved - due[0]) / TIE_SD
+        return outward * errors, outward[:, None, None] * slopes
 
     @cached_property
     def _all(self) -> list[tuple[int, int, Any]]:

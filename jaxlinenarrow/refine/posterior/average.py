@@ -6,7 +6,7 @@ those that touch exclude each other. A peak's probability is the share of draws 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,11 +15,12 @@ from scipy import special
 from ...prepare.clear_lines import CLEAR_SDS
 from ..model.fit import Fit
 from ..model.grouping import Grouping, grouping
+from ..model.measures import FWHM, HEIGHT, TOP
 from ..model.shapes import LOG_HEIGHT
 from ..search.climb import Found
 from ..search.optimise import Held, settle
 from ..search.rounds import NEGLIGIBLE, Rival
-from .peaks import FWHM, HEIGHT, TOP, Peaks
+from .peaks import Peaks
 from .truncation import SWEEPS
 
 # A peak differs between readings if a value moves by this many sds.
@@ -33,7 +34,7 @@ class Reading:
     Attributes:
         replaces: For peaks of the best model, which of `peaks` each becomes; None if it goes.
         adds: Those of `peaks` that are new.
-        is_aside: It only adds its doubtful peaks, and leaves the others' values as they are.
+        is_aside: It parts a peak that is measured as one, unless its new parts are listed.
     """
 
     peaks: Peaks
@@ -41,6 +42,10 @@ class Reading:
     replaces: dict[int, int | None] = field(default_factory=dict)
     adds: list[int] = field(default_factory=list)
     is_aside: bool = False
+
+    def takes_from(self, peaks: Collection[int]) -> bool:
+        """Whether it removes one of these peaks, or takes from one a part that only mends it."""
+        return any(self.is_aside or self.replaces[p] is None for p in peaks if p in self.replaces)
 
 
 @dataclass(frozen=True)
@@ -51,33 +56,46 @@ class Average:
         values: (6, draws, candidates), as `Peaks.draw` gives them.
         present: (draws, candidates).
         source: Likewise, an index into `readings`: where each draw came from.
+        is_parted: Likewise: where a reading that is aside has given part of it to another.
         readings: For each candidate, the peaks that it may be drawn from, and its index there.
     """
 
     values: np.ndarray
     present: np.ndarray
     source: np.ndarray
+    is_parted: np.ndarray
     readings: list[dict[int, tuple[Peaks, int]]]
 
 
 def best_peaks(fit: Fit) -> Peaks:
     """The most probable peaks. Shapes that the fit left fixed may vary as their odds allow."""
-    return Peaks(
-        Fit(fit.problem, fit.model, opened=True), grouping(fit).heads(fit.problem.stated.count)
-    )
+    return Peaks(Fit(fit.problem, fit.model, opened=True), grouping(fit).heads(fit))
+
+
+def alternatives(found: Found, best: Peaks) -> list[Reading]:
+    """The changes to the best model's peaks whose evidence is close enough to matter."""
+    grouped = grouping(best.fit)
+    return _distinct([*_regrouped(best, grouped), *_rivals(found, best, grouped)])
+
+
+def chances(best: Peaks, others: list[Reading]) -> np.ndarray:
+    """About the probability of each of the best model's peaks."""
+    against = np.zeros(len(best.mains))
+    for other in others:
+        against[[peak for peak, own in other.replaces.items() if own is None]] += other.odds
+    return 1 / (1 + against)
 
 
 def average(
-    found: Found,
+    fit: Fit,
     best: Peaks,
+    others: list[Reading],
     values: np.ndarray,
     groups: tuple[tuple[int, ...], ...],
     rng: np.random.Generator,
 ) -> Average:
     """Change draws of the best model's peaks by whichever other readings hold in each."""
-    count, grouped = values.shape[1], grouping(best.fit)
-    others = _distinct([*_regrouped(best, grouped), *_rivals(found, best, grouped)])
-    columns = list(np.moveaxis(values, 2, 0))
+    count, columns = values.shape[1], list(np.moveaxis(values, 2, 0))
     present, source = (
         [np.ones(count, bool) for _ in columns],
         [np.zeros(count, int) for _ in columns],
@@ -89,7 +107,7 @@ def average(
         if not holds.any():
             continue
         drawn = other.peaks.draw(int(holds.sum()), rng)
-        changes = {} if other.is_aside else dict(other.replaces)
+        changes = dict(other.replaces)
         for peak in other.adds:
             changes[len(columns)] = peak
             columns.append(np.full((6, count), np.nan))
@@ -104,12 +122,15 @@ def average(
                     (other.peaks, own),
                 )
     for group in groups:
-        is_there = rng.random(size=(count,)) < _chance_of(found.fit, group)
+        is_there = rng.random(size=(count,)) < _chance_of(fit, group)
         for column in group:
             present[column] = is_there
     shape = len(columns), count
     stacked = np.reshape(columns, (len(columns), 6, count)).transpose(1, 2, 0)
-    return Average(stacked, np.reshape(present, shape).T > 0, np.reshape(source, shape).T, readings)
+    is_there, sources = np.reshape(present, shape).T > 0, np.reshape(source, shape).T.astype(int)
+    aside = [number for number, other in enumerate(others, 1) if other.is_aside]
+    is_parted = np.isin(sources, aside) & (np.arange(len(columns)) < len(best.mains))[None]
+    return Average(stacked, is_there, sources, is_parted, readings)
 
 
 def _chance_of(fit: Fit, group: tuple[int, ...]) -> float:
@@ -119,25 +140,33 @@ def _chance_of(fit: Fit, group: tuple[int, ...]) -> float:
     if np.any((variance < CLEAR_SDS**-2) & ~is_tied) and not len(fit.walls):
         return 1.0
     sign = fit.model.sign.copy()
-    sign[list(group)] = 0
+    sign[np.isin(fit.model.heads, group)] = 0
     without = settle(fit.problem, replace(fit.model, sign=sign), held=Held.FLAW)
     return float(special.expit(fit.score - without.score))
 
 
 def _regrouped(best: Peaks, grouped: Grouping) -> Iterator[Reading]:
     """Each hidden line, read the other way."""
-    host, chance = grouped
+    host, chance, _ = grouped
     for line in np.flatnonzero(np.abs(log_odds := special.logit(chance)) < NEGLIGIBLE):
+        if best.heads[host[line]] < best.fit.problem.stated.count:  # what it owns is settled
+            continue
         heads, odds = best.heads.copy(), np.exp(-abs(log_odds[line]))
-        heads[line] = host[line] if heads[line] == line else line
-        reading = _compared(best, Peaks(best.fit, heads), odds, set(), best.fit.lines[0, line], 0.0)
-        if 0 <= host[line] < best.fit.problem.stated.count:  # that peak stays the line it is
-            reading.replaces.pop(host[line], None)
+        is_joined = heads[line] == line
+        main = heads[host[line]]
+        heads[(heads == line) | (np.arange(len(heads)) == line)] = main if is_joined else line
+        other = Peaks(best.fit, heads)
+        ours, theirs = (each.mains.tolist().index for each in (best, other))
+        reading = Reading(other, odds, {ours(main): theirs(main)})
+        if is_joined:
+            reading.replaces[ours(line)] = None
+        else:
+            reading.adds = [theirs(line)]
         yield reading
 
 
 def _rivals(found: Found, best: Peaks, grouped: Grouping) -> Iterator[Reading]:
-    has_pairs = bool(np.any(grouped.host[best.mains] != best.mains))
+    has_pairs = bool(grouped.hides[best.mains].any())
     for rival in found.rivals:
         is_stale = not set(rival.origin.serial) <= set(found.fit.model.serial)
         if is_stale and rival.move.kind == "reading" and rival.gain > -NEGLIGIBLE:
@@ -156,17 +185,17 @@ def _rival(rival: Rival, best: Peaks, has_pairs: bool) -> Reading | None:
         return None
     fit, odds = Fit(best.fit.problem, rival.model), np.exp(min(rival.gain, 0))
     groups, stated, hides = grouping(fit), fit.problem.stated.count, False
-    heads = groups.heads(stated)
+    heads = groups.heads(fit)
     for line in fit.model.index(after - before) if len(after) > len(before) else ():
         odds, heads[line] = odds * groups.chance[line], line
-        hides |= groups.host[line] != line
+        hides |= groups.hides[line]
     if odds < np.exp(-NEGLIGIBLE):
         return None
     move = rival.move
     reading = _compared(best, Peaks(fit, heads), odds, now ^ before, move.place, move.reach)
     # A peak that is unlikely to be two is measured as one, unless others have proved to be pairs.
     is_lone = odds < 0.5 and np.isfinite(move.reach) and not has_pairs
-    reading.is_aside = hides and (stated > 0 or is_lone)
+    reading.is_aside = hides and (is_lone or min(reading.replaces, default=np.inf) < stated)
     return reading
 
 
@@ -178,7 +207,6 @@ def _compared(
 
     def near(peaks: Peaks) -> dict[int, int]:
         is_near = np.abs(peaks.values[TOP] - place) < 3 * (reach + np.exp(peaks.values[FWHM]) / 2)
-        is_near |= peaks.fit is best.fit and reach == 0
         return {s: i for i, s in enumerate(peaks.serials) if is_near[i] and s not in stale}
 
     ours, theirs = near(best), near(other)
@@ -228,5 +256,7 @@ def _which_hold(readings: list[Reading], count: int, rng: np.random.Generator) -
     for _ in range(SWEEPS):
         for i, reading in enumerate(readings):
             is_open = ~holds[excludes[i]].any(axis=0)
-            holds[i] = is_open & (rng.random(count) < reading.odds / (1 + reading.odds))
+            # Evenly spread chances, so that luck cannot list what is at even odds.
+            chance = (rng.permutation(count) + 0.5) / count
+            holds[i] = is_open & (chance < reading.odds / (1 + reading.odds))
     return holds

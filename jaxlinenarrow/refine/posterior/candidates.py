@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ...findings import INTERVAL, LISTED_PROBABILITY, QUANTITIES
-from ...statement import Expression, Statement
 from ..model.fit import Fit
 from ..model.frame import Frame
+from ..model.measures import AREA, FWHM, HEIGHT, TOP
 from ..search.climb import Found
 from .average import Average
-from .peaks import AREA, FWHM, HEIGHT, TOP, Peaks
+from .peaks import Peaks
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,15 @@ class Candidate:
 
     Attributes:
         values: (6, draws), as `Peaks.draw` orders them.
-        typical: Which draws come from the reading that `curve` is that of.
+        middle: The table's four plain values: medians under the reading that `curve` is that of.
+        is_whole: The draws in which it has a value, and no unlisted part has been taken from it.
         is_in_view: False for a dip among peaks, or a peak that this piece does not answer for.
     """
 
     values: np.ndarray
     present: np.ndarray
-    typical: np.ndarray
+    middle: np.ndarray
+    is_whole: np.ndarray
     curve: np.ndarray
     name: str
     is_dip: bool
@@ -40,12 +42,12 @@ class Candidate:
 
     @property
     def location(self) -> float:
-        return float(np.median(self.values[TOP, self.typical]))
+        return float(self.middle[TOP])
 
     def row(self) -> list[float]:
         """Its row of the table. An absent named peak's intervals run from zero."""
-        middle = np.median(self.values[:4, self.typical], axis=1)
-        low, high = np.quantile(self.values[:4, ~np.isnan(self.values[TOP])], INTERVAL, axis=1)
+        middle = self.middle
+        low, high = np.quantile(self.values[:4, self.is_whole], INTERVAL, axis=1)
         reached = middle.copy()
         if self.name and not self.is_likely:
             reached[[HEIGHT, AREA]] = 0
@@ -59,13 +61,19 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Answer:
-    """The posterior of one piece, and the statistics of NUTS, each (draws,), if it ran."""
+    """The posterior of one piece.
+
+    Attributes:
+        sampler: The statistics of NUTS, each (draws,), if it ran.
+        names: Those of the best model's peaks, by index.
+    """
 
     frame: Frame
     found: Found
     best: Peaks
     average: Average
     sampler: dict[str, np.ndarray]
+    names: dict[int, str]
 
     @property
     def fit(self) -> Fit:
@@ -83,8 +91,6 @@ class Answer:
                 n for n in (typical[column], *readings) if n in readings and n in source[:, column]
             ]:
                 found.append(self._candidate(column, drawn[0]))
-        if self.frame.options.model:
-            _tie(self.frame.options.model, found)
         return found
 
     def _candidate(self, column: int, reading: int) -> Candidate:
@@ -93,30 +99,24 @@ class Answer:
         values, sign = self.average.values[..., column].copy(), peaks.sign[peak]
         for quantity in range(len(QUANTITIES)):
             values[quantity] = units.to_user(quantity, values[quantity], sign)
-        name = problem.stated.peaks[column].name if column < len(problem.stated.peaks) else ""
-        present = self.average.present[:, column]
+        name = self.names.get(column, "")
+        present = self.average.present[:, column].copy()
         if not name:
             values[:, ~present] = np.nan
         top, is_dip = (
             units.to_user(TOP, peaks.values[TOP, peak], sign),
             sign < 0 and not problem.prior.dips,
         )
-        is_in_view = frame.low <= top < frame.high and frame.data.sees(top) and not is_dip
+        is_in_view = frame.answers_for(top) and not is_dip
         # A line in a gap of the axis is seen only by its wings.
         reach = units.to_user(FWHM, peaks.values[FWHM, peak], sign)
-        is_in_view &= np.abs(frame.data.x - top).min() < reach
+        is_in_view &= (
+            np.abs(frame.data.x[frame.data.used | frame.data.saturated] - top).min() < reach
+        )
         curve = units.scale * peaks.curve(peak, frame.axis(frame.data.x))
         typical = self.average.source[:, column] == reading
-        return Candidate(values, present, typical, curve, name, is_dip, bool(is_in_view or name))
-
-
-def _tie(statement: Statement, candidates: list[Candidate]) -> None:
-    """Make the ties exact in every draw, where they held only to first order."""
-    draws = {each.name: each.values for each in candidates if each.name}
-    values = {(name, q): own[i] for name, own in draws.items() for i, q in enumerate(QUANTITIES)}
-    peaks = {peak.name: peak for peak in statement.peaks}
-    for name, quantity in statement.order:
-        if isinstance(tie := getattr(peaks[name], quantity), Expression):
-            with np.errstate(all="ignore"):
-                due = tie.evaluate(values)
-            values[name, quantity][:] = np.where(np.isfinite(due), due, values[name, quantity])
+        middle = np.median(values[:4, typical], axis=1)
+        is_whole = ~np.isnan(values[TOP]) & (typical | ~self.average.is_parted[:, column])
+        return Candidate(
+            values, present, middle, is_whole, curve, name, is_dip, bool(is_in_view or name)
+        )

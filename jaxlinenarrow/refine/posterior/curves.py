@@ -47,9 +47,9 @@ def _piece(
     def spread(values: np.ndarray) -> np.ndarray:
         return np.interp(x, fit.problem.x, values)
 
-    # Lines that are in no listed peak join the baseline or, if there is none, the discrepancy.
+    # Peaks that are out of view, and unlisted dips, are drawn with the baseline if there is one.
     likely = (each.curve[at] for each in answer.candidates if each.is_likely)
-    held = sum(likely, scale * answer.best.background(x) - listed) * bool(fit.problem.form)
+    held = sum(likely, -listed) * bool(fit.problem.form)
     lines = fit.problem.profiles(fit.lines, fit.shapes, fit.model.sign, x).values.sum(axis=0)
     curves = {
         "baseline": data.sign * frame.level + scale * spread(fit.parts["baseline"]) + held,

@@ -13,28 +13,13 @@ import numpy as np
 from scipy import special
 
 from ..model.fit import Fit
+from ..model.measures import AREA, FWHM, HEIGHT, measure_peaks
 from ..model.problem import cholesky, inverse
-from ..model.shapes import (
-    CENTRE,
-    FLAT,
-    FRACTION,
-    LOG_HEIGHT,
-    LOG_HWHM,
-    ROWS,
-    Profiles,
-    Shapes,
-    measure,
-)
-from ..model.shoulders import BASELINE
+from ..model.shapes import FLAT, LOG_HEIGHT, Shapes
 from .truncation import truncated_normal
-
-# What is drawn for each peak: the table's four, then two that describe its shape.
-TOP, HEIGHT, AREA, FWHM, LORENTZ_FRACTION, SKEW = range(6)
 
 # Where the shape is not stated, this share of an area is in doubt for wings that no data show.
 FAR_WINGS = 0.003
-
-_OFFSETS = np.linspace(-4, 4, 321)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +31,7 @@ class Peaks:
 
     @cached_property
     def mains(self) -> np.ndarray:
-        return np.unique(self.heads[self.heads != BASELINE])
+        return np.unique(self.heads)
 
     @property
     def serials(self) -> list[int]:
@@ -65,14 +50,8 @@ class Peaks:
     def sd(self) -> np.ndarray:
         return np.linalg.norm(self._root[1], axis=-1)
 
-    def background(self, x: np.ndarray) -> np.ndarray:
-        """The lines that belong to the baseline."""
-        return self._sum(self.heads == BASELINE, x)
-
     def curve(self, peak: int, x: np.ndarray) -> np.ndarray:
-        return self._sum(self.heads == self.mains[peak], x)
-
-    def _sum(self, members: np.ndarray, x: np.ndarray) -> np.ndarray:
+        members = self.heads == self.mains[peak]
         lines, sign = self.fit.lines[:, members], self.fit.model.sign[members]
         return self.fit.problem.profiles(lines, Shapes(lines), sign, x).values.sum(axis=0)
 
@@ -81,10 +60,17 @@ class Peaks:
         shift, root = self._root
         stated = self.fit.problem.stated.count
         low, high = self._room()
+        slopes, room = self._relative_bounds()
+        rows = np.vstack([np.eye(shift.size), slopes])
         steps = truncated_normal(
-            shift.ravel(), root.reshape(shift.size, root.shape[-1]), low, high, count, rng
+            rows @ shift.ravel(),
+            rows @ root.reshape(shift.size, root.shape[-1]),
+            np.r_[low, np.full(len(room), -np.inf)],
+            np.r_[high, room],
+            count,
+            rng,
         )
-        steps = steps.reshape(*shift.shape, count).transpose(0, 2, 1)
+        steps = steps[: shift.size].reshape(*shift.shape, count).transpose(0, 2, 1)
         is_inferred = self.fit.problem.prior.follows(self.fit.model.count)[FLAT, self.mains]
         steps[AREA] += FAR_WINGS * is_inferred[None] * rng.standard_normal(steps[AREA].shape)
         return self._displaced(steps, stated)
@@ -112,6 +98,15 @@ class Peaks:
             room[:, :4, : stated.count] = own
         return room[0].ravel(), room[1].ravel()
 
+    def _relative_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """For bounds that name other peaks: `slopes @ steps` is at most `room`, to first order."""
+        stated = self.fit.problem.stated
+        is_relative = np.array([bool(c.side and c.due.needs) for c in stated.conditions], bool)
+        errors, own = stated.errors(self.values[:4, : stated.count], self.fit.model.sign)
+        slopes = np.zeros((is_relative.sum(), *self.values.shape))
+        slopes[:, :4, : stated.count] = own[is_relative]
+        return slopes.reshape(len(slopes), self.values.size), np.maximum(-errors[is_relative], 0)
+
     @cached_property
     def _root(self) -> tuple[np.ndarray, np.ndarray]:
         """The values' mean step from the mode (6, peaks), and a root of their covariance."""
@@ -123,30 +118,9 @@ class Peaks:
     @cached_property
     def _measured(self) -> tuple[np.ndarray, np.ndarray]:
         """The values, and their gradient (6, peaks, size) by the fit's free values."""
-        lines, count = self.fit.lines, len(self.mains)
-        values, gradient = np.zeros((6, count)), np.zeros((6, count, *lines.shape))
-        if not count:
-            return values, np.zeros((6, 0, self.fit.size))
-        own, by_own = measure(lines, self.fit.shapes)
-        for peak, main in enumerate(self.mains):
-            members = np.flatnonzero(self.heads == main)
-            values[:4, peak], gradient[:4, peak, :, main] = own[:, main], by_own[..., main]
-            centre, by_centre = lines[CENTRE, main], np.zeros(lines.shape)
-            by_centre[CENTRE, main] = 1
-            if len(members) > 1:
-                whole, by_whole = _measure_sum(lines[:, members])
-                values[[TOP, HEIGHT, FWHM], peak], centre = whole[:3], whole[3]
-                for row, by in zip((TOP, HEIGHT, FWHM), by_whole, strict=False):
-                    gradient[row, peak][:, members] = by
-                by_centre[:, members] = by_whole[3]
-                values[AREA, peak] = special.logsumexp(own[AREA, members])
-                shares = special.softmax(own[AREA, members])
-                gradient[AREA, peak][:, members] = by_own[AREA][:, members] * shares[None]
-            values[LORENTZ_FRACTION, peak] = lines[FRACTION, main]
-            gradient[LORENTZ_FRACTION, peak, FRACTION, main] = 1
-            hwhm = np.exp(values[FWHM, peak]) / 2
-            values[SKEW, peak] = (centre - values[TOP, peak]) / hwhm
-            gradient[SKEW, peak] = (by_centre - gradient[TOP, peak]) / hwhm
+        if not len(self.mains):
+            return np.zeros((6, 0)), np.zeros((6, 0, self.fit.size))
+        values, gradient = measure_peaks(self.fit.lines, self.fit.shapes, self.heads, self.mains)
         return values, self.fit.pull(gradient)
 
 
@@ -182,31 +156,3 @@ def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     waves = np.arange(len(fit.problem.baseline[0]), fit.problem.smooth_terms)
     bend[fit.size + waves, fit.size + waves] -= 2 / 3 * fit.term_sd[waves] ** -2
     return whole, bend
-
-
-def _measure_sum(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The top, log height, log FWHM and centre of a sum of lines, and their gradient."""
-    shapes, sign = Shapes(lines, tails=True), np.ones(lines.shape[1])
-    x = np.sort((lines[CENTRE, :, None] + np.outer(np.exp(lines[LOG_HWHM]), _OFFSETS)).ravel())
-    profiles = Profiles(x, lines, shapes, sign)
-    curve, fall = profiles.values.sum(axis=0), profiles.slopes(CENTRE).sum(axis=0)
-    at = int(np.clip(curve.argmax(), 1, len(x) - 2))
-    top = np.interp(0, fall[at - 1 : at + 2], x[at - 1 : at + 2])
-    first, last = np.flatnonzero(curve > curve[at] / 2)[[0, -1]].clip(1, len(x) - 2)
-    left = np.interp(curve[at] / 2, curve[[first - 1, first]], x[[first - 1, first]])
-    right = np.interp(curve[at] / 2, curve[[last + 1, last]], x[[last + 1, last]])
-
-    reach = (right - left) / 20
-    profiles = Profiles(np.array([top - reach, top, top + reach, left, right]), lines, shapes, sign)
-    curve, fall = profiles.values.sum(axis=0), profiles.slopes(CENTRE).sum(axis=0)
-    by = np.array([profiles.slopes(row) for row in range(ROWS)]).transpose(2, 0, 1)
-    by_top = (by[2] - by[0]) / (fall[2] - fall[0])
-    by_left, by_right = ((by[side] - by[1] / 2) / fall[side] for side in (3, 4))
-    values = top, np.log(curve[1]), np.log(right - left), (left + right) / 2
-    gradient = (
-        by_top,
-        by[1] / curve[1],
-        (by_right - by_left) / (right - left),
-        (by_left + by_right) / 2,
-    )
-    return np.array(values), np.array(gradient)

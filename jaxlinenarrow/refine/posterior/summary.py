@@ -11,6 +11,7 @@ import xarray as xr
 from ...findings import PEAK_COLUMNS, QUANTITIES
 from .candidates import Answer, Candidate
 from .curves import curves_of
+from .exact import make_exact
 from .prior_draws import prior_draws
 
 # Every peak counts towards their number, but a candidate needs this share of the draws.
@@ -44,6 +45,8 @@ def summarise(answers: list[Answer], rng: np.random.Generator) -> Refined:
     options, points = answers[0].frame.options, len(answers[0].frame.data.x)
     size = options.effort.chains, options.effort.draws
     own = [each for answer in answers for each in answer.candidates if each.is_in_view]
+    if options.model:
+        make_exact(options.model, own, rng)
     kept = [each for each in own if each.name or each.present.mean() >= RAREST_CANDIDATE]
     kept.sort(key=lambda each: each.location)
     table = pd.DataFrame([each.row() for each in kept], columns=PEAK_COLUMNS, dtype=float)

@@ -1,4 +1,4 @@
-"""Moves that add or drop a feature of the background: a Shirley step, an edge or a ripple."""
+"""Moves that add or drop a feature of the background: a Shirley step, edge, hump or ripple."""
 
 from __future__ import annotations
 
@@ -8,21 +8,24 @@ from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, ndimage, special
+from scipy import fft
 
-from ..model.background import Feature, envelopes
+from ..model.background import RARE, Feature
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.priors import FLAW_COST
 from ..model.problem import cholesky, solve
-from .births import project
+from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
+from ..model.shoulders import FAR, visibility
+from .edges import edges_in_residual
 from .moves import Move
 from .optimise import Held, rescale
 
-# The log odds against a ripple, and against an edge beyond the number of places that it could have.
-RARE = 10.0
-# An edge rises within this share of the axis. Slower ones are the baseline's.
-WIDEST_EDGE = 0.012
+# The baseline can bend over a half width of this share of the axis. It may have a hump that makes
+# a shoulder only from the second, or if its height is under the third share of the baseline's range.
+BROAD_SHARE, VAST_SHARE, SLIGHT_SHARE = 1 / 60, 0.06, 0.1
+# The log odds against a hump, and the prior sd of its shift in half widths and of its log width.
+HUMP_COST, HUMP_SLACK = 2.0, 0.3
 # A ripple has at least so many periods, of at least so many points, and its pace drifts this much.
 FEWEST_PERIODS, SHORTEST_PERIOD, DRIFT = 4.5, 6, 0.2
 
@@ -30,7 +33,7 @@ FEWEST_PERIODS, SHORTEST_PERIOD, DRIFT = 4.5, 6, 0.2
 def removals(fit: Fit) -> Iterator[Move]:
     """Drop a feature, at the gain that Savage and Dickey's ratio gives."""
     for feature, at in fit.feature_terms():
-        if feature.kind == "shirley" and fit.problem.form == "shirley":
+        if feature.is_plain or feature.kind == fit.problem.form == "shirley":
             continue
         root, weights = fit.root[:, fit.size :][:, at], fit.weights[at]
         factor = cholesky(root.T @ root)
@@ -45,7 +48,7 @@ def additions(fit: Fit) -> Iterator[Move]:
     """The best step, ripple and edges, each weighed with the baseline that would go with it."""
     if fit.problem.form is not True:
         return
-    found = [*edges(fit), *ripples(fit, np.zeros(0, int))]
+    found = [*edges_in_residual(fit), *ripples(fit, np.zeros(0, int))]
     changes = [(each.kind, each.place, partial(_with, each)) for each in found]
     if fit.model.count and not fit.model.shirley:
         size = fit.problem.shirley_size(fit.signal)
@@ -54,6 +57,32 @@ def additions(fit: Fit) -> Iterator[Move]:
         trial = rescale(Fit(fit.problem, change(fit.model)), Held.FLAW)
         apply = partial(_with_suppleness, change, trial.model.suppleness)
         yield Move(kind, trial.promise - fit.promise, *place, apply)
+
+
+def humps(fit: Fit) -> Iterator[Move]:
+    """Let the baseline be supple where a broad line lies under far sharper ones, and drop it."""
+    problem, (centre, _, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
+    hwhm, length = np.exp(log_hwhm), problem.prior.length
+    may = (hwhm > BROAD_SHARE * length) & (hwhm > FAR * hwhm.min(initial=np.inf))
+    may[: problem.stated.count] = False
+    # It is a band, or part of one, if the data have a maximum of about its width there.
+    place, reach = problem.maxima[CENTRE][None], np.exp(problem.maxima[LOG_HWHM])[None]
+    is_near = np.abs(place - centre[:, None]) < hwhm[:, None] + 2 * reach
+    may &= ~np.any(is_near & (FAR * reach > hwhm[:, None]), axis=1)
+    if problem.form is not True or not may.any():
+        return
+    room = np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
+    is_slight = np.exp(fit.lines[LOG_HEIGHT]) < SLIGHT_SHARE * np.ptp(fit.background)
+    for line in np.flatnonzero(may & ((hwhm > room) | is_slight | (visibility(fit) < 1))):
+        sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
+        terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
+        span = centre[line] - hwhm[line], centre[line] + hwhm[line]
+        hump = Feature("hump", terms, -HUMP_COST, span)
+        yield Move("hump", RARE / 2, *hump.place, partial(_as_hump, hump, fit.model.serial[line]))
+
+
+def _as_hump(hump: Feature, serial: int, model: Model) -> Model:
+    return model.without(model.index([serial])).featuring((hump,))
 
 
 def _with(feature: Feature, model: Model) -> Model:
@@ -100,38 +129,3 @@ def ripples(fit: Fit, crests: np.ndarray) -> Iterator[Feature]:
     slow = amplitude * legendre.legvander(unit, 4).T * 0.5 ** np.arange(5)[:, None]
     terms = np.vstack([slow * wave.real[None], slow * wave.imag[None]])
     yield Feature("ripple", terms, -RARE, (problem.x[0], problem.x[-1]))
-
-
-def edges(fit: Fit) -> Iterator[Feature]:
-    """Logistic steps, where the residual changes its level the most."""
-    x, noise = fit.problem.x, fit.problem.noise
-    # What a step at each gap would gain if nothing else adjusted is a running sum, less its trend.
-    running = np.cumsum(noise.weigh(fit.residual))[:-1] * noise.white_sd[:-1]
-    running = np.abs(running - ndimage.gaussian_filter1d(running, 1 + WIDEST_EDGE * len(x)))
-    is_top = running == ndimage.maximum_filter1d(running, int(4 * WIDEST_EDGE * len(x)) + 1)
-    for at in np.flatnonzero(is_top)[np.argsort(-running[is_top])][:3]:
-        if edge := _edge(fit, (x[at] + x[at + 1]) / 2, np.gradient(x)[at]):
-            yield edge
-
-
-def _edge(fit: Fit, place: float, spacing: float) -> Feature | None:
-    """The best step near a place, on ever finer grids; if it stands clear of the lines and ends."""
-    x, widest = fit.problem.x, max(WIDEST_EDGE * fit.problem.x[-1], spacing)
-    rises, sides = np.geomspace(spacing / 10, widest, 6), np.array([-1, 0, 1])
-    for zoom in (1, 2, 3):
-        grid = np.array([(place + s * max(r / zoom, spacing), r) for r in rises for s in sides])
-        sizes, sd = project(fit, special.expit((x[None] - grid[:, :1]) / grid[:, 1:]))
-        best = np.abs(sizes / sd).argmax()
-        (place, rise), size = grid[best], sizes[best]
-        rises = rise * 1.5 ** (sides / zoom)
-        looming = np.interp(place, x, np.abs(fit.signal))
-        looming += envelopes(np.array([place]), fit.lines).sum() / 20
-        is_clear = abs(size) > looming and min(place, x[-1] - place) > 2 * rise
-        if not is_clear or (size / sd[best]) ** 2 / 2 < RARE + np.log(len(x)) / 2:
-            return None
-    u = np.clip((x - place) / rise, -40, 40)
-    step = special.expit(u)
-    # These let a gradual edge shift, widen and differ from the logistic.
-    slack = step * (1 - step) * np.array([np.ones_like(u), u, u**2 / 3, u**3 / 10]) / 3
-    terms, reach = np.vstack([step, slack[: 4 * (rise > spacing / 4)]]), max(3 * rise, widest)
-    return Feature("edge", size * terms, -RARE - np.log(len(x)), (place - reach, place + reach))

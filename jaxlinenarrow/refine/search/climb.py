@@ -14,16 +14,15 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..model.background import FLAWS
-from ..model.fit import Fit
-from ..model.grouping import grouping
+from ..model.fit import FAINTEST_SDS, Fit
 from ..model.lines import Model
-from ..model.shapes import CENTRE, FRACTION, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
+from ..model.shapes import FRACTION, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
 from . import readings
 from .adapt import Learner, refreshed
 from .moves import Move
+from .naming import new_owners
 from .optimise import FULL, ROUGH, Held, optimise, settle
 from .rays import LONGEST_RAY
 from .rounds import LIKELY_GAIN, MOST_LINES, NEGLIGIBLE, SURE_GAIN, Climber, Rival
@@ -62,13 +61,24 @@ class Search:
         read = self._read_otherwise(fit)
         if (fit := self._with_smaller_flaw(self._with_stiffer_baseline(read))) is not read:
             fit = self._as_background(fit)
-        self.climber.proposals = proposals()
-        fit, settled = self._polished(fit if fit is adapted else self.learner.adapted(fit))
-        fit = _unpooled(self._as_stated(fit))
-        found = Found(fit, self.climber.tried + self.outdone, settled)
-        if misshapen := self._against_stated_shape(start, fit):
+        found = self.finish(fit if fit is adapted else self.learner.adapted(fit), proposals)
+        if misshapen := self._against_stated_shape(start, found.fit):
             return Found(misshapen, [], settled=True, is_misshapen=True)
         return found
+
+    def finish(self, fit: Fit, proposals: Callable[[], np.ndarray]) -> Found:
+        """Polish a fit that is near a mode, and give stated peaks the lines that mend them."""
+        self.climber.proposals = proposals()
+        fit, settled = self._polished(fit)
+        for _ in range(FEW_ROUNDS * bool(fit.problem.stated.count)):
+            if not (owners := new_owners(fit)):
+                break
+            model = replace(fit.model, owners={**fit.model.owners, **owners})
+            fit, self.outdone = settle(fit.problem, model), []
+            fit, settled = self._polished(
+                self.learner.adapted(fit) if fit.obeyed.ties.size else fit
+            )
+        return Found(_unpooled(fit), self.climber.tried + self.outdone, settled)
 
     def _grown(self, start: Fit) -> tuple[Fit, Fit]:
         """The fit once the sure moves are made, and the last one that the noise was learnt from."""
@@ -131,7 +141,6 @@ class Search:
             fit = self._better(fit, climber.climb(trial, FEW_ROUNDS, Held.VOIGT), LINE_FOR_NOISE)
         fit = self._as_background(fit)
         for propose in (
-            readings.as_edge,
             readings.as_instrument,
             readings.as_twins,
             readings.as_one_width,
@@ -185,36 +194,41 @@ class Search:
     def _better(self, first: Fit, second: Fit, toll: float = 0.0) -> Fit:
         """The better of two readings, with a toll on each line. The other is kept as a rival."""
         pair = first, second
-        scores = np.array([each.score for each in pair])
-        if first.model.flaw != second.model.flaw:  # so does their roughness, which costs evidence
-            smooth = (Fit(each.problem.following(each.lines, 0), each.model) for each in pair)
-            scores = np.maximum(scores, [each.promise for each in smooth])
-        scores -= toll * np.array([each.model.count for each in pair])
+        scores = _scores(*pair) - toll * np.array([each.model.count for each in pair])
         better, worse = pair if scores[0] >= scores[1] else pair[::-1]
         move = Move("reading", 0.0, 0.0, np.inf, lambda _: worse.model)
         self.outdone.append(Rival(move, better.model, worse.model, -np.ptp(scores)))
         return better
 
-    def _as_stated(self, fit: Fit) -> Fit:
-        """Drop lines that hide in a stated peak's top and mend its shape, as it is one line."""
-        stated = fit.problem.stated.count
-        for _ in range(FEW_ROUNDS * bool(stated)):
-            host, chance = grouping(fit)
-            gap = np.abs(fit.lines[CENTRE] - fit.lines[CENTRE, host])
-            mends = (gap < np.exp(fit.lines[LOG_HWHM, host])) & np.isin(host, np.arange(stated))
-            if not (mends := mends & (special.logit(chance) < NEGLIGIBLE)).any():
-                break
-            flawed = replace(fit.model.without(mends), flaw=len(FLAWS) - 2)
-            fit = self.learner.adapted(Fit(fit.problem, flawed))
-            self.outdone, self.climber.tried = [], []
-        return fit
+
+def _scores(first: Fit, second: Fit) -> np.ndarray:
+    """The scores of two fits, in a form that can be compared."""
+    scores = np.array([first.score, second.score])
+    if first.model.flaw == second.model.flaw:
+        return scores
+    # Their roughness differs too, which costs evidence.
+    smooth = (Fit(each.problem.following(each.lines, 0), each.model) for each in (first, second))
+    return np.maximum(scores, [each.promise for each in smooth])
+
+
+def with_names_present(labelled: Found, searched: Found) -> Found:
+    """The search from the fit without names, unless that from the names has found more of them.
+
+    Two searches of one spectrum differ by chance, so the second needs a lead to win otherwise.
+    """
+    first, second = (
+        np.sum(each.strengths[: each.problem.stated.count] > FAINTEST_SDS)
+        for each in (labelled.fit, searched.fit)
+    )
+    lead = np.diff(_scores(labelled.fit, searched.fit)).item()
+    return searched if lead > (0 if second > first else 4 * SURE_GAIN) else labelled
 
 
 def _unpooled(fit: Fit) -> Fit:
     """The final fit. Lines that show a flaw cannot vouch for a shared Voigt, or for symmetry."""
     problem, freedom = fit.problem, fit.model.freedom.copy()
     follows = problem.prior.follows(fit.model.count)
-    strength = np.linalg.norm(problem.noise.whiten(fit.profiles.values), axis=1)
+    strength = fit.strengths
     shows_flaw = strength * FLAWS[fit.model.flaw] > 1
     freedom[FRACTION, 1:] |= shows_flaw & follows[FRACTION]
     # Nor can tall lines of a few points, whose shape is mostly the instrument's.

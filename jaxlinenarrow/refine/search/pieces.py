@@ -11,6 +11,7 @@ from ...options import Options
 from ...prepare import Prepared, clear_maxima
 from ...prepare.clear_lines import PLAIN_SHARE
 from ...prepare.noise import oversampling
+from ...statement import Statement, location_ranges
 from ..model.frame import Frame
 
 # A piece has about so many clear lines at most, and about so many lines times points.
@@ -22,8 +23,8 @@ NEARBY, WINGS = 2, 20
 POINTS_ACROSS = 4
 
 
-def cut(data: Prepared, options: Options) -> list[Frame]:
-    """Pieces whose parts of the axis join up to the whole. Named peaks are fitted as one."""
+def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
+    """Pieces whose parts of the axis join up to the whole. Names that are linked stay in one."""
     lines = clear_maxima(data)
     points, stride = np.flatnonzero(data.used | data.spikes), _stride(data, lines)
     points = np.unique(np.r_[points[::stride], points[-1]])
@@ -31,8 +32,8 @@ def cut(data: Prepared, options: Options) -> list[Frame]:
     tops = np.searchsorted(x, lines["location"])
     count = int(np.ceil(max(len(tops) / MOST_LINES, np.sqrt(len(tops) * len(x) / MOST_WORK) - 0.5)))
     count = min(count, len(tops) // (2 * NEARBY + 1))
-    if count < 2 or (options.model and options.model.peaks) or isinstance(options.baseline, str):
-        return [Frame(data, options, points, x[0], x[-1], stride)]
+    if count < 2 or not named.other_peaks or isinstance(options.baseline, str):
+        return [Frame(data, options, points, x[0], x[-1], stride, named)]
 
     # Valley i lies before line i. The first and the last are the ends of the axis.
     middles = [a + _valley(y[a : b + 1]) for a, b in pairwise(tops)]
@@ -41,6 +42,9 @@ def cut(data: Prepared, options: Options) -> list[Frame]:
     depth -= np.r_[0, np.diff(tops) / max(np.median(np.diff(tops)), 1), 0]
     even = np.linspace(0, len(tops), count + 1).astype(int)
     cuts = [i - NEARBY + int(depth[i - NEARBY : i + NEARBY + 1].argmin()) for i in even[1:-1]]
+    ranges = location_ranges(named, x[0], x[-1])
+    spans = [(names, np.ravel([ranges[name] for name in names])) for names in named.linked()]
+    cuts = [i for i in cuts if not any(min(s) < x[valleys[i]] <= max(s) for _, s in spans)]
     frames = []
     for first, last in pairwise([0, *cuts, len(tops)]):
         low, high = x[valleys[[first, last]]]
@@ -49,7 +53,9 @@ def cut(data: Prepared, options: Options) -> list[Frame]:
         reach = np.flatnonzero(beyond < WINGS)
         start, stop = max(first - NEARBY, reach[0]), min(last + NEARBY, reach[-1] + 1)
         own = points[valleys[start] : valleys[stop] + 1]
-        frames.append(Frame(data, options, own, low, high, stride))
+        is_last = last == len(tops)
+        here = (names for names, s in spans if low <= min(s) and (min(s) < high or is_last))
+        frames.append(Frame(data, options, own, low, high, stride, named.among(set().union(*here))))
     return frames
 
 

@@ -12,7 +12,7 @@ from ..model.fit import Fit
 from ..model.frame import Frame
 from ..model.lines import Model
 from ..model.problem import Problem
-from ..model.shapes import CENTRE, LOG_HWHM
+from ..model.shapes import CENTRE, LOG_HWHM, measure
 from .moves import with_lines
 
 # Named peaks that could lie in many places are started from up to so many.
@@ -40,7 +40,7 @@ def with_stated(
     if not stated.count:
         return model
     left = ndimage.gaussian_filter1d(frame.scaled(frame.data.y - _ground(frame)), 1.0)
-    signs = np.array([_sign(frame, index) for index in range(stated.count)])
+    signs = np.array([sign_of(frame, index) for index in range(stated.count)])
     low, high = (ends.clip(0, x[-1]) for ends in stated.places(signs))
     named = len(stated.peaks)
     if stated.known:
@@ -50,12 +50,13 @@ def with_stated(
     model = with_lines(model, lines, 1, 2)
     model = replace(model, sign=np.where(signs, signs, 1))
     is_tied = stated.tied[CENTRE]
-    for line in np.lexsort([high - low, is_tied]):
+    # A line whose bounds name others comes after them, and before those that are tied.
+    names = [name for name, quantity in frame.named.order if quantity == "location"]
+    turns = [bool(peak.relative_bounds) * (1 + names.index(peak.name)) for peak in stated.peaks]
+    for line in np.lexsort([high - low, turns + [0] * len(stated.known), is_tied]):
         fit = Fit(problem, model)
         model, rest = fit.model, left - fit.signal + fit.profiles.values[line]
-        places = (
-            fit.lines[CENTRE, [line]] if is_tied[line] else np.linspace(low[line], high[line], 200)
-        )
+        places = fit.lines[CENTRE, [line]] if is_tied[line] else _allowed(fit, line, low, high)
         there = np.interp(places, x, rest)
         odds = np.abs(there) if not signs[line] else np.maximum(signs[line] * there, 0)
         at = rng.choice(len(odds), p=(odds + 1) / np.sum(odds + 1)) if rng else odds.argmax()
@@ -69,6 +70,20 @@ def with_stated(
     return model
 
 
+def _allowed(fit: Fit, line: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Places between a line's own bounds, and those that the other lines now set it."""
+    stated, ends = fit.problem.stated, {-1: low[line], 1: high[line]}
+    if line < len(stated.peaks) and stated.peaks[line].relative_bounds:
+        measured = measure(fit.lines, fit.shapes)[0][:, : stated.count]
+        for each, error in zip(
+            stated.conditions, stated.errors(measured, fit.model.sign)[0], strict=True
+        ):
+            if (each.quantity, each.line) == (CENTRE, line) and each.due.needs:
+                end = measured[CENTRE, line] - each.side * error
+                ends[each.side] = np.clip(end, low[line], high[line])
+    return np.linspace(ends[-1], ends[1], 200)
+
+
 def _ground(frame: Frame) -> np.ndarray:
     """A level that lies under broad bands too, or between peaks of both signs."""
     data = frame.data
@@ -77,11 +92,11 @@ def _ground(frame: Frame) -> np.ndarray:
     return np.minimum(data.baseline, np.quantile(data.y[data.used], 0.3))
 
 
-def _sign(frame: Frame, index: int) -> int:
+def sign_of(frame: Frame, index: int) -> int:
     """Which way a stated line points; 0 if it may point either way."""
     if frame.options.direction != "both":
         return 1
-    peaks = frame.options.model.peaks if frame.options.model else ()
+    peaks = frame.named.peaks
     for size in (peaks[index].height, peaks[index].area) if index < len(peaks) else ():
         if isinstance(size, Bounds) and (size.low >= 0 or size.high <= 0):
             return 1 if size.low >= 0 else -1

@@ -1,4 +1,7 @@
-"""Moves that take a few points for a cosmic ray or dead pixels, or such points for a line."""
+"""Moves that take a few points for a cosmic ray or dead pixels, or such points for a line.
+
+Only a run with an abrupt point, as `prepare.spikes` defines it, can be a ray. The evidence decides.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,14 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from ...prepare.artefacts import runs
-from ..model.background import FLAWS, Feature, envelopes
+from ...prepare.spikes import abrupt_points, least_neighbour_product
+from ..model.background import FLAWS, Feature
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
-from ..model.shoulders import CLEAR_OF_FLAWS
 from .moves import Move, price, with_lines
 
 # A ray spoils at most so many points, each by at least so many sds, and each at this log cost.
@@ -38,23 +42,24 @@ def rays(fit: Fit) -> Iterator[Move]:
 
 
 def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
+    """Runs of the residual that hold an abrupt point. A sharp line's own misfit does not count."""
     left = fit.problem.y - fit.mean
-    flaws = FLAWS[fit.model.flaw] * envelopes(fit.problem.x, fit.lines).max(axis=0, initial=0)
-    for run in (*runs(left > RAY_SDS * sd), *runs(left < -RAY_SDS * sd)):
-        is_clear = np.any(np.abs(left[run]) > CLEAR_OF_FLAWS * flaws[run])
-        if is_clear and run.stop - run.start <= LONGEST_RAY:
-            feature, gain = _weighed(fit, run, left[run], sd[run])
-            gain += np.sum((left[run] / sd[run]) ** 2) / 2
-            yield Move("ray", gain, *feature.place, partial(Model.featuring, added=(feature,)))
+    bends = np.abs(np.diff(np.pad(fit.signal, 1, mode="edge"), 2))
+    doubt = sd + FLAWS[-1] * ndimage.maximum_filter1d(bends, 3)
+    for way in (1, -1):
+        is_abrupt = abrupt_points(way * left, doubt, fit.problem.narrowest_fwhm)
+        for run in runs(way * left > RAY_SDS * doubt):
+            if is_abrupt[run].any() and run.stop - run.start <= LONGEST_RAY:
+                feature, gain = _weighed(fit, run, left[run], sd[run])
+                gain += np.sum((left[run] / sd[run]) ** 2) / 2
+                yield Move("ray", gain, *feature.place, partial(Model.featuring, added=(feature,)))
 
 
 def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
+    """Sharp lines whose points, as measured, are too abrupt for light."""
     x, centre = fit.problem.x, fit.lines[CENTRE]
     across = 2 * np.exp(fit.lines[LOG_HWHM]) / np.interp(centre, x, np.gradient(x))
     is_sharp = (across < LONGEST_RAY) & (np.arange(len(across)) >= fit.problem.stated.count)
-    # A smooth run is suspect only if it is too sharp to measure, or most lines are wider.
-    wider = np.log2(across[None] / across[:, None])
-    is_stray = (across < 1.5) | ((np.abs(wider) < 0.5).sum(axis=1) <= (wider > 0.6).sum(axis=1))
     left = fit.problem.y - fit.mean + fit.parts["discrepancy"]
     others = [each for each in fit.features if each.kind == "ray"]
     for line in np.flatnonzero(is_sharp):
@@ -65,12 +70,10 @@ def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
         for run in (each for each in stands if each.start <= middle < each.stop):
             track, around = excess[run], slice(max(run.start - 1, 0), run.stop + 1)
             is_long = len(track) > LONGEST_RAY * min(near.sum(), 2)
-            if is_long or not (is_stray[line] or _dips(track, sd[run])):
+            is_abrupt = _is_abrupt(excess, run, sd[middle], fit.problem.narrowest_fwhm)
+            if is_long or not (is_abrupt or _is_jagged(track, sd[run])):
                 continue
-            # No line that came through the same optics as the wider ones ends so abruptly.
-            drops = track[[0, -1]] - excess[around][[0, -1]] - RAY_SDS * sd[middle]
-            is_due = is_stray[line] and (bool(others) or drops.max() > track.max() / 4)
-            feature, gain = _weighed(fit, run, fit.model.sign[line] * track, sd[run], is_due)
+            feature, gain = _weighed(fit, run, fit.model.sign[line] * track, sd[run])
             after = np.where(feature.terms.any(axis=0), 0, own + left)
             gain += np.sum(((left**2 - after**2) / sd**2)[around]) / 2
             z = np.exp(fit.lines[LOG_HEIGHT, near]) / sd[middle]
@@ -79,11 +82,19 @@ def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
             inside = tuple(f for f in others if low <= f.span[0] and f.span[1] <= high)
             gain += sum(len(f.terms) * RAY_SDS - f.log_prior for f in inside)
             apply = partial(_as_ray, feature, inside, fit.model.serial[near])
-            yield Move("line to ray", max(gain, 0) if is_due else gain, *feature.place, apply)
+            yield Move("line to ray", max(gain, 0), *feature.place, apply)
 
 
-def _dips(track: np.ndarray, sd: np.ndarray) -> bool:
-    """Whether a run is jagged: it falls well below points on both sides."""
+def _is_abrupt(excess: np.ndarray, run: slice, sd: float, narrowest_fwhm: float) -> bool:
+    """Whether a run over a known ground has a top that is abrupt, or a point that clearly is."""
+    values = np.pad(excess, 1, mode="reflect")[run.start : run.stop + 2].clip(0)
+    margin = np.where(values[1:-1] == values.max(), 0, sd)
+    product = (values[:-2] + margin) * (values[2:] + margin)
+    return bool(np.any(product < least_neighbour_product(values[1:-1], narrowest_fwhm)))
+
+
+def _is_jagged(track: np.ndarray, sd: np.ndarray) -> bool:
+    """Whether a run falls well below points on both sides, as no one line does."""
     hull = np.minimum(np.maximum.accumulate(track), np.maximum.accumulate(track[::-1])[::-1])
     return bool(np.any(hull - track > hull / 5 + RAY_SDS * sd))
 
@@ -98,15 +109,13 @@ def _to_lines(fit: Fit) -> Iterator[Move]:
             yield Move("ray to line", 0.0, *feature.place, partial(_as_line, feature, line))
 
 
-def _weighed(
-    fit: Fit, run: slice, excess: np.ndarray, sd: np.ndarray, is_due: bool = False
-) -> tuple[Feature, float]:
-    """A ray, and the log evidence that it costs. It pays no place if due, or beside another."""
+def _weighed(fit: Fit, run: slice, excess: np.ndarray, sd: np.ndarray) -> tuple[Feature, float]:
+    """A ray, and the log evidence that it costs. Its place is free if it adjoins another."""
     x = fit.problem.x
     feature = ray(x, np.arange(run.start, run.stop), excess)
     low, high = x[max(run.start - 2, 0)], x[min(run.stop + 1, len(x) - 1)]
     others = (each.span for each in fit.features if each.kind == "ray")
-    if is_due or any(start <= high and low <= end for start, end in others):
+    if any(start <= high and low <= end for start, end in others):
         feature = replace(feature, log_prior=feature.log_prior + np.log(len(x)))
     return feature, feature.log_prior - np.sum(np.log(np.abs(excess) / sd) + 0.5)
 

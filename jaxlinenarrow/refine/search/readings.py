@@ -14,13 +14,11 @@ from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.priors import separation
 from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
-from ..model.shoulders import BASELINE, hosts
-from .backgrounds import edges, ripples
+from ..model.shoulders import hosts
+from .backgrounds import BROAD_SHARE, ripples
 from .moves import NEIGHBOURHOOD, merged, twins, with_lines
 from .optimise import Held, rescale
 
-# A line of this share of the axis in half width may be the baseline's.
-BROAD_SHARE = 1 / 60
 # A baseline is challenged by one so many levels stiffer.
 STIFFER = 3
 # Widths or heights are alike if their logs lie within this of each other.
@@ -56,28 +54,10 @@ def as_ripple(fit: Fit) -> Model | None:
     in_turn = fit.lines[LOG_HEIGHT, crests[np.argsort(fit.lines[CENTRE, crests])]]
     if np.median(np.abs(np.diff(in_turn))) > ALIKE:
         return None
-    others = tuple(each for each in fit.features if each.kind != "ray")
+    others = tuple(each for each in fit.features if each.kind != "ray" and not each.is_plain)
     for ripple in ripples(fit, crests):
         return fit.model.without(crests).featuring((ripple,), others)
     return None
-
-
-def as_edge(fit: Fit) -> Iterator[Model]:
-    """A line that stands on a step, and no higher than its top, may be the corner of that step."""
-    x, curve = fit.problem.x, fit.mean - fit.parts["rays"]
-    centre, (height, hwhm) = fit.lines[CENTRE], np.exp(fit.lines[[LOG_HEIGHT, LOG_HWHM]])
-    left, top, right = np.interp(centre[None] + np.outer([-3, 0, 3], hwhm), x, curve)
-    is_corner = (np.abs(right - left) > height / 2) & (top < np.maximum(left, right) + height / 4)
-    is_corner &= np.sum(separation(fit.lines, fit.lines) < NEIGHBOURHOOD, axis=1) < 2
-    is_corner[: fit.problem.stated.count] = False
-    for line in np.flatnonzero(is_corner) if fit.problem.form is True else ():
-        near = (e for e in fit.features if abs(e.place[0] - centre[line]) < 3 * hwhm[line])
-        bare = fit.model.without([line]).featuring(
-            dropped=tuple(e for e in near if e.kind == "edge")
-        )
-        for edge in edges(Fit(fit.problem, bare)):
-            if abs(edge.place[0] - centre[line]) < 3 * hwhm[line]:
-                yield bare.featuring((edge,))
 
 
 def as_stiffer(fit: Fit) -> Model | None:
@@ -86,7 +66,8 @@ def as_stiffer(fit: Fit) -> Model | None:
     shaky = tuple(
         each
         for each in fit.features
-        if each.kind == "ripple" or (each.kind == "edge" and np.abs(each.terms).max() < low)
+        if each.kind == "ripple"
+        or (each.kind == "edge" and not each.is_plain and np.abs(each.terms).max() < low)
     )
     if fit.problem.form is not True or (fit.model.suppleness < STIFFER and not shaky):
         return None
@@ -124,8 +105,8 @@ def as_plain(fit: Fit) -> Model | None:
 def as_instrument(fit: Fit) -> Iterator[Model]:
     """Tails and hidden lines of several peaks may be one slit and one tail, which all share."""
     model, lines, host = fit.model, fit.lines, hosts(fit)
-    is_hidden = (host != np.arange(model.count)) & (host != BASELINE)
-    is_odd = model.freedom[FLAT:, 1:].any(axis=0) & (host != BASELINE) | is_hidden
+    is_hidden = host != np.arange(model.count)
+    is_odd = model.freedom[FLAT:, 1:].any(axis=0) | is_hidden
     if (
         len(set(host[is_odd])) < 2
         or fit.problem.stated.count

@@ -14,6 +14,7 @@ from ..model.shapes import FRACTION
 from . import backgrounds, moves, rays
 from .adapt import refreshed
 from .births import births, takeovers
+from .edges import WIDEST_EDGE
 from .moves import Move
 from .nearby import applied
 from .optimise import BRISK, ROUGH, Effort, Held, settle
@@ -91,7 +92,7 @@ class Climber:
             if any(other.blocks(move) for other in made) or (made and np.isinf(move.reach)):
                 continue
             # A move among lines far sharper than any baseline leaves its suppleness as it is.
-            is_sharp = move.reach < backgrounds.WIDEST_EDGE / 2 * fit.problem.prior.length
+            is_sharp = move.reach < WIDEST_EDGE / 2 * fit.problem.prior.length
             stays = held | Held.SUPPLENESS if is_sharp else held
             trial = settle(fit.problem, applied(move, fit), effort, stays, fit.score)
             if trial.score > fit.score + effort.tolerance:
@@ -118,6 +119,7 @@ class Climber:
         if Held.VOIGT not in held:
             yield from moves.freedoms(fit)
         if least <= 0:  # only a refit can tell what these gain
+            yield from backgrounds.humps(fit)
             yield from moves.mergers(fit)
             yield from takeovers(fit)
             yield from moves.simplifications(fit)

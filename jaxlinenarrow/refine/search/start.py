@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ...prepare import clear_dips, clear_maxima
+from ...prepare import clear_dips, clear_maxima, whole_bands
 from ...prepare.artefacts import runs
-from ..model.background import FLAWS, SUPPLENESS
+from ..model.background import FLAWS, SUPPLENESS, Feature
 from ..model.fit import Fit
 from ..model.frame import Frame
 from ..model.lines import Model
 from ..model.priors import separation
 from ..model.problem import Problem
 from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL
+from .edges import LEVEL, edges_in_data
 from .moves import with_lines
 from .optimise import ROUGH, Held, optimise, settle
 from .placing import count_starts, with_stated
@@ -33,8 +36,8 @@ def as_lines(frame: Frame, table: pd.DataFrame) -> np.ndarray:
     return np.array([frame.axis(table["location"].to_numpy()), np.log(height), np.log(hwhm)])
 
 
-def start(frame: Frame, other_peaks: bool, rng: np.random.Generator) -> Fit:
-    """The best rough fit from the clear maxima and dips, with lines taken to be imperfect."""
+def start(frame: Frame, rng: np.random.Generator) -> Fit:
+    """The best rough fit from the clear maxima, dips and edges, with lines taken to be imperfect."""
     problem = frame.problem()
     dips = as_lines(frame, clear_dips(frame.data))
     tops = as_lines(frame, clear_maxima(frame.data))
@@ -46,22 +49,42 @@ def start(frame: Frame, other_peaks: bool, rng: np.random.Generator) -> Fit:
         is_main = ~_are_partners(problem, seen)
         seen, sign = seen[:, is_main], sign[is_main]
 
-    starts = []
+    edges = tuple(edges_in_data(problem)) if problem.form is True else ()
+    bands, is_line = as_lines(frame, whole_bands(frame.data)), ~_are_corners(seen, edges)
+    problem = replace(problem, maxima=bands[:, ~_are_corners(bands, edges)])
+    seen, sign = seen[:, is_line], sign[is_line]
+
+    starts, empty = [], _empty(frame, problem, seen).featuring(edges)
     for turn in range(count_starts(problem, seen)):
-        model = with_stated(
-            frame, problem, _empty(frame, problem, seen), seen, rng if turn else None
-        )
+        model = with_stated(frame, problem, empty, seen, rng if turn else None)
         stated = Fit(problem, model).lines
-        is_new = (separation(seen, stated).min(axis=1, initial=np.inf) > 1) & other_peaks
+        is_new = (
+            separation(seen, stated).min(axis=1, initial=np.inf) > 1
+        ) & frame.named.other_peaks
         for way in (1, -1):
             lines = seen[:, is_new & (sign == way)]
             model = with_lines(model, lines, way, 1 if seen.shape[1] > 2 else 2)
         starts.append(model)
     lines = np.hstack([seen, Fit(problem, starts[0]).lines[:FRACTION]])[:, : seen.shape[1] or None]
     problem = problem.following(lines, len(FLAWS) - 1, bumps=0)
+    if problem.form == "shirley":
+        size = problem.shirley_size(
+            np.maximum(problem.y - np.linspace(*problem.y[[0, -1]], len(problem.y)), 0)
+        )
+        starts = [replace(model, shirley=size) for model in starts]
     fits = [optimise(problem, model, ROUGH) for model in starts]
     best = max(fits, key=lambda fit: fit.log_evidence)
     return settle(best.problem, best.model, ROUGH, Held.FLAW | Held.OPTIONS | Held.SUPPLER)
+
+
+def _are_corners(tops: np.ndarray, edges: tuple[Feature, ...]) -> np.ndarray:
+    """The maxima whose flank is an edge, and which are hardly taller than it."""
+    found = np.zeros(tops.shape[1], bool)
+    for edge in edges:
+        place, reach = edge.place
+        is_near = np.abs(tops[CENTRE] - place) < reach + np.exp(tops[LOG_HWHM])
+        found |= is_near & (np.exp(tops[LOG_HEIGHT]) < (1 + LEVEL) * edge.terms[0].max())
+    return found
 
 
 def _stands_out(problem: Problem, tops: np.ndarray) -> np.ndarray:

@@ -1,0 +1,101 @@
+"""Cosmic rays and dead points. A point is one only if no light could have given it its value.
+
+Light is a sum of lines, none narrower than the optics allow. The log of any positive sum of
+Gaussians of FWHM w or more has a second derivative of at least -8 ln 2 / w^2, so on whole steps
+
+    y[i - 1] * y[i + 1] >= exp(-8 ln 2 / w^2) * y[i]^2
+
+above the ground. Lorentzian wings only add to the left side. A point that breaks this is abrupt.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..numerics.maxima import find_tops
+from .artefacts import PADDING_RUN, runs
+
+# No line is narrower than so many points, unless it is over this share of the typical line's width.
+NARROWEST_FWHM, NARROWEST_SHARE = 1.5, 0.7
+# A spike or a dead point lies this many noise sds from its surroundings, and a line that sets the
+# typical width twice as many.
+SPIKE_SDS = 6.0
+# Those surroundings are so many points.
+NEARBY_POINTS = 15
+# The ground may lie below the lowest of them, by this share of a point's higher neighbour.
+GROUND_DOUBT = 0.03
+# A run of up to so many raised points is left out whole. In a longer one the rest may be a line.
+WHOLE_RUN = 3
+# For white noise, its sd over the median size of its second differences.
+SD_PER_MEDIAN_BEND = 0.6
+
+
+def least_neighbour_product(excess: np.ndarray, narrowest_fwhm: float) -> np.ndarray:
+    """The right side of the inequality above."""
+    return np.exp(-8 * np.log(2) / narrowest_fwhm**2) * np.maximum(excess, 0) ** 2
+
+
+def abrupt_points(y: np.ndarray, noise_sd: np.ndarray, narrowest_fwhm: float) -> np.ndarray:
+    """The points that break the inequality by more than noise and the unknown ground allow."""
+    ground, padded = ndimage.minimum_filter1d(y, NEARBY_POINTS), np.pad(y, 1, mode="reflect")
+    lower, higher = np.sort([padded[:-2], padded[2:]], axis=0) - ground[None] + noise_sd[None]
+    product = (lower + GROUND_DOUBT * higher) * higher
+    return product < least_neighbour_product(y - ground - noise_sd, narrowest_fwhm)
+
+
+def narrowest_fwhm(y: np.ndarray, noise_sd: np.ndarray) -> float:
+    """In points, the least FWHM that a line of this spectrum is taken to have."""
+    tops = find_tops(y, 2 * SPIKE_SDS * noise_sd)
+    is_abrupt = ndimage.binary_dilation(abrupt_points(y, noise_sd, NARROWEST_FWHM))
+    # Sampling widens the narrowest lines at half height by about a third of a point.
+    widths = (tops.right - tops.left)[~is_abrupt[tops.at]] - 1 / 3
+    typical = np.median(widths) if len(widths) else np.inf
+    return float(np.clip(NARROWEST_SHARE * typical, NARROWEST_FWHM / 3, NARROWEST_FWHM))
+
+
+def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
+    """Dead points, and the abrupt points that stand above the spectrum once those are mended."""
+    # Shot noise rises on a line faster than any estimate along the axis can follow.
+    bends = np.abs(np.diff(np.pad(y, 1, mode="reflect"), 2)) * SD_PER_MEDIAN_BEND
+    noise_sd = np.maximum(noise_sd, ndimage.median_filter(bends, 2 * NEARBY_POINTS, mode="mirror"))
+    narrowest = narrowest_fwhm(y, noise_sd)
+    found = _dead_points(y, noise_sd, narrowest)
+    y = _bridged(y, found)
+    excess = y - ndimage.median_filter(y, 2 * WHOLE_RUN + 3, mode="mirror")
+    is_spike = abrupt_points(y, noise_sd, narrowest) & (excess > SPIKE_SDS * noise_sd)
+    for run in runs(excess > SPIKE_SDS / 2 * noise_sd):
+        is_spike[run] |= is_spike[run].any() and run.stop - run.start <= WHOLE_RUN
+    return found | is_spike
+
+
+def _dead_points(y: np.ndarray, noise_sd: np.ndarray, narrowest: float) -> np.ndarray:
+    """Low points that make a neighbour abrupt, and leave none so when they are bridged.
+
+    Neighbouring ones must hold one fill value, or else the curve beside them must be level.
+    """
+    found, is_abrupt = np.zeros(len(y), bool), abrupt_points(y, noise_sd, narrowest)
+    ground = ndimage.minimum_filter1d(y, NEARBY_POINTS)
+    for length in range(1, PADDING_RUN):
+        beside = np.flatnonzero(is_abrupt)
+        for start in np.union1d(beside + 1, beside - length):
+            stop = start + length
+            if start < 0 or stop > len(y) or found[start:stop].any():
+                continue
+            around = np.r_[start - 2, start - 1, stop, stop + 1]
+            sides = y[np.where((around < 0) | (around >= len(y)), around[::-1], around)]
+            drop = sides[1:3].min() - y[start:stop].max() - SPIKE_SDS * noise_sd[start]
+            slope = np.abs(np.diff(sides)[::2]).max() if np.ptp(y[start:stop]) else 0
+            is_lowest = y[start:stop].min() < ground[start] + noise_sd[start]
+            if is_lowest and drop > PADDING_RUN * slope:
+                trial = found.copy()
+                trial[start:stop] = True
+                near = slice(max(start - 2 * NEARBY_POINTS, 0), stop + 2 * NEARBY_POINTS)
+                left = abrupt_points(_bridged(y[near], trial[near]), noise_sd[near], narrowest)
+                is_mended = not left[ndimage.binary_dilation(trial[near] & ~found[near])].any()
+                found = trial if is_mended else found
+    return found
+
+
+def _bridged(y: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    return np.interp(np.arange(len(y)), np.flatnonzero(~gaps), y[~gaps])
