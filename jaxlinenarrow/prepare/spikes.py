@@ -11,6 +11,7 @@ above the ground. Lorentzian wings only add to the left side. A point that break
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..numerics.maxima import find_tops
@@ -25,6 +26,8 @@ SPIKE_SDS = 6.0
 NEARBY_POINTS = 15
 # The ground may lie below the lowest of them, by this share of a point's higher neighbour.
 GROUND_DOUBT = 0.03
+# A curve is level beside a drop that is so many times its own steps there.
+LEVEL_STEPS = 5.0
 # A run of up to so many raised points is left out whole. In a longer one the rest may be a line.
 WHOLE_RUN = 3
 # For white noise, its sd over the median size of its second differences.
@@ -70,30 +73,24 @@ def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
 
 
 def _dead_points(y: np.ndarray, noise_sd: np.ndarray, narrowest: float) -> np.ndarray:
-    """Low points that make a neighbour abrupt, and leave none so when they are bridged.
-
-    Neighbouring ones must hold one fill value, or else the curve beside them must be level.
-    """
+    """Points far below both neighbours, on a level curve or where they make a smooth one abrupt."""
     found, is_abrupt = np.zeros(len(y), bool), abrupt_points(y, noise_sd, narrowest)
-    ground = ndimage.minimum_filter1d(y, NEARBY_POINTS)
+    is_lowest = y < ndimage.minimum_filter1d(y, NEARBY_POINTS) + noise_sd
     for length in range(1, PADDING_RUN):
-        beside = np.flatnonzero(is_abrupt)
-        for start in np.union1d(beside + 1, beside - length):
-            stop = start + length
-            if start < 0 or stop > len(y) or found[start:stop].any():
-                continue
-            around = np.r_[start - 2, start - 1, stop, stop + 1]
-            sides = y[np.where((around < 0) | (around >= len(y)), around[::-1], around)]
-            drop = sides[1:3].min() - y[start:stop].max() - SPIKE_SDS * noise_sd[start]
-            slope = np.abs(np.diff(sides)[::2]).max() if np.ptp(y[start:stop]) else 0
-            is_lowest = y[start:stop].min() < ground[start] + noise_sd[start]
-            if is_lowest and drop > PADDING_RUN * slope:
-                trial = found.copy()
-                trial[start:stop] = True
-                near = slice(max(start - 2 * NEARBY_POINTS, 0), stop + 2 * NEARBY_POINTS)
-                left = abrupt_points(_bridged(y[near], trial[near]), noise_sd[near], narrowest)
-                is_mended = not left[ndimage.binary_dilation(trial[near] & ~found[near])].any()
-                found = trial if is_mended else found
+        windows = sliding_window_view(np.pad(y, 2, mode="symmetric"), length + 4).copy()
+        windows[0, :2], windows[-1, -2:] = windows[0, :-3:-1], windows[-1, 1::-1]  # at the ends
+        low, inner, outer = windows[:, 2:-2], windows[:, [1, -2]], windows[:, [0, -1]]
+        drop = inner.min(axis=1) - low.max(axis=1) - SPIKE_SDS * noise_sd[: len(low)]
+        is_level = drop > LEVEL_STEPS * np.abs(inner - outer).max(axis=1)
+        is_fill = (np.ptp(low, axis=1) == 0) & (drop > 0) & is_lowest[: len(low)]
+        for start in np.flatnonzero((is_level & (length <= 2)) | is_fill):
+            trial = found.copy()
+            trial[start : start + length] = True
+            near = slice(max(start - NEARBY_POINTS, 0), start + length + NEARBY_POINTS)
+            beside = ndimage.binary_dilation(trial[near] & ~found[near])
+            left = abrupt_points(_bridged(y[near], trial[near]), noise_sd[near], narrowest)
+            if is_level[start] or (is_abrupt[near][beside].any() and not left[beside].any()):
+                found = trial
     return found
 
 

@@ -158,7 +158,7 @@ def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> 
     """The independent checks, on all that was measured and that the user did not exclude."""
     options, curves = refined.answers[0].frame.options, refined.curves
     fitted, baseline = (data.sign * curves[name].to_numpy() for name in ("fitted", "baseline"))
-    whole = data.x, data.y, fitted, baseline, data.noise_sd
+    whole = data.x, data.y, fitted, baseline, data.noise_sd, curves["used"].to_numpy()
     shown = independent.Curves(*(values[data.measured] for values in whole))
     # The ground between dips is a maximum too, and unlisted dips are drawn in the baseline.
     if (data.sign * peaks["height"] < 0).any() or any(each.is_dip for each in refined.unlisted):

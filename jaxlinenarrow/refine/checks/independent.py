@@ -32,6 +32,7 @@ class Curves(NamedTuple):
     fitted: np.ndarray
     baseline: np.ndarray
     noise_sd: np.ndarray
+    used: np.ndarray
 
 
 def unexplained_maxima(
@@ -53,8 +54,14 @@ def unexplained_maxima(
     listed = ndimage.maximum_filter1d(curves.fitted - curves.baseline, 3)[at]
     excess = (curves.fitted - ndimage.maximum_filter1d(curves.observed, 3))[at]
     is_off = np.maximum(tops.prominence - listed, excess) > HEIGHT_SLACK * tops.prominence
+    is_left_out = ~ndimage.minimum_filter1d(curves.used, 3)[at]
     faults = {
-        "No listed peak explains a plain maximum; if it is a band, state it in known_peaks": is_lost,
+        "No listed peak explains a plain maximum; if it is a band, state it in known_peaks": (
+            is_lost & ~is_left_out
+        ),
+        "Left out of the fit; if it is a band, set despike to False or give a region": (
+            is_lost & is_left_out
+        ),
         "The listed height is far from the data's, so look at the figure": is_off & ~is_lost,
     }
     for text, which in faults.items():

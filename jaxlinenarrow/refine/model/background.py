@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import linalg
+from scipy import linalg, ndimage
 
 from ...prepare.clear_lines import PLAIN_SHARE
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
@@ -27,9 +27,9 @@ MOST_BUMPS = 100
 # finest detail of a very tall line would rule the fit.
 ROUGH_SHARE = 0.15
 
-# The baseline may sink below the data by this share of their range, and further with this sd. That
-# is checked at so many points.
-SAG_FREELY, SAG_SD, SAG_POINTS = 0.05, 0.02, 25
+# The baseline may sink below the data as far as the dark level, within these shares of their range,
+# and further with this sd. That is checked at so many points.
+SAG_FREELY, SAG_SD, SAG_POINTS = (0.05, 0.3), 0.02, 25
 # It may draw this share of a plain maximum, and more with this sd.
 DRAWN_FREELY, DRAWN_SD = 0.15, 0.02
 # The log odds against a ripple, and against an edge beyond the number of places that it could have.
@@ -77,18 +77,19 @@ def background_limits(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What keeps a baseline b a background: `rows @ b[points]` hardly exceeds `most`, in sds.
 
-    It does not sink below both the `dark` level and the data, where wings could fill the hole. Nor
+    It does not sink far below the data, or below the `dark` level, where wings could fill the hole. Nor
     does it draw the plain `maxima`: at each one's top and half heights, it lies little above its
     own chord between the two feet, as a share of the prominence.
     """
-    span, (height, hwhm) = np.ptp(y), np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])
+    y = ndimage.median_filter(y, 3, mode="mirror")
+    span, (height, hwhm) = np.ptp(y) or 1.0, np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])
     is_plain = height > PLAIN_SHARE * span
     across = maxima[CENTRE, is_plain, None] + np.outer(hwhm[is_plain], [-2, -1, 0, 1, 2])
     places = np.r_[np.linspace(x[0], x[-1], SAG_POINTS), across.ravel()]
     above_chord = np.c_[[-0.75, -0.5, -0.25], np.eye(3), [-0.25, -0.5, -0.75]]
     drawn = np.kron(np.diag(1 / height[is_plain]), above_chord) / DRAWN_SD
     rows = linalg.block_diag(-np.eye(SAG_POINTS) / (SAG_SD * span), drawn)
-    floor = min(dark, y.min()) / span - SAG_FREELY
+    floor = y.min() / span - np.clip((y.min() - dark) / span, *SAG_FREELY)
     most = np.repeat([-floor / SAG_SD, DRAWN_FREELY / DRAWN_SD], [SAG_POINTS, len(drawn)])
     return np.searchsorted(x, places).clip(max=len(x) - 1), rows, most
 

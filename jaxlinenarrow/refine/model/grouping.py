@@ -24,8 +24,8 @@ SURE_SHOULDER = 7.0
 # shared shape, if it is two, and if it is more or has a shape of its own.
 WITNESS_SDS, CLEAN, CROWDED, ODD = 3.0, 1.5, -0.5, -1.2
 # No witness rules out a flaw of one peak alone. The odds fall with a misfit below this share of the
-# peak, and steeply for lines within this many half widths, as a pedestal or a sharper top is.
-LARGE_FLAW, CONCENTRIC = 0.03, 0.65
+# peak, and steeply for lines within a half width, as a pedestal or a sharper top is.
+LARGE_FLAW = 0.03
 
 
 class Grouping(NamedTuple):
@@ -81,7 +81,7 @@ def grouping(fit: Fit) -> Grouping:
             # Only a white residual vouches for bands not being lopsided.
             has_own_width = fit.model.freedom[LOG_HWHM, 1 + np.array([main, line])].any()
             gap -= has_own_width and fit.problem.noise.neighbours != 0
-            odds -= np.log1p((CONCENTRIC / max(gap, 1e-3)) ** 8)
+            odds -= np.log1p(max(gap, 1e-3) ** -8)
         if seen[line] >= 1:
             odds = max(odds, 2 * np.log(seen[line]))
         chance[line] = special.expit(odds)

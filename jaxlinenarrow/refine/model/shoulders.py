@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 from scipy import ndimage
 
 from ...numerics.maxima import find_tops
-from ...prepare.artefacts import runs
 from .background import FLAWS, envelopes
 from .fit import Fit
 from .shapes import CENTRE, FLAT, LOG_HEIGHT, LOG_HWHM, profile
 
 # A line is no taller than its neighbours' flaws unless it is this many times their sd.
 CLEAR_OF_FLAWS = 2.5
-# Over a shoulder the slope turns by at least this share of its line's height over half width, and
-# between two shoulders it turns back by the second share.
-LEAST_TURN, LEAST_TURN_BACK = 0.04, 0.1
+# Over a shoulder the slope turns by at least this share of its line's height over half width.
+LEAST_TURN = 0.04
 # It also turns by more than a neighbour's flaws could make it, taken to be at least this large.
 LEAST_FLAW = 0.01
-# Curvature is measured over this many steps on each side, as nothing finer can be seen.
-CURVATURE_STEPS = 0.75
 # A line is far sharper, or far taller, than another from this factor.
 FAR = 4.0
 # A maximum is plain if the curve falls on both sides by this share of its height, and so many sds.
@@ -74,7 +68,11 @@ def hosts(fit: Fit) -> np.ndarray:
 
 def _looming(fit: Fit) -> np.ndarray:
     """(N, N): the envelope of each line at the centre of each other line of its sign."""
-    looming = envelopes(fit.lines[CENTRE], fit.lines)
+    lines = fit.lines.copy()  # one that lies beyond an end is no taller than what shows of it
+    is_beyond = (lines[CENTRE] < 0) | (lines[CENTRE] > fit.problem.x[-1])
+    shown = np.abs(fit.profiles.values[is_beyond]).max(axis=1)
+    lines[LOG_HEIGHT, is_beyond] = np.log(shown + np.finfo(float).tiny)
+    looming = envelopes(lines[CENTRE], lines)
     np.fill_diagonal(looming, 0)
     return looming * (fit.model.sign[:, None] == fit.model.sign[None])
 
@@ -108,13 +106,13 @@ class _Curvature:
         hwhm = np.exp(lines[LOG_HWHM])
         lines[FLAT] = 0  # a slit's corners are no shoulders
         x = np.sort((lines[CENTRE, :, None] + np.outer(hwhm, np.linspace(-2.5, 2.5, 51))).ravel())
-        reach = CURVATURE_STEPS * np.interp(x, axis, np.gradient(axis))
+        reach = np.interp(x, axis, np.gradient(axis))  # nothing finer than a step can be seen
         left, middle, right = np.hsplit(profile(np.r_[x - reach, x, x + reach], lines), 3)
         self._each, self._step = (2 * middle - left - right) / reach[None] ** 2, np.gradient(x)
         self._ground = -np.interp(x, axis, np.gradient(np.gradient(fit.smooth, axis), axis))
         self._slope = np.exp(lines[LOG_HEIGHT]) / hwhm
-        others = envelopes(lines[CENTRE], lines) / hwhm[:, None] * (1 - np.eye(len(hwhm)))
-        flaws = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW) * others.max(axis=0)
+        others = np.max(_looming(fit) / hwhm[: fit.model.count, None], axis=0)
+        flaws = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW) * np.resize(others, len(hwhm))
         self._least_turn = LEAST_TURN * self._slope + flaws
         self._stated = np.searchsorted(x, lines[CENTRE, : fit.problem.stated.count])
 
@@ -125,7 +123,7 @@ class _Curvature:
         """
         each = self._each * np.resize(among, len(self._each))[:, None]
         whole = each.sum(axis=0) + np.minimum(way * self._ground, 0)
-        labels, count = ndimage.label(self._concave(whole, each))
+        labels, count = ndimage.label(whole > 0)
         own = each[np.arange(len(self._stated)), self._stated]
         is_major = FAR * own > each[:, self._stated].max(axis=0)
         numbers = np.setdiff1d(1 + np.arange(count), labels[self._stated[is_major]])
@@ -133,13 +131,3 @@ class _Curvature:
         leads, seen = np.argmax(each @ stretches, axis=0), np.zeros(len(each))
         np.maximum.at(seen, leads, whole @ stretches / self._least_turn[leads])
         return seen[: len(among)]
-
-    def _concave(self, whole: np.ndarray, each: np.ndarray) -> np.ndarray:
-        """Where the curve is concave, or between two such stretches turns too little to be seen."""
-        is_concave = whole > 0
-        stretches = runs(is_concave)
-        slopes = [self._slope[np.argmax(each[:, run] @ self._step[run])] for run in stretches]
-        for (before, after), pair in zip(pairwise(stretches), pairwise(slopes), strict=True):
-            gap = slice(before.stop, after.start)
-            is_concave[gap] = -whole[gap] @ self._step[gap] < LEAST_TURN_BACK * min(pair)
-        return is_concave

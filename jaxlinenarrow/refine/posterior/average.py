@@ -15,7 +15,7 @@ from scipy import special
 from ...prepare.clear_lines import CLEAR_SDS
 from ..model.fit import Fit
 from ..model.grouping import Grouping, grouping
-from ..model.measures import FWHM, HEIGHT, TOP
+from ..model.measures import AREA, FWHM, HEIGHT, TOP
 from ..model.shapes import LOG_HEIGHT
 from ..search.climb import Found
 from ..search.optimise import Held, settle
@@ -23,8 +23,8 @@ from ..search.rounds import NEGLIGIBLE, Rival
 from .peaks import Peaks
 from .truncation import SWEEPS
 
-# A peak differs between readings if a value moves by this many sds.
-MOVED_SDS = 0.5
+# A peak differs between readings if a value moves by this many sds, or its area by this share.
+MOVED_SDS, MOVED_AREA = 0.5, 0.05
 
 
 @dataclass(eq=False)
@@ -213,7 +213,7 @@ def _compared(
     for serial in ours.keys() & set(other.serials):
         first, second = ours[serial], other.serials.index(serial)
         moved = np.abs(best.values[:4, first] - other.values[:4, second])
-        if np.any(moved > MOVED_SDS * best.sd[:4, first]):
+        if np.any(moved > MOVED_SDS * best.sd[:4, first]) or moved[AREA] > MOVED_AREA:
             reading.replaces[first] = second
     gone = [ours[serial] for serial in sorted(ours.keys() - set(other.serials))]
     new = [theirs[serial] for serial in sorted(theirs.keys() - set(best.serials))]

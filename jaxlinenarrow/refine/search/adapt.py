@@ -42,7 +42,10 @@ class Learner:
         flawed = Fit(problem, replace(fit.model, flaw=max(fit.model.flaw - 1, 2)))
         exact = flawed.rescaled(fit.model.suppleness, 0)
         if exact.promise > rescale(flawed, Held.SUPPLENESS).promise:
-            return settle(problem, exact.model, held=held)
+            exact = settle(problem, exact.model, held=held)
+            # A discrepancy that was not needed has taken the slow part of correlated noise.
+            is_biased = fit.model.flaw and problem.noise.neighbours
+            return self.adapted(exact, held) if is_biased else exact
         flaw = fit.model.flaw or len(FLAWS) // 2
         for _ in FLAWS:  # the roughness that goes with a flaw hides much smaller ones
             fit = rescale(

@@ -16,13 +16,13 @@ from ..model.lines import Model
 from ..model.priors import FLAW_COST
 from ..model.problem import cholesky, solve
 from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
-from ..model.shoulders import FAR, visibility
+from ..model.shoulders import FAR
 from .edges import edges_in_residual
 from .moves import Move
 from .optimise import Held, rescale
 
-# The baseline can bend over a half width of this share of the axis. It may have a hump that makes
-# a shoulder only from the second, or if its height is under the third share of the baseline's range.
+# The baseline can bend over a half width of this share of the axis. A hump in it is wider than the
+# second share, runs off an end, or is lower than the third share of the baseline's own range.
 BROAD_SHARE, VAST_SHARE, SLIGHT_SHARE = 1 / 60, 0.06, 0.1
 # The log odds against a hump, and the prior sd of its shift in half widths and of its log width.
 HUMP_COST, HUMP_SLACK = 2.0, 0.3
@@ -73,7 +73,7 @@ def humps(fit: Fit) -> Iterator[Move]:
         return
     room = np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
     is_slight = np.exp(fit.lines[LOG_HEIGHT]) < SLIGHT_SHARE * np.ptp(fit.background)
-    for line in np.flatnonzero(may & ((hwhm > room) | is_slight | (visibility(fit) < 1))):
+    for line in np.flatnonzero(may & ((hwhm > room) | is_slight)):
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
         terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
         span = centre[line] - hwhm[line], centre[line] + hwhm[line]

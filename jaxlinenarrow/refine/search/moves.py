@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.background import FLAWS
 from ..model.fit import Fit
-from ..model.grouping import as_one
+from ..model.grouping import as_one, grouping
 from ..model.lines import Model
 from ..model.priors import COUNT_RATIO, LOG_SQRT_2PI, MULTIPLET_REACH, OWN, separation
 from ..model.shapes import (
@@ -23,7 +23,6 @@ from ..model.shapes import (
     ROWS,
     TAIL,
 )
-from ..model.shoulders import hosts
 
 # Lines within this `separation` of each other interfere.
 NEIGHBOURHOOD = 2.5
@@ -113,10 +112,10 @@ def deaths(fit: Fit) -> Iterator[Move]:
 
 
 def mergers(fit: Fit) -> Iterator[Move]:
-    """The lines that hide under another may be its tail."""
-    host, lines, stated = hosts(fit), fit.lines, fit.problem.stated.count
+    """The lines that hide under another, or make only a faint shoulder on it, may be its tail."""
+    host, lines, stated = grouping(fit).host, fit.lines, fit.problem.stated.count
     for line in range(stated, fit.model.count):
-        members = np.flatnonzero(host == line)
+        members = np.flatnonzero((host == line) | (np.arange(len(host)) == line))
         if len(members) > 1 and fit.problem.prior.follows(fit.model.count)[TAIL, line]:
             apply = partial(merged, lines[:, members], fit.model.serial[members], True)
             yield Move("tail", 0.0, lines[CENTRE, line], np.exp(lines[LOG_HWHM, line]), apply)

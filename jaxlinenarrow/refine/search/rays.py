@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...prepare.artefacts import runs
-from ...prepare.spikes import abrupt_points, least_neighbour_product
+from ...prepare.spikes import least_neighbour_product
 from ..model.background import FLAWS, Feature
 from ..model.fit import Fit
 from ..model.lines import Model
@@ -47,9 +47,9 @@ def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
     bends = np.abs(np.diff(np.pad(fit.signal, 1, mode="edge"), 2))
     doubt = sd + FLAWS[-1] * ndimage.maximum_filter1d(bends, 3)
     for way in (1, -1):
-        is_abrupt = abrupt_points(way * left, doubt, fit.problem.narrowest_fwhm)
         for run in runs(way * left > RAY_SDS * doubt):
-            if is_abrupt[run].any() and run.stop - run.start <= LONGEST_RAY:
+            is_short = run.stop - run.start <= LONGEST_RAY
+            if is_short and _is_abrupt(way * left, run, np.inf, fit.problem.narrowest_fwhm):
                 feature, gain = _weighed(fit, run, left[run], sd[run])
                 gain += np.sum((left[run] / sd[run]) ** 2) / 2
                 yield Move("ray", gain, *feature.place, partial(Model.featuring, added=(feature,)))
@@ -87,7 +87,8 @@ def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
 
 def _is_abrupt(excess: np.ndarray, run: slice, sd: float, narrowest_fwhm: float) -> bool:
     """Whether a run over a known ground has a top that is abrupt, or a point that clearly is."""
-    values = np.pad(excess, 1, mode="reflect")[run.start : run.stop + 2].clip(0)
+    before, after = (excess[i] if 0 <= i < len(excess) else 0 for i in (run.start - 1, run.stop))
+    values = np.r_[before, excess[run], after].clip(0)
     margin = np.where(values[1:-1] == values.max(), 0, sd)
     product = (values[:-2] + margin) * (values[2:] + margin)
     return bool(np.any(product < least_neighbour_product(values[1:-1], narrowest_fwhm)))
