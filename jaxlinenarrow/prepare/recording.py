@@ -82,11 +82,12 @@ def _flickers(is_zero: np.ndarray) -> bool:
 
 
 def _falls_into(gaps: np.ndarray, y: np.ndarray) -> bool:
-    """Whether the values at least halve on their way into most gaps, as a baseline's do not."""
+    """Whether the values halve on their way into most gaps, without levelling off as they near."""
     edges, inward = np.r_[gaps, gaps + 1], np.repeat([-1, 1], len(gaps))
     steps = np.arange(LEVEL_POINTS // 2)[None]
     before = y[np.clip(edges[:, None] + inward[:, None] * steps, 0, len(y) - 1)]
-    return bool(np.median(before.max(axis=1) / y[edges]) > 2)
+    falls = np.median(np.diff(np.log(before), axis=1), axis=0)
+    return bool(falls.sum() > np.log(2) and falls[0] > falls.mean() / 2)
 
 
 def _has_level(y: np.ndarray) -> bool:

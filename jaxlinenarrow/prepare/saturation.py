@@ -18,6 +18,8 @@ FLAT_SHARE, STEEP = 0.01, 0.3
 PLATEAU_POINTS, PLATEAU_SHARE, CEILING_SHARE = 5, 0.45, 0.25
 # It is no line's own top if it scatters so many times more than the flanks do.
 ROUGHER = 4.0
+# Stray light has then lowered all that is above this share of its height.
+KNEE = 0.4
 # The shares of its height between which a flank is measured.
 FLANK_LEVELS = np.array([0.95, 0.75, 0.55, 0.15])
 
@@ -77,7 +79,7 @@ def _rough_plateau(y: np.ndarray, middle: int) -> np.ndarray:
     lower = [each[int(at[1]) : int(at[3]) + 2] for each, at in zip(flanks, crossings, strict=True)]
     roughness = np.abs(np.concatenate([np.diff(each, 4) for each in lower])) / np.sqrt(70)
     if len(roughness) and scatter > ROUGHER * np.mean(roughness):
-        none[_run_at(y > FLANK_LEVELS[2] * height, middle)] = True  # the knee is lowered too
+        none[_run_at(y > KNEE * height, middle)] = True
     elif falls[0] < falls[1]:
         none[inner[0] : inner[-1] + 1] = True
     return none

@@ -1,4 +1,4 @@
-"""Which of the peaks that a fit has found a model's names can label, and whether they could swap."""
+"""Which of a fit's peaks a model's names can label, and whether they could change places."""
 
 from __future__ import annotations
 

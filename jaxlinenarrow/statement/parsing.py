@@ -186,6 +186,6 @@ def _refuse_circles(statement: Statement) -> None:
         steps = ", which needs ".join(".".join(key) for key in circle[1:])
         with blame(statement.source, "peaks", *tied):
             raise InputError(
-                f"The ties and bounds form a circle: {'.'.join(circle[0])} needs {steps}. Leave one of them "
-                "free, or bound it by numbers."
+                f"The ties and bounds form a circle: {'.'.join(circle[0])} needs {steps}. Leave "
+                "one of them free, or bound it by numbers."
             ) from None

@@ -24,7 +24,7 @@ class Bounds(NamedTuple):
 
 
 class RelativeBound(NamedTuple):
-    """An end of a quantity's bounds that depends on other quantities. `side` is -1 for the lower."""
+    """An end of a quantity's bounds that depends on others. `side` is -1 for the lower, or 1."""
 
     quantity: str
     side: int

@@ -1,9 +1,6 @@
 """The likelihood, the evidence and the draws, each against a slower way to the same number."""
 
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import linalg, signal, special, stats
 
@@ -14,7 +11,6 @@ from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.refine import refine
 from jaxlinenarrow.refine.model.fit import Fit
 from jaxlinenarrow.refine.model.noise import Noise, estimate
-from jaxlinenarrow.refine.posterior.cross_check import lost_maxima, resting_on_misfit
 from jaxlinenarrow.refine.posterior.nuts import potential
 from jaxlinenarrow.refine.posterior.truncation import truncated_normal
 
@@ -109,21 +105,3 @@ def test_nuts_agrees_with_laplaces_intervals():
         first, second = (r.peaks[f"{name}_high"] - r.peaks[f"{name}_low"] for r in (laplace, nuts))
         np.testing.assert_allclose(second, first, rtol=0.35, err_msg=name)
         assert ((nuts.peaks[name] - laplace.peaks[name]).abs() < 0.15 * first).all()
-
-
-def test_a_maximum_that_no_peak_explains_is_pointed_at():
-    data = prepare(SPECTRUM, Options())
-    assert not list(lost_maxima(data, data.used, np.array([70.0, 130]), np.array([8.0, 14])))
-    (caution,) = lost_maxima(data, data.used, np.array([70.0]), np.array([8.0]))
-    ((low, high),) = caution.places
-    assert 115 < low < 130 < high < 145
-    assert not list(lost_maxima(replace(data, y=0 * data.y), data.used, *np.zeros((2, 0))))
-
-
-def test_a_peak_no_taller_than_the_misfit_beside_it_is_pointed_at():
-    x = np.arange(200.0)
-    peaks = pd.DataFrame({"location": [50, 150], "fwhm": 10, "height": [12, 100]})
-    (caution,) = resting_on_misfit(x, 10 * np.sin(x / 5), np.ones(200), peaks)
-    ((low, high),) = caution.places
-    assert low < 50 < high < 100
-    assert not list(resting_on_misfit(x, np.sin(x / 5), np.ones(200), peaks))

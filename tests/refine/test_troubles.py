@@ -76,7 +76,8 @@ def test_single_counts_are_no_peaks(background):
 def test_a_ray_is_left_out_whole():
     result, _ = fitted("five_pixel_cosmic_ray")
     assert np.flatnonzero(~result.curves["used"].to_numpy()).tolist() == [420, 421, 422, 423, 424]
-    assert result.diagnostics.warnings == ()
+    (warning,) = result.diagnostics.warnings  # it is as wide as a band can be
+    assert "despike" in warning
 
 
 @pytest.mark.parametrize(

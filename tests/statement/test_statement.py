@@ -171,3 +171,17 @@ def test_a_k_alpha_partner_obeys_braggs_law():
 def test_an_anode_is_refused_on_an_axis_that_is_no_angle():
     with pytest.raises(jln.InputError, match="2-theta"):
         jln.fit(10 * X, Y, companion="Cu Ka")
+
+
+@pytest.mark.parametrize(
+    "known", [{"units": ("eV", "")}, {"units": ("1/Å", "")}, {"labels": ("Binding energy", "")}]
+)
+def test_an_anode_is_refused_on_an_axis_whose_unit_or_label_is_no_angle(known):
+    with pytest.raises(jln.InputError, match="2-theta"):
+        jln.fit(jln.Spectrum(X / 4, Y, **known), companion="Cu Ka")
+
+
+@pytest.mark.parametrize("unit", ["", "deg", "°", "2theta (degrees)"])
+def test_an_anode_suits_any_spelling_of_an_angle(unit):
+    spectrum = jln.Spectrum(X / 4, Y, units=(unit, ""), labels=("Position", ""))
+    assert jln.fit(spectrum, companion="Cu Ka", preset="fast").peaks.empty

@@ -1,4 +1,4 @@
-"""Checks that share nothing with the model: they see the data as given, the table and the curves."""
+"""Checks that share nothing with the model: they see the data as given, and the result."""
 
 from __future__ import annotations
 

@@ -77,9 +77,9 @@ def background_limits(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What keeps a baseline b a background: `rows @ b[points]` hardly exceeds `most`, in sds.
 
-    It does not sink far below the data, or below the `dark` level, where wings could fill the hole. Nor
-    does it draw the plain `maxima`: at each one's top and half heights, it lies little above its
-    own chord between the two feet, as a share of the prominence.
+    It does not sink far below the data, where the wings of lines could fill the hole. Nor does it
+    draw the plain `maxima`: at each one's top and half heights, it lies little above its own chord
+    between the two feet, as a share of the prominence.
     """
     y = ndimage.median_filter(y, 3, mode="mirror")
     span, (height, hwhm) = np.ptp(y) or 1.0, np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])

@@ -18,8 +18,9 @@ from .shoulders import FAR, nearest_hosts, visibility
 
 # The log odds that a hidden line is real: when nothing speaks for it, and at the most.
 HIDDEN_ODDS, BEST_ODDS = -1.7, 5.0
-# The odds of a shoulder are the square of its `visibility`, up to this, from which it is sure.
-SURE_SHOULDER = 7.0
+# The odds that a shoulder is a peak are its `visibility`, squared if the lines have exact shapes and
+# the noise is white. From these log odds it is sure.
+SURE_ODDS = 4.0
 # What each peak adds that would show the same flaw at this many sds: if it is one line of the
 # shared shape, if it is two, and if it is more or has a shape of its own.
 WITNESS_SDS, CLEAN, CROWDED, ODD = 3.0, 1.5, -0.5, -1.2
@@ -49,10 +50,9 @@ class Grouping(NamedTuple):
 def grouping(fit: Fit) -> Grouping:
     """Weigh each hidden line by the peaks that would have shown it, were it a flaw of shape."""
     seen, own, lines = visibility(fit), np.arange(fit.model.count), fit.lines
-    parent, chance = (
-        np.where(seen < SURE_SHOULDER, nearest_hosts(fit, seen), own),
-        np.ones(len(own)),
-    )
+    is_imperfect = bool(fit.model.flaw or fit.problem.noise.neighbours)
+    shown = np.log(np.maximum(seen, 1)) * (1 if is_imperfect else 2)
+    parent, chance = np.where(shown < SURE_ODDS, nearest_hosts(fit, seen), own), np.ones(len(own))
     host = np.where(seen < 1, parent, own)
     if not len(hidden := np.flatnonzero(parent != own)):
         return Grouping(parent, chance, host != own)
@@ -70,7 +70,7 @@ def grouping(fit: Fit) -> Grouping:
         blurred = np.minimum(np.exp(2 * (pair[LOG_HWHM] - lines[LOG_HWHM])), 1)
         tells = (misfit * strength * blurred > WITNESS_SDS) | (is_alike & is_alike[main])
         votes = says[tells & (own != main)].sum()
-        if fit.model.flaw and belongs[main].sum() > 2:  # it takes several lines to mend this shape
+        if is_imperfect and belongs[main].sum() > 2:  # it takes several lines to mend this shape
             votes = min(votes, 0)
         if is_alike[main]:
             odds = min(HIDDEN_ODDS + votes + CLEAN * (votes > 0), BEST_ODDS)
@@ -83,7 +83,7 @@ def grouping(fit: Fit) -> Grouping:
             gap -= has_own_width and fit.problem.noise.neighbours != 0
             odds -= np.log1p(max(gap, 1e-3) ** -8)
         if seen[line] >= 1:
-            odds = max(odds, 2 * np.log(seen[line]))
+            odds = max(odds, shown[line])
         chance[line] = special.expit(odds)
     return Grouping(parent, chance, host != own)
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ...words.choices import Shape
+from .background import FLAWS
 from .lines import Model
 from .shapes import (
     CENTRE,
@@ -77,7 +78,8 @@ CLOSEST = 0.45, 0.15
 # multiplets, where they are half-normal with this sd in half widths.
 MULTIPLET_SHARE, MULTIPLET_REACH = 0.4, 0.8
 # The log odds against lines that depart from every shape, and against a step under them.
-FLAW_COST = 3.0
+# Each size of departure beyond the second figure costs as much again, as it can hide a plain line.
+FLAW_COST, LARGE_FLAW = 3.0, 0.01
 # Those against there being cosmic rays, for each point of the shortest: long ones come with others.
 FIRST_RAY_COST = 1.5
 
@@ -202,8 +204,9 @@ class Prior:
         sign = model.sign[self.stated :]
         count = len(sign) * np.log(COUNT_RATIO / self.length) + special.gammaln(len(sign) + 1)
         count -= len(sign) * np.log(2) if self.dips else DIP_COST * np.sum(sign < 0)
-        background = sum(each.log_prior for each in model.features) - FLAW_COST * (model.flaw > 0)
-        background -= FLAW_COST * (model.shirley > 0)
+        background = sum(each.log_prior for each in model.features)
+        background -= FLAW_COST * ((model.flaw > 0) + (model.shirley > 0))
+        background -= FLAW_COST * np.sum(FLAWS[: model.flaw + 1] > LARGE_FLAW)
         if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
             background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))

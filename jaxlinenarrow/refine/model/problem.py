@@ -131,7 +131,8 @@ class Problem:
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return background_limits(self.x, self.y, self.dark, self.maxima)
+        dark = self.y.min() if self.form == "shirley" else self.dark  # that one meets the ends
+        return background_limits(self.x, self.y, dark, self.maxima)
 
     def term_sd(self, model: Model, features: tuple[Feature, ...]) -> np.ndarray:
         """The prior sd of each linear term."""

@@ -110,10 +110,9 @@ class _Curvature:
         left, middle, right = np.hsplit(profile(np.r_[x - reach, x, x + reach], lines), 3)
         self._each, self._step = (2 * middle - left - right) / reach[None] ** 2, np.gradient(x)
         self._ground = -np.interp(x, axis, np.gradient(np.gradient(fit.smooth, axis), axis))
-        self._slope = np.exp(lines[LOG_HEIGHT]) / hwhm
-        others = np.max(_looming(fit) / hwhm[: fit.model.count, None], axis=0)
-        flaws = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW) * np.resize(others, len(hwhm))
-        self._least_turn = LEAST_TURN * self._slope + flaws
+        self._least_turn = LEAST_TURN * np.exp(lines[LOG_HEIGHT]) / hwhm
+        flaw = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW)
+        self._flawed_turn = flaw * _looming(fit) / hwhm[: fit.model.count, None]
         self._stated = np.searchsorted(x, lines[CENTRE, : fit.problem.stated.count])
 
     def shoulders(self, among: np.ndarray, way: int) -> np.ndarray:
@@ -129,5 +128,6 @@ class _Curvature:
         numbers = np.setdiff1d(1 + np.arange(count), labels[self._stated[is_major]])
         stretches = self._step[:, None] * (labels[:, None] == numbers[None])
         leads, seen = np.argmax(each @ stretches, axis=0), np.zeros(len(each))
-        np.maximum.at(seen, leads, whole @ stretches / self._least_turn[leads])
+        least = self._least_turn + np.resize(self._flawed_turn[among].max(axis=0), len(each))
+        np.maximum.at(seen, leads, whole @ stretches / least[leads])
         return seen[: len(among)]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft
 
+from ...prepare.clear_lines import PLAIN_SHARE
 from ..model.background import RARE, Feature
 from ..model.fit import Fit
 from ..model.lines import Model
@@ -22,7 +23,7 @@ from .moves import Move
 from .optimise import Held, rescale
 
 # The baseline can bend over a half width of this share of the axis. A hump in it is wider than the
-# second share, runs off an end, or is lower than the third share of the baseline's own range.
+# second share, runs off an end, or is slight: not plain, or under the third share of its range.
 BROAD_SHARE, VAST_SHARE, SLIGHT_SHARE = 1 / 60, 0.06, 0.1
 # The log odds against a hump, and the prior sd of its shift in half widths and of its log width.
 HUMP_COST, HUMP_SLACK = 2.0, 0.3
@@ -61,19 +62,21 @@ def additions(fit: Fit) -> Iterator[Move]:
 
 def humps(fit: Fit) -> Iterator[Move]:
     """Let the baseline be supple where a broad line lies under far sharper ones, and drop it."""
-    problem, (centre, _, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
+    problem, (centre, log_height, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
     hwhm, length = np.exp(log_hwhm), problem.prior.length
     may = (hwhm > BROAD_SHARE * length) & (hwhm > FAR * hwhm.min(initial=np.inf))
     may[: problem.stated.count] = False
-    # It is a band, or part of one, if the data have a maximum of about its width there.
-    place, reach = problem.maxima[CENTRE][None], np.exp(problem.maxima[LOG_HWHM])[None]
-    is_near = np.abs(place - centre[:, None]) < hwhm[:, None] + 2 * reach
-    may &= ~np.any(is_near & (FAR * reach > hwhm[:, None]), axis=1)
+    is_vast = hwhm > np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
     if problem.form is not True or not may.any():
         return
-    room = np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
-    is_slight = np.exp(fit.lines[LOG_HEIGHT]) < SLIGHT_SHARE * np.ptp(fit.background)
-    for line in np.flatnonzero(may & ((hwhm > room) | is_slight)):
+    plain = PLAIN_SHARE * np.ptp(problem.y)
+    may &= is_vast | (np.exp(log_height) < max(SLIGHT_SHARE * np.ptp(fit.background), plain))
+    # It is a band, or part of one, if the data have a maximum of about its width there.
+    place, (prominence, reach) = problem.maxima[CENTRE, None], np.exp(problem.maxima[1:, None])
+    is_band = np.abs(place - centre[:, None]) < hwhm[:, None] + 2 * reach
+    is_band &= FAR * reach > hwhm[:, None]
+    is_band &= ~is_vast[:, None] | (prominence > plain)
+    for line in np.flatnonzero(may & ~is_band.any(axis=1)):
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
         terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
         span = centre[line] - hwhm[line], centre[line] + hwhm[line]

@@ -188,7 +188,7 @@ class Search:
         """The better of a fit, and what a search finds from a start with a scale held lower."""
         if start.score > fit.score - SURE_GAIN:  # that scale hides too little to be a line
             return fit
-        trial = self.climber.climb(start, FEW_ROUNDS, held, LIKELY_GAIN)
+        trial = self.climber.climb(start, 2 * FEW_ROUNDS, held, LIKELY_GAIN)
         return fit if trial is start else self._better(fit, settle(trial.problem, trial.model))
 
     def _better(self, first: Fit, second: Fit, toll: float = 0.0) -> Fit:

@@ -1,4 +1,4 @@
-"""Edges, where the baseline turns sharply: a filter's, a detector's end, a splice or a threshold."""
+"""Edges, where the baseline turns sharply: a filter's, a detector's end or a splice."""
 
 from __future__ import annotations
 
@@ -50,6 +50,7 @@ def _lasting_rises(y: np.ndarray, sd: np.ndarray, length: int) -> np.ndarray:
     fine, smooth = (
         ndimage.median_filter(y, size, mode="mirror") for size in (3, length // 4 * 2 + 3)
     )
+    ground = ndimage.grey_opening(smooth, 2 * length + 1)  # without the sharper lines
     start, span = np.arange(len(y) - (PERSISTS + 1) * length), PERSISTS * length
 
     def extremes(values: np.ndarray, first: int, count: int) -> list[np.ndarray]:
@@ -59,10 +60,10 @@ def _lasting_rises(y: np.ndarray, sd: np.ndarray, length: int) -> np.ndarray:
         return [each(padded, count, origin=origin)[start + first + span] for each in filters]
 
     foot, top, noise = smooth[start], smooth[start + length], sd[start + length]
-    rise, (low, high) = top - foot, extremes(smooth, -span, span + 1)
+    rise, (low, high) = top - foot, extremes(ground, -span, span + 1)
     is_edge = rise > np.maximum(CLEAR_SDS * noise / np.sqrt(length // 4 + 1), FAINTEST * np.ptp(y))
     is_edge &= high - low < LEVEL * rise
-    low, high = extremes(smooth, length, span + 1)
+    low, high = extremes(ground, length, span + 1)
     is_edge &= (low > foot + rise / 2) & (high < top + rise)
     low, high = extremes(smooth, length, 2 * length + 1)
     is_edge &= high - low < LEVEL * rise + 4 * noise / np.sqrt(length // 4 + 1)

@@ -28,6 +28,8 @@ from ..model.shapes import (
 NEIGHBOURHOOD = 2.5
 # To first order a change of shape shows only part of its worth, so it is tried as if so much more.
 SHAPE_FAVOUR = 2.0
+# A shoulder that is less likely than this to be a peak may be a tail.
+FAINT_SHOULDER = 0.9
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
 
@@ -113,9 +115,10 @@ def deaths(fit: Fit) -> Iterator[Move]:
 
 def mergers(fit: Fit) -> Iterator[Move]:
     """The lines that hide under another, or make only a faint shoulder on it, may be its tail."""
-    host, lines, stated = grouping(fit).host, fit.lines, fit.problem.stated.count
+    (host, chance, hides), lines, stated = grouping(fit), fit.lines, fit.problem.stated.count
+    is_part = hides | (chance < FAINT_SHOULDER)
     for line in range(stated, fit.model.count):
-        members = np.flatnonzero((host == line) | (np.arange(len(host)) == line))
+        members = np.flatnonzero(((host == line) & is_part) | (np.arange(len(host)) == line))
         if len(members) > 1 and fit.problem.prior.follows(fit.model.count)[TAIL, line]:
             apply = partial(merged, lines[:, members], fit.model.serial[members], True)
             yield Move("tail", 0.0, lines[CENTRE, line], np.exp(lines[LOG_HWHM, line]), apply)
@@ -146,8 +149,7 @@ def merged(pair: np.ndarray, serials: np.ndarray, tailing: bool, model: Model) -
 def splits(fit: Fit) -> Iterator[Move]:
     """A line that is unlike the others may be two that are like them."""
     lines, model = fit.lines, fit.model
-    if model.flaw >= len(FLAWS) - 2:  # the two could not be told from so large a flaw
-        return
+    is_flawed = model.flaw >= len(FLAWS) - 2  # only a flat top can then be told from two lines
     freedom, (odds, moved, _) = model.freedom[:, 1:], (each[LOG_HWHM, 1:] for each in fit.options)
     is_plain, shared = freedom.sum(axis=0) == 0, model.values[LOG_HWHM, 0]
     apart = separation(lines, lines)[np.ix_(is_plain, is_plain)]
@@ -157,7 +159,7 @@ def splits(fit: Fit) -> Iterator[Move]:
     for line in range(fit.problem.stated.count, model.count):
         is_wider = odds[line, 1] > -2 and 0 < moved[line, 1] < np.log(2)
         as_twins = widths_agree and (is_wider or (has_twins and is_plain[line]))
-        if not as_twins and not freedom[FLAT:, line].any():
+        if not (freedom[FLAT, line] if is_flawed else as_twins or freedom[FLAT:, line].any()):
             continue
         narrower = shared if as_twins else lines[LOG_HWHM, line] - 0.15
         way = np.sign(lean[line]) * (abs(lean[line]) > 0.02)

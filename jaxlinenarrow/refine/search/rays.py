@@ -1,6 +1,7 @@
 """Moves that take a few points for a cosmic ray or dead pixels, or such points for a line.
 
-Only a run with an abrupt point, as `prepare.spikes` defines it, can be a ray. The evidence decides.
+A run can be a ray only if no line could give it: it has an abrupt point, as `prepare.spikes`
+defines that, or it is jagged. The evidence then decides.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -22,6 +24,18 @@ from .moves import Move, price, with_lines
 
 # A ray spoils at most so many points, each by at least so many sds, and each at this log cost.
 LONGEST_RAY, RAY_SDS, RAY_POINT_COST = 7, 3.0, 0.8
+# So many smooth runs that are as sharp show that a jagged one may be a multiplet.
+SHARP_LINES = 2
+
+
+class Track(NamedTuple):
+    """A run of points, their `excess` over the rest of the fit, and the lines that draw it."""
+
+    run: slice
+    excess: np.ndarray
+    near: np.ndarray
+    is_abrupt: bool
+    is_jagged: bool
 
 
 def ray(x: np.ndarray, points: np.ndarray, excess: np.ndarray) -> Feature:
@@ -56,33 +70,44 @@ def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
 
 
 def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
-    """Sharp lines whose points, as measured, are too abrupt for light."""
-    x, centre = fit.problem.x, fit.lines[CENTRE]
+    """Sharp lines whose points are too abrupt for light, or jagged where no lines are so sharp."""
+    left = fit.problem.y - fit.mean + fit.parts["discrepancy"]
+    others, tracks = [each for each in fit.features if each.kind == "ray"], _tracks(fit, left, sd)
+    is_smooth = [not (each.is_abrupt or each.is_jagged) for each in tracks]
+    for run, excess, near, is_abrupt, is_jagged in tracks:
+        if not (is_abrupt or (is_jagged and sum(is_smooth) < SHARP_LINES)):
+            continue
+        around = slice(max(run.start - 1, 0), run.stop + 1)
+        feature, gain = _weighed(fit, run, excess, sd[run])
+        after = np.where(feature.terms.any(axis=0), 0, fit.profiles.values[near].sum(axis=0) + left)
+        gain += np.sum(((left**2 - after**2) / sd**2)[around]) / 2
+        z = np.exp(fit.lines[LOG_HEIGHT, near]) / sd[run].mean()
+        gain += price(fit, fit.lines[:FRACTION, near], z).sum()
+        low, high = feature.span
+        inside = tuple(f for f in others if low <= f.span[0] and f.span[1] <= high)
+        gain += sum(len(f.terms) * RAY_SDS - f.log_prior for f in inside)
+        apply = partial(_as_ray, feature, inside, fit.model.serial[near])
+        yield Move("line to ray", max(gain, 0), *feature.place, apply)
+
+
+def _tracks(fit: Fit, left: np.ndarray, sd: np.ndarray) -> list[Track]:
+    """The run of points that each sharp line, with those beside it, raises above the rest."""
+    x, centre, found = fit.problem.x, fit.lines[CENTRE], {}
     across = 2 * np.exp(fit.lines[LOG_HWHM]) / np.interp(centre, x, np.gradient(x))
     is_sharp = (across < LONGEST_RAY) & (np.arange(len(across)) >= fit.problem.stated.count)
-    left = fit.problem.y - fit.mean + fit.parts["discrepancy"]
-    others = [each for each in fit.features if each.kind == "ray"]
     for line in np.flatnonzero(is_sharp):
         near = is_sharp & (np.abs(centre - centre[line]) < LONGEST_RAY)
         own, middle = fit.profiles.values[near].sum(axis=0), np.abs(x - centre[line]).argmin()
         excess = fit.model.sign[line] * (own + left + fit.parts["rays"])
         stands = runs(excess > RAY_SDS * sd + FLAWS[len(FLAWS) // 2] * np.abs(own[middle]))
         for run in (each for each in stands if each.start <= middle < each.stop):
-            track, around = excess[run], slice(max(run.start - 1, 0), run.stop + 1)
-            is_long = len(track) > LONGEST_RAY * min(near.sum(), 2)
+            is_short = run.stop - run.start <= LONGEST_RAY
             is_abrupt = _is_abrupt(excess, run, sd[middle], fit.problem.narrowest_fwhm)
-            if is_long or not (is_abrupt or _is_jagged(track, sd[run])):
-                continue
-            feature, gain = _weighed(fit, run, fit.model.sign[line] * track, sd[run])
-            after = np.where(feature.terms.any(axis=0), 0, own + left)
-            gain += np.sum(((left**2 - after**2) / sd**2)[around]) / 2
-            z = np.exp(fit.lines[LOG_HEIGHT, near]) / sd[middle]
-            gain += price(fit, fit.lines[:FRACTION, near], z).sum()
-            low, high = feature.span
-            inside = tuple(f for f in others if low <= f.span[0] and f.span[1] <= high)
-            gain += sum(len(f.terms) * RAY_SDS - f.log_prior for f in inside)
-            apply = partial(_as_ray, feature, inside, fit.model.serial[near])
-            yield Move("line to ray", max(gain, 0), *feature.place, apply)
+            is_abrupt &= is_short or (near.sum() > 1 and run.stop - run.start <= 2 * LONGEST_RAY)
+            is_jagged = is_short and _is_jagged(excess[run], sd[run])
+            signed = fit.model.sign[line] * excess[run]
+            found[run.start, run.stop] = Track(run, signed, near, is_abrupt, is_jagged)
+    return list(found.values())
 
 
 def _is_abrupt(excess: np.ndarray, run: slice, sd: float, narrowest_fwhm: float) -> bool:

@@ -91,7 +91,8 @@ def as_plain(fit: Fit) -> Model | None:
     crowding = np.sum(separation(fit.lines, fit.lines) < 1.5 * NEIGHBOURHOOD) - model.count
     is_odd = model.flaw or model.freedom[FLAT:].any() or model.freedom[FRACTION, 1:].any()
     # With few lines to share it, a marked slit or tail is as likely to be a blend.
-    is_marked = (fit.lines[FLAT] > 0.3) | (np.abs(fit.shapes.top) > 0.05)
+    is_flat = fit.lines[FLAT] > 0.3
+    is_marked = is_flat | (np.abs(fit.shapes.top) > 0.05)
     if not is_odd or (crowding < 2 * MANY and not (model.count < MANY and is_marked.any())):
         return None
     if not is_white(fit.problem.y):  # only white noise lets many lines be told from an imitation
@@ -99,7 +100,13 @@ def as_plain(fit: Fit) -> Model | None:
     values, freedom = model.values.copy(), model.freedom.copy()
     values[FRACTION, 0] = np.median(fit.lines[FRACTION]).clip(0.3, 1)
     freedom[FRACTION:], freedom[LOG_HWHM, 1:] = 0, np.maximum(freedom[LOG_HWHM, 1:], 1)
-    return replace(model, values=values, freedom=freedom, flaw=2)
+    plain = replace(model, values=values, freedom=freedom, flaw=2)
+    is_pair = is_flat & (model.count < MANY)  # or else the baseline would make up for its corners
+    is_pair[: fit.problem.stated.count] = False
+    for line in np.flatnonzero(is_pair):
+        pair = twins(fit.lines[:FRACTION, line], fit.lines[LOG_HWHM, line] - np.log(2) / 2, 0)
+        plain = with_lines(plain, pair, model.sign[line], 1)
+    return plain.without(np.flatnonzero(is_pair))
 
 
 def as_instrument(fit: Fit) -> Iterator[Model]:

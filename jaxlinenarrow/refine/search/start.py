@@ -37,7 +37,7 @@ def as_lines(frame: Frame, table: pd.DataFrame) -> np.ndarray:
 
 
 def start(frame: Frame, rng: np.random.Generator) -> Fit:
-    """The best rough fit from the clear maxima, dips and edges, with lines taken to be imperfect."""
+    """The best rough fit from the clear maxima, dips and edges, with lines taken as imperfect."""
     problem = frame.problem()
     dips = as_lines(frame, clear_dips(frame.data))
     tops = as_lines(frame, clear_maxima(frame.data))

@@ -1,0 +1,91 @@
+"""Every line counts in exactly one peak, and the baseline is only a background."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import jaxlinenarrow as jln
+
+from .troubles import emg, gauss, lorentz, noise, total
+
+X = np.arange(400.0)
+seeds, ways = st.integers(0, 999), st.sampled_from([1, -1])
+
+
+def fit(y, x=X):
+    return jln.fit(x, y, preset="fast")
+
+
+@settings(max_examples=12)
+@given(st.floats(0, 1.3), st.floats(0.1, 1), st.floats(0.5, 3), seeds)
+def test_a_bands_area_does_not_depend_on_how_it_is_parted(gap, share, wider, seed):
+    parts = [gauss(X, 200, 300, 16), gauss(X, 200 + 16 * gap, 300 * share, 16 * wider)]
+    y, area = total(parts)[0], sum(truth["area"] for _, truth in parts)
+    result = fit(y + 50 + noise(seed, X, 1))
+    assert result.peaks["area"].sum() == pytest.approx(area, rel=0.05)
+    np.testing.assert_allclose(result.curves["baseline"], 50, atol=6)
+    # Draws in which the band has different numbers of parts agree on their sum.
+    sums, counts = result.draws["area"].sum("peak").values, result.draws["n_peaks"].values
+    for count in (each for each in np.unique(counts) if np.sum(counts == each) > 15):
+        assert np.median(sums[counts == count]) == pytest.approx(area, rel=0.1)
+
+
+@settings(max_examples=8)
+@given(st.floats(1.1, 1.5), st.floats(0.6, 1), st.floats(1, 2), seeds)
+def test_every_plain_maximum_on_a_pedestal_is_a_peak(gap, share, wider, seed):
+    places = 200 + 20 * gap * np.array([-1, 0, 1.1])
+    lines = [gauss(X, at, h, 20) for at, h in zip(places, [900, 900 * share, 800], strict=True)]
+    y = total([*lines, lorentz(X, 205, 400, 50 * wider)])[0]
+    found = fit(y + noise(seed, X, 2)).peaks["location"].to_numpy()
+    dips = y[1:-1] > np.maximum(y[:-2], y[2:])
+    for top in X[1:-1][dips & (y[1:-1] > 1.06 * np.minimum(np.roll(y, 10), np.roll(y, -10))[1:-1])]:
+        assert np.abs(found - top).min() < 6
+
+
+@pytest.mark.parametrize("skew", [-6, -3, 4])
+def test_a_fronting_or_tailing_peak_is_one_peak(skew):
+    places, areas = [80, 200, 320], np.array([4e5, 2e5, 3e5])
+    y = areas @ stats.skewnorm.pdf(X[None], skew, np.c_[places], 12)
+    peaks = fit(y + 100 + noise(0, X, 3)).peaks
+    np.testing.assert_allclose(peaks["area"][peaks["height"] > 100], areas, rtol=0.04)
+
+
+@settings(max_examples=6)
+@given(st.floats(8, 14), st.floats(30, 70), ways, seeds)
+def test_a_faint_lopsided_band_that_fills_the_range_is_no_baseline(height, tail, way, seed):
+    line, truth = emg(X, 170, 1, 22, tail)
+    result = fit((height * line / truth["height"] + 15 + noise(seed, X, 1))[::way])
+    assert (result.curves["fitted"] - result.curves["baseline"]).max() > 0.7 * height
+    assert result.peaks["height"].max() > height / 2
+
+
+@settings(max_examples=8)
+@given(st.floats(0, 60), st.floats(0.3, 3), st.floats(80, 400), ways, seeds)
+def test_a_filters_edge_before_fluorescence_is_no_peak(place, rise, decay, way, seed):
+    x = np.arange(800.0)
+    back = 200 + 6000 * special.expit((x - place - 3 * rise) / rise) * np.exp(-x / decay / 3)
+    lines, truth = total([lorentz(x, at, 700, 10) for at in (250, 420, 610)])
+    result = fit(np.random.default_rng(seed).poisson(back + lines), way * x)
+    sure = result.peaks[result.peaks["probability"] > 0.9]
+    np.testing.assert_allclose(np.sort(way * sure["location"]), [250, 420, 610], atol=1.5)
+    np.testing.assert_allclose(sure["area"], truth[0]["area"], rtol=0.25)
+    assert result.curves["baseline"].min() > 0
+
+
+def test_a_compton_continuum_is_no_peak():
+    x = np.arange(1000.0)
+    continuum = (150 + 250 * (x / 620) ** 4) * special.expit((620 - x) / 4) * (x > 12) + 20
+    line, truth = gauss(x, 850, 6000, 6)
+    result = fit(np.random.default_rng(0).poisson(continuum + line), x)
+    assert result.peaks["area"].item() == pytest.approx(truth["area"], rel=0.03)
+    np.testing.assert_allclose(result.curves["baseline"][20:600], continuum[20:600], rtol=0.1)
+
+
+def test_a_detectors_falling_end_is_no_peak():
+    x = np.arange(800.0)
+    back = 1000 * (1 + x / 4000) * np.minimum(1, 0.6 + (799 - x) / 70)
+    line, _ = lorentz(x, 300, 5000, 12)
+    peaks = fit(back + line + noise(0, x, 8), x).peaks
+    np.testing.assert_allclose(peaks["location"][peaks["probability"] > 0.9], [300], atol=0.1)
