@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..numerics.maxima import find_tops
 from .artefacts import constant_runs, runs
+from .noise import DIFFERENCE_GAIN, ORDER
 
 # So many equal values in a row at the top mean clipping.
 SATURATED_RUN = 3
@@ -16,6 +17,8 @@ FLAT_SHARE, STEEP = 0.01, 0.3
 # A rough plateau has at least so many points, and this share of its line's FWHM. It is within the
 # second share of the highest value, as gain and stray light vary along the axis.
 PLATEAU_POINTS, PLATEAU_SHARE, CEILING_SHARE = 5, 0.45, 0.25
+# It is level if its sd is at most so many times its scatter from point to point.
+LEVEL_SCATTERS = 1.5
 # It is no line's own top if it scatters so many times more than the flanks do.
 ROUGHER = 4.0
 # Stray light has then lowered all that is above this share of its height.
@@ -58,34 +61,32 @@ def _rough_plateau(y: np.ndarray, middle: int) -> np.ndarray:
     Clipping leaves corners: the flanks are steepest at the top, where those of a slit or a blend
     round off. Stray light rounds them too, but the noise of an absorbance soars at its ceiling.
     """
-    none, y = np.zeros(len(y), bool), y - y.min()
+    found, y = np.zeros(len(y), bool), y - y.min()
     upper = _run_at(y > FLANK_LEVELS[1] * y[middle], middle)
-    height = np.median(y[upper][len(y[upper]) // 4 : -(len(y[upper]) // 4) or None])
-    inner = np.flatnonzero(y[upper] >= FLANK_LEVELS[0] * height) + upper.start
-    flanks = [np.minimum.accumulate(each) for each in (y[inner[0] :: -1], y[inner[-1] :])]
-    plateau = y[inner[0] : inner[-1] + 1]
-    if len(plateau) < PLATEAU_POINTS or any(
-        each[-1] > FLANK_LEVELS[-1] * height for each in flanks
-    ):
-        return none
-    crossings = np.array(
-        [np.interp(-FLANK_LEVELS * height, -each, np.arange(len(each))) for each in flanks]
-    )
+    quarter = (upper.stop - upper.start) // 4
+    height = np.median(y[upper.start + quarter : upper.stop - quarter])
+    first, last = upper.start + np.flatnonzero(y[upper] >= FLANK_LEVELS[0] * height)[[0, -1]]
+    plateau, levels = y[first : last + 1], FLANK_LEVELS * height
+    flanks = [np.minimum.accumulate(each) for each in (y[first::-1], y[last:])]
+    if len(plateau) < PLATEAU_POINTS or max(each[-1] for each in flanks) > levels[-1]:
+        return found
+
+    # How many points from the plateau each flank crosses each level.
+    crossings = np.array([np.interp(-levels, -each, np.arange(len(each))) for each in flanks])
     scatter = np.std(np.diff(plateau)) / np.sqrt(2)
-    is_level = np.std(plateau) < 1.5 * scatter < (1 - FLANK_LEVELS[0]) * height
+    is_level = np.std(plateau) < LEVEL_SCATTERS * scatter < height - levels[0]
     if not is_level or len(plateau) < PLATEAU_SHARE * (len(plateau) + crossings[:, 2].sum()):
-        return none
-    falls = np.diff(crossings, axis=1).sum(axis=0)
+        return found
     lower = [each[int(at[1]) : int(at[3]) + 2] for each, at in zip(flanks, crossings, strict=True)]
-    roughness = np.abs(np.concatenate([np.diff(each, 4) for each in lower])) / np.sqrt(70)
+    roughness = np.abs(np.concatenate([np.diff(each, ORDER) for each in lower])) / DIFFERENCE_GAIN
+    topmost, next_down, _ = np.diff(crossings, axis=1).sum(axis=0)
     if len(roughness) and scatter > ROUGHER * np.mean(roughness):
-        none[_run_at(y > KNEE * height, middle)] = True
-    elif falls[0] < falls[1]:
-        none[inner[0] : inner[-1] + 1] = True
-    return none
+        found[_run_at(y > KNEE * height, middle)] = True
+    elif topmost < next_down:
+        found[first : last + 1] = True
+    return found
 
 
 def _run_at(mask: np.ndarray, point: int) -> slice:
-    return next(
-        (run for run in runs(mask) if run.start <= point < run.stop), slice(point, point + 1)
-    )
+    holding = (run for run in runs(mask) if run.start <= point < run.stop)
+    return next(holding, slice(point, point + 1))

@@ -34,17 +34,14 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
     residual = np.where(used, data.sign * data.y - refined.curves["fitted"].to_numpy(), 0)
     peaks = refined.candidates[refined.candidates["probability"] > LISTED_PROBABILITY]
     stalled, model = list(_stalled(refined)), refined.answers[0].frame.options.model
+    rests = independent.resting_on_misfit(data.x[used], residual[used], noise_sd[used], peaks)
     cautions = [
         *stalled,
         *independent.logarithmic_axis(data.x, peaks),
         *_dips(data, refined),
         *_misfit(data, refined, residual),
         *_against_the_data(data, refined, peaks),
-        *_about_peaks(
-            data,
-            peaks,
-            independent.resting_on_misfit(data.x[used], residual[used], noise_sd[used], peaks),
-        ),
+        *_about_peaks(data, peaks, rests),
         *(each for answer in refined.answers for each in stated.about_piece(answer)),
         *(stated.about_names(model, refined.candidates, data.x) if model else ()),
     ]
@@ -160,12 +157,12 @@ def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> 
     fitted, baseline = (data.sign * curves[name].to_numpy() for name in ("fitted", "baseline"))
     whole = data.x, data.y, fitted, baseline, data.noise_sd, curves["used"].to_numpy()
     shown = independent.Curves(*(values[data.measured] for values in whole))
-    # The ground between dips is a maximum too, and unlisted dips are drawn in the baseline.
-    if (data.sign * peaks["height"] < 0).any() or any(each.is_dip for each in refined.unlisted):
-        return
-    if options.baseline:
-        yield from independent.sunk_baseline(shown)
     locations, excused = peaks["location"].to_numpy(float), data.saturated | data.laser
+    if (data.sign * peaks["height"] < 0).any() or any(each.is_dip for each in refined.unlisted):
+        # The ground between dips is a maximum too, and unlisted dips are drawn in the baseline.
+        excused |= data.y - baseline < CLEAR_SDS * data.noise_sd + PLAIN_SHARE * np.ptp(data.y)
+    elif options.baseline:
+        yield from independent.sunk_baseline(shown)
     if options.companion:
         locations = np.r_[locations, options.companion.partner(locations)]
     for answer in refined.answers:  # the corner of a step is told in a note

@@ -18,8 +18,8 @@ from .shoulders import FAR, nearest_hosts, visibility
 
 # The log odds that a hidden line is real: when nothing speaks for it, and at the most.
 HIDDEN_ODDS, BEST_ODDS = -1.7, 5.0
-# The odds that a shoulder is a peak are its `visibility`, squared if the lines have exact shapes and
-# the noise is white. From these log odds it is sure.
+# The odds that a shoulder is a peak are its `visibility`, squared if the lines have exact shapes
+# and the noise is white. From these log odds it is sure.
 SURE_ODDS = 4.0
 # What each peak adds that would show the same flaw at this many sds: if it is one line of the
 # shared shape, if it is two, and if it is more or has a shape of its own.

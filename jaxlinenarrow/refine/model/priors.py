@@ -79,7 +79,7 @@ CLOSEST = 0.45, 0.15
 MULTIPLET_SHARE, MULTIPLET_REACH = 0.4, 0.8
 # The log odds against lines that depart from every shape, and against a step under them.
 # Each size of departure beyond the second figure costs as much again, as it can hide a plain line.
-FLAW_COST, LARGE_FLAW = 3.0, 0.01
+FLAW_COST, HIDING_FLAW = 3.0, 0.01
 # Those against there being cosmic rays, for each point of the shortest: long ones come with others.
 FIRST_RAY_COST = 1.5
 
@@ -206,7 +206,7 @@ class Prior:
         count -= len(sign) * np.log(2) if self.dips else DIP_COST * np.sum(sign < 0)
         background = sum(each.log_prior for each in model.features)
         background -= FLAW_COST * ((model.flaw > 0) + (model.shirley > 0))
-        background -= FLAW_COST * np.sum(FLAWS[: model.flaw + 1] > LARGE_FLAW)
+        background -= FLAW_COST * np.sum(FLAWS[: model.flaw + 1] > HIDING_FLAW)
         if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
             background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))

@@ -146,14 +146,16 @@ def _chance_of(fit: Fit, group: tuple[int, ...]) -> float:
 
 
 def _regrouped(best: Peaks, grouped: Grouping) -> Iterator[Reading]:
-    """Each hidden line, read the other way."""
-    host, chance, _ = grouped
+    """Each line that may be part of another's peak, read the other way."""
+    (host, chance, _), stated = grouped, best.fit.problem.stated
     for line in np.flatnonzero(np.abs(log_odds := special.logit(chance)) < NEGLIGIBLE):
-        if best.heads[host[line]] < best.fit.problem.stated.count:  # what it owns is settled
-            continue
         heads, odds = best.heads.copy(), np.exp(-abs(log_odds[line]))
         is_joined = heads[line] == line
-        main = heads[host[line]]
+        main = heads[host[line] if is_joined else line]
+        # A stated peak keeps what it owns, and takes in nothing that would break a tie.
+        may_change = is_joined and chance[line] > 0.5 and not stated.ties
+        if main == line or (main < stated.count and not may_change):
+            continue
         heads[(heads == line) | (np.arange(len(heads)) == line)] = main if is_joined else line
         other = Peaks(best.fit, heads)
         ours, theirs = (each.mains.tolist().index for each in (best, other))

@@ -110,9 +110,8 @@ class Answer:
         is_in_view = frame.answers_for(top) and not is_dip
         # A line in a gap of the axis is seen only by its wings.
         reach = units.to_user(FWHM, peaks.values[FWHM, peak], sign)
-        is_in_view &= (
-            np.abs(frame.data.x[frame.data.used | frame.data.saturated] - top).min() < reach
-        )
+        seen = frame.data.x[frame.data.used | frame.data.saturated]
+        is_in_view &= np.abs(seen - top).min() < reach
         curve = units.scale * peaks.curve(peak, frame.axis(frame.data.x))
         typical = self.average.source[:, column] == reading
         middle = np.median(values[:4, typical], axis=1)

@@ -15,7 +15,7 @@ from ..model.measures import measure_peaks
 from ..model.shapes import CENTRE, LOG_HWHM
 from .moves import with_lines
 from .optimise import BRISK, optimise
-from .placing import sign_of
+from .placing import PLACES_TRIED, sign_of
 
 
 def table_of(fit: Fit, heads: np.ndarray, mains: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def named_start(frame: Frame, free: Fit) -> tuple[Fit, list[str]]:
     signs = np.array([sign_of(frame, index) for index in range(problem.stated.count)])
     for index, low, high in zip(range(len(signs)), *problem.stated.places(signs), strict=True):
         if index in missing:
-            places = np.linspace(*np.clip([low, high], 0, problem.x[-1]), 200)
+            places = np.linspace(max(low, 0), min(high, problem.x[-1]), PLACES_TRIED)
             there = np.interp(places, problem.x, left)
             at = np.argmax(signs[index] * there if signs[index] else np.abs(there))
             line = np.array([[places[at]], [0.0], [model.values[LOG_HWHM, 0]]])
@@ -76,7 +76,7 @@ def new_owners(fit: Fit) -> dict[int, int]:
     if not is_part.any():
         return {}
     table = table_of(fit, np.where(is_part, owned[host], owned), np.arange(stated.count))
-    values = {}
+    values: dict[tuple[str, str], float] = {}
     for peak, row in zip(stated.peaks, table, strict=False):
         values |= matching.values_of(peak.name, row)
     suits = [not matching.broken(p, values, matching.NEARLY, matching.NEARLY) for p in stated.peaks]

@@ -44,6 +44,8 @@ def applied(move: Move, fit: Fit) -> Model:
         noise=Noise(problem.noise.sd[at], problem.noise.correlation),
         prior=replace(problem.prior, shares=False),
         form="constant",
+        dark=-np.inf,
+        maxima=problem.maxima[:, :0],
         bumps=problem.bumps[problem.bumps[:, at].any(axis=1)][:, at],
     )
     moved = optimise(part, replace(model.without(~is_near), features=(), shirley=0.0), BRISK).model

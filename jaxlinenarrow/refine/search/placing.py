@@ -15,8 +15,8 @@ from ..model.problem import Problem
 from ..model.shapes import CENTRE, LOG_HWHM, measure
 from .moves import with_lines
 
-# Named peaks that could lie in many places are started from up to so many.
-MOST_STARTS = 12
+# Named peaks that could lie in many places are started from up to so many, among so many.
+MOST_STARTS, PLACES_TRIED = 12, 200
 
 
 def count_starts(problem: Problem, seen: np.ndarray) -> int:
@@ -75,13 +75,12 @@ def _allowed(fit: Fit, line: int, low: np.ndarray, high: np.ndarray) -> np.ndarr
     stated, ends = fit.problem.stated, {-1: low[line], 1: high[line]}
     if line < len(stated.peaks) and stated.peaks[line].relative_bounds:
         measured = measure(fit.lines, fit.shapes)[0][:, : stated.count]
-        for each, error in zip(
-            stated.conditions, stated.errors(measured, fit.model.sign)[0], strict=True
-        ):
+        errors = stated.errors(measured, fit.model.sign)[0]
+        for each, error in zip(stated.conditions, errors, strict=True):
             if (each.quantity, each.line) == (CENTRE, line) and each.due.needs:
                 end = measured[CENTRE, line] - each.side * error
                 ends[each.side] = np.clip(end, low[line], high[line])
-    return np.linspace(ends[-1], ends[1], 200)
+    return np.linspace(ends[-1], ends[1], PLACES_TRIED)
 
 
 def _ground(frame: Frame) -> np.ndarray:

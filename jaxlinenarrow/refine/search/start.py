@@ -58,9 +58,8 @@ def start(frame: Frame, rng: np.random.Generator) -> Fit:
     for turn in range(count_starts(problem, seen)):
         model = with_stated(frame, problem, empty, seen, rng if turn else None)
         stated = Fit(problem, model).lines
-        is_new = (
-            separation(seen, stated).min(axis=1, initial=np.inf) > 1
-        ) & frame.named.other_peaks
+        is_new = separation(seen, stated).min(axis=1, initial=np.inf) > 1
+        is_new &= frame.named.other_peaks
         for way in (1, -1):
             lines = seen[:, is_new & (sign == way)]
             model = with_lines(model, lines, way, 1 if seen.shape[1] > 2 else 2)
@@ -68,9 +67,8 @@ def start(frame: Frame, rng: np.random.Generator) -> Fit:
     lines = np.hstack([seen, Fit(problem, starts[0]).lines[:FRACTION]])[:, : seen.shape[1] or None]
     problem = problem.following(lines, len(FLAWS) - 1, bumps=0)
     if problem.form == "shirley":
-        size = problem.shirley_size(
-            np.maximum(problem.y - np.linspace(*problem.y[[0, -1]], len(problem.y)), 0)
-        )
+        chord = np.linspace(problem.y[0], problem.y[-1], len(problem.y))
+        size = problem.shirley_size(np.maximum(problem.y - chord, 0))
         starts = [replace(model, shirley=size) for model in starts]
     fits = [optimise(problem, model, ROUGH) for model in starts]
     best = max(fits, key=lambda fit: fit.log_evidence)
