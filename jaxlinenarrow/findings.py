@@ -36,8 +36,8 @@ class Diagnostics:
     """What was done to the data, and how far the answer can be trusted.
 
     Attributes:
-        preparation: Each change made to the data, as a sentence.
-        warnings: Each reason for caution, as a sentence.
+        preparation: Each change made to the data, and each note on the fit, as a sentence.
+        warnings: Each reason why a number may be wrong, as a sentence.
         converged: Whether every stage finished.
         measures: Figures of the fit, such as `chi2_per_point` and `noise_sd`.
         places: For a warning, the (low, high) ranges of the axis that it is about.

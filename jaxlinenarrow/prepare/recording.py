@@ -15,6 +15,8 @@ DISPERSION = 1.6
 LEVEL_POINTS = 15
 # A threshold has set at least this share of the points to zero, or dropped it.
 BELOW_SHARE = 0.2
+# At a threshold a line still falls at this share of its rate further up; on a baseline it slows.
+STILL_FALLING = 0.75
 
 
 def one_count(y: np.ndarray) -> float | None:
@@ -87,7 +89,7 @@ def _falls_into(gaps: np.ndarray, y: np.ndarray) -> bool:
     steps = np.arange(LEVEL_POINTS // 2)[None]
     before = y[np.clip(edges[:, None] + inward[:, None] * steps, 0, len(y) - 1)]
     falls = np.median(np.diff(np.log(before), axis=1), axis=0)
-    return bool(falls.sum() > np.log(2) and falls[0] > falls.mean() / 2)
+    return bool(falls.sum() > np.log(2) and falls[0] > STILL_FALLING * falls.mean())
 
 
 def _has_level(y: np.ndarray) -> bool:

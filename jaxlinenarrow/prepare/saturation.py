@@ -80,10 +80,10 @@ def _rough_plateau(y: np.ndarray, middle: int) -> np.ndarray:
     lower = [each[int(at[1]) : int(at[3]) + 2] for each, at in zip(flanks, crossings, strict=True)]
     roughness = np.abs(np.concatenate([np.diff(each, ORDER) for each in lower])) / DIFFERENCE_GAIN
     topmost, next_down, _ = np.diff(crossings, axis=1).sum(axis=0)
-    if len(roughness) and scatter > ROUGHER * np.mean(roughness):
-        found[_run_at(y > KNEE * height, middle)] = True
-    elif topmost < next_down:
+    if topmost < next_down:
         found[first : last + 1] = True
+    elif len(roughness) and scatter > ROUGHER * np.mean(roughness):
+        found[_run_at(y > KNEE * height, middle)] = True
     return found
 
 

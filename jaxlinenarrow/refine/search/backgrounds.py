@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft
 
+from ...numerics.maxima import find_tops
 from ...prepare.clear_lines import PLAIN_SHARE
 from ..model.background import RARE, Feature
 from ..model.fit import Fit
@@ -77,11 +78,21 @@ def humps(fit: Fit) -> Iterator[Move]:
     is_band &= FAR * reach > hwhm[:, None]
     is_band &= ~is_vast[:, None] | (prominence > plain)
     for line in np.flatnonzero(may & ~is_band.any(axis=1)):
+        if _makes_band(fit, line, max(plain, np.exp(log_height[line]) / FAR)):
+            continue
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
         terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
         span = centre[line] - hwhm[line], centre[line] + hwhm[line]
         hump = Feature("hump", terms, -HUMP_COST, span)
         yield Move("hump", RARE / 2, *hump.place, partial(_as_hump, hump, fit.model.serial[line]))
+
+
+def _makes_band(fit: Fit, line: int, prominence: float) -> bool:
+    """Whether a line and the baseline have a maximum, which sharper lines on it may disguise."""
+    x, centre, hwhm = fit.problem.x, fit.lines[CENTRE, line], np.exp(fit.lines[LOG_HWHM, line])
+    curve = fit.model.sign[line] * (fit.background + fit.profiles.values[line])
+    is_whole = min(centre, x[-1] - centre) > hwhm
+    return is_whole and bool(np.any(np.abs(x[find_tops(curve, prominence).at] - centre) < hwhm))
 
 
 def _as_hump(hump: Feature, serial: int, model: Model) -> Model:
