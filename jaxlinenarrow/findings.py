@@ -123,6 +123,11 @@ class Findings:
         return self.candidates[rows].reset_index(drop=True)
 
 
+def as_listed(draws: xr.Dataset) -> xr.DataArray:
+    """The draws that hold each peak as the table gives it, with no doubtful part taken from it."""
+    return draws["present"] & ~draws["parted"] if "parted" in draws else draws["present"]
+
+
 def derived_draws(result: Findings) -> dict[str, np.ndarray]:
     """Each derived quantity over chain and draw."""
     return _derive(result, result.draws)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..errors import InputError
-from ..findings import INTERVAL, LISTED_PROBABILITY, Findings
+from ..findings import INTERVAL, LISTED_PROBABILITY, Findings, as_listed
 from ..spectrum import Spectrum
 from .calibration import Band, axis_unit
 from .curve import Curve, Prior
@@ -239,8 +239,8 @@ def _with_response(
     """A band gives the response if its own width is known, and is clearly less than the whole."""
     if band.left_out or np.isnan(standard.fwhm[index]) or not peak["alone"]:
         return Reading(band)
-    draws = width_of(fit.draws.isel(peak=peak.name))
-    whole = Width(*(values[np.isfinite(draws.fwhm)] for values in draws))
+    draws = fit.draws.isel(peak=peak.name)
+    whole = Width(*(values[as_listed(draws).to_numpy()] for values in width_of(draws)))
     normal = np.random.default_rng(index).standard_normal(len(whole.fwhm))
     own = np.abs(standard.fwhm[index] + standard.fwhm_sd[index] * normal)
     response = remainder(whole, Width(own, np.ones(1)))

@@ -20,12 +20,12 @@ import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import Diagnostics, Findings
+from ..findings import Diagnostics, Findings, as_listed
 from ..spectrum import Spectrum
 from .inference_data import compact_groups, listed_candidates
 from .wording import printable
 
-FORMAT_VERSION, VERSION_ATTRIBUTE = 2, "jaxlinenarrow_format"
+FORMAT_VERSION, VERSION_ATTRIBUTE = 3, "jaxlinenarrow_format"
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # A file of any format version ends with this and a checksum, where netCDF readers do not look.
 SEAL = b"\njaxlinenarrow crc32 "
@@ -214,11 +214,11 @@ def _with_listed(
     if not listed:
         return draws
     draws = draws.copy(deep=True)
-    present = posterior["present"].values
+    is_shared = as_listed(draws).values[..., listed]
     for name, variable in draws.items():
-        if "peak" in variable.dims and name != "present":
+        if "peak" in variable.dims and variable.dtype != bool:
             shared = np.nan if blank else posterior[name].values
-            variable.values[..., listed] = np.where(present, shared, variable.values[..., listed])
+            variable.values[..., listed] = np.where(is_shared, shared, variable.values[..., listed])
     return draws
 
 

@@ -41,6 +41,7 @@ class Laboratory:
             table |= {name: value, f"{name}_low": value - 1.96 * sd}
             table[f"{name}_high"] = value + 1.96 * sd
             draws[name] = ("chain", "draw", "peak"), rng.normal(value, sd, (2, 2000, len(value)))
+        draws["present"] = ("chain", "draw", "peak"), np.ones((2, 2000, len(location)), bool)
         used = ~np.any([(low < x) & (x < high) for low, high in [(0, 0), *unseen]], axis=0)
         return jln.Result(
             method="fit",

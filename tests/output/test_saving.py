@@ -43,7 +43,7 @@ def test_a_result_comes_back_exactly_and_opens_in_arviz(result, tmp_path):
     assert_same(jln.load(path), result)
     plain, converted = az.from_netcdf(path), result.to_inference_data()
     pd.testing.assert_frame_equal(*(az.summary(data, kind="stats") for data in (plain, converted)))
-    assert plain.attrs["jaxlinenarrow_format"] == 2
+    assert plain.attrs["jaxlinenarrow_format"] == 3
     assert plain.attrs["jaxlinenarrow_version"] == jln.__version__
     assert int(plain.attrs["seed"]) == result.settings["seed"]
     assert json.loads(plain.attrs["settings_json"]) == result.settings
@@ -114,10 +114,10 @@ def test_other_files_are_refused(tmp_path):
 
 def test_a_newer_format_is_refused(blank, saved, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(netcdf, "FORMAT_VERSION", 3)
+        future.setattr(netcdf, "FORMAT_VERSION", 4)
         future.setattr(netcdf, "__version__", "9.0")
         blank.save(saved)
-    with pytest.raises(jln.InputError, match=r"format 3.*Upgrade to 9\.0"):
+    with pytest.raises(jln.InputError, match=r"format 4.*Upgrade to 9\.0"):
         jln.load(saved)
 
 
@@ -137,3 +137,14 @@ def test_an_edited_file_is_refused(saved):
         file["candidates/location"][0] += 1
     with pytest.raises(jln.InputError, match="edited"):
         jln.load(saved)
+
+
+def test_draws_that_give_part_of_a_peak_to_a_doubtful_one_are_kept_but_not_summarised(
+    dips, tmp_path
+):
+    parted = dips.draws["parted"]
+    assert parted.any()
+    dips.save(tmp_path / "a.nc")
+    xr.testing.assert_identical(jln.load(tmp_path / "a.nc").draws, dips.draws)
+    summarised = dips.to_inference_data()["posterior"]["area"]
+    assert not np.isin(dips.draws["area"].values[parted.values], summarised).any()

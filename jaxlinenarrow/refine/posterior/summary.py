@@ -73,6 +73,6 @@ def _draws(kept: list[Candidate], size: tuple[int, int]) -> xr.Dataset:
     values = np.moveaxis(np.reshape([each.values for each in kept], (len(kept), 6, *size)), 0, -1)
     named = dict(zip((*QUANTITIES, "lorentz_fraction", "skew"), values, strict=True))
     named["lorentz_fraction"] = named["lorentz_fraction"].clip(0, 1)
-    present = np.reshape([each.present for each in kept], (len(kept), *size))
-    named["present"] = np.moveaxis(present, 0, -1) > 0
+    flags = np.reshape([(c.present, c.present & ~c.is_whole) for c in kept], (len(kept), 2, *size))
+    named["present"], named["parted"] = np.moveaxis(flags, 0, -1) > 0
     return xr.Dataset({name: (("chain", "draw", "peak"), each) for name, each in named.items()})
