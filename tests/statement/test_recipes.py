@@ -83,3 +83,11 @@ def test_an_upper_limit(height):
     assert list(result.absent_peaks["name"]) == ["quartz"] and "quartz is absent" in repr(result)
     assert 5 < result.absent_peaks["height_high"].item() < 60  # the noise's sd is 20
     assert 0 < result.derived["high"].item() < 0.03
+
+
+def test_chromatography_of_a_fronting_peak_on_a_drift_that_no_line_follows():
+    x = np.arange(3, 7, 0.01)
+    fronting = 4e4 * exponnorm.pdf(-x, 0.8, -4.3, 0.05) + 1e4 * exponnorm.pdf(x, 1.5, 4.3, 0.04)
+    drift = 3000 * np.exp(-(((x - 4.5) / 0.7) ** 2))
+    result = fit("Chromatography", x, 100 + drift + fronting + 5e4 * exponnorm.pdf(x, 1, 5.2, 0.06))
+    assert result.derived["value"].item() == pytest.approx(2.5, rel=0.03)

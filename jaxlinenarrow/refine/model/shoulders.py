@@ -57,6 +57,8 @@ def nearest_hosts(fit: Fit, seen: np.ndarray) -> np.ndarray:
     both, gap = np.add.outer(hwhm, hwhm), np.subtract.outer(centre, centre)
     cosine = 2 * np.sqrt(np.outer(hwhm, hwhm)) * both / (both**2 + gap**2)  # of two Lorentzians
     likeness = cosine * np.sqrt(looming) * (FAR * looming > height[None])
+    if fit.problem.form is not True:  # far broader lines then draw the background, not a shape
+        likeness *= FAR * hwhm[:, None] > hwhm[None]
     return np.where(likeness.any(axis=0), likeness.argmax(axis=0), np.arange(len(seen)))
 
 
