@@ -78,7 +78,7 @@ def humps(fit: Fit) -> Iterator[Move]:
     is_band &= FAR * reach > hwhm[:, None]
     is_band &= ~is_vast[:, None] | (prominence > plain)
     for line in np.flatnonzero(may & ~is_band.any(axis=1)):
-        if _makes_band(fit, line, max(plain, np.exp(log_height[line]) / FAR)):
+        if _makes_band(fit, int(line), max(plain, np.exp(log_height[line]) / FAR)):
             continue
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
         terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
