@@ -43,12 +43,12 @@ def clear_maxima(data: Prepared) -> pd.DataFrame:
 
 
 def whole_bands(data: Prepared) -> pd.DataFrame:
-    """The same for the maxima that lie a whole FWHM inside the range, as no mere bow's does.
+    """The same for the maxima that lie a whole FWHM inside the range, and are no bow.
 
     Running medians take sharper lines off, so a band and a line on it are both there.
     """
     x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
-    found = np.zeros((3, 0))
+    ground, found = data.baseline[data.used], np.zeros((3, 0))
     for power in reversed(range(int(np.log(len(x) / 4) / np.log(SMOOTHING_RATIO)))):
         size = SMOOTHING_RATIO**power
         smooth = ndimage.uniform_filter1d(ndimage.median_filter(y, size, mode="nearest"), size)
@@ -59,8 +59,20 @@ def whole_bands(data: Prepared) -> pd.DataFrame:
         is_seen &= 2 * new[2, :, None] > found[2][None]
         is_whole = np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2]
         is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
-        found = np.hstack([found, new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]])
+        new = new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]
+        # Where the rough baseline follows a maximum, it shows its form without the lines on it.
+        stands = np.interp(new[0], x, smooth - ground) > new[1] / 2
+        found = np.hstack([found, new[:, stands | _have_feet(x, ground, new)]])
     return _table(found)
+
+
+def _have_feet(x: np.ndarray, y: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    """Whether the curve sags below its chord beyond a half height of each top, as no bow does."""
+    along = np.linspace(0, 1, 9)[:, None, None]
+    near, far = (tops[0][None] + np.outer([-reach, reach], tops[2]) for reach in (0.5, 1.5))
+    values = np.interp(near[None] + along * (np.clip(far, x[0], x[-1]) - near)[None], x, y)
+    sag = values[:1] + along * (values[-1:] - values[:1]) - values
+    return sag.max(axis=(0, 1), initial=0) > PLAIN_SHARE * tops[1]
 
 
 def clear_dips(data: Prepared) -> pd.DataFrame:

@@ -89,3 +89,13 @@ def test_a_detectors_falling_end_is_no_peak():
     line, _ = lorentz(x, 300, 5000, 12)
     peaks = fit(back + line + noise(0, x, 8), x).peaks
     np.testing.assert_allclose(peaks["location"][peaks["probability"] > 0.9], [300], atol=0.1)
+
+
+@settings(max_examples=6)
+@given(st.floats(150, 300), st.floats(150, 300), st.booleans(), seeds)
+def test_a_bow_of_fluorescence_is_no_peak(top, sd, has_lines, seed):
+    places = [130, 210, 260, 330][: 4 * has_lines]
+    lines = sum((lorentz(X, at, 3000, 6)[0] for at in places), 0 * X)
+    bow = 15000 * np.exp(-(((X - top) / sd) ** 2) / 2)
+    peaks = fit(np.random.default_rng(seed).poisson(bow + lines)).peaks
+    np.testing.assert_allclose(peaks["location"], places, atol=0.5)

@@ -26,6 +26,8 @@ from .optimise import Held, rescale
 # The baseline can bend over a half width of this share of the axis. A hump in it is wider than the
 # second share, runs off an end, or is slight: not plain, or under the third share of its range.
 BROAD_SHARE, VAST_SHARE, SLIGHT_SHARE = 1 / 60, 0.06, 0.1
+# A line this wide is only a bow, even with no sharper one on it, unless the data show a band.
+BOW_SHARE = 0.18
 # The log odds against a hump, and the prior sd of its shift in half widths and of its log width.
 HUMP_COST, HUMP_SLACK = 2.0, 0.3
 # A ripple has at least so many periods, of at least so many points, and its pace drifts this much.
@@ -65,7 +67,8 @@ def humps(fit: Fit) -> Iterator[Move]:
     """Let the baseline be supple where a broad line lies under far sharper ones, and drop it."""
     problem, (centre, log_height, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
     hwhm, length = np.exp(log_hwhm), problem.prior.length
-    may = (hwhm > BROAD_SHARE * length) & (hwhm > FAR * hwhm.min(initial=np.inf))
+    is_bow = hwhm > BOW_SHARE * length
+    may = is_bow | (hwhm > np.maximum(BROAD_SHARE * length, FAR * hwhm.min(initial=np.inf)))
     may[: problem.stated.count] = False
     is_vast = hwhm > np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
     if problem.form is not True or not may.any():
@@ -78,7 +81,8 @@ def humps(fit: Fit) -> Iterator[Move]:
     is_band &= FAR * reach > hwhm[:, None]
     is_band &= ~is_vast[:, None] | (prominence > plain)
     for line in np.flatnonzero(may & ~is_band.any(axis=1)):
-        if _makes_band(fit, int(line), max(plain, np.exp(log_height[line]) / FAR)):
+        least = max(plain, np.exp(log_height[line]) / FAR)
+        if not is_bow[line] and _makes_band(fit, int(line), least):
             continue
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
         terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
