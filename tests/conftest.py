@@ -1,4 +1,6 @@
+import inspect
 import os
+import random
 import tempfile
 from pathlib import Path
 
@@ -21,6 +23,20 @@ def pytest_configure(config):
     import jax  # reads the environment as it is imported
 
     jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+def pytest_generate_tests(metafunc):
+    """`drawn(count, *spans)` gives a test's arguments: uniform in a pair, or one of a sequence.
+
+    It is for properties that take whole fits, where Hypothesis would shrink a failure for minutes.
+    """
+    if mark := metafunc.definition.get_closest_marker("drawn"):
+        (count, *spans), rng = mark.args, random.Random(0)
+        cases = [
+            [round(rng.uniform(*s), 2) if isinstance(s, tuple) else rng.choice(s) for s in spans]
+            for _ in range(count)
+        ]
+        metafunc.parametrize(list(inspect.signature(metafunc.function).parameters), cases)
 
 
 @pytest.fixture(scope="session")

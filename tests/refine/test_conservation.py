@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import special, stats
 
 import jaxlinenarrow as jln
@@ -11,15 +9,13 @@ import jaxlinenarrow as jln
 from .troubles import emg, gauss, lorentz, noise, total
 
 X = np.arange(400.0)
-seeds, ways = st.integers(0, 999), st.sampled_from([1, -1])
 
 
 def fit(y, x=X):
     return jln.fit(x, y, preset="fast")
 
 
-@settings(max_examples=12)
-@given(st.floats(0, 1.3), st.floats(0.1, 1), st.floats(0.5, 3), seeds)
+@pytest.mark.drawn(12, (0, 1.3), (0.1, 1), (0.5, 3), range(1000))
 def test_a_bands_area_does_not_depend_on_how_it_is_parted(gap, share, wider, seed):
     parts = [gauss(X, 200, 300, 16), gauss(X, 200 + 16 * gap, 300 * share, 16 * wider)]
     y, area = total(parts)[0], sum(truth["area"] for _, truth in parts)
@@ -32,8 +28,7 @@ def test_a_bands_area_does_not_depend_on_how_it_is_parted(gap, share, wider, see
         assert np.median(sums[counts == count]) == pytest.approx(area, rel=0.1)
 
 
-@settings(max_examples=8)
-@given(st.floats(1.1, 1.5), st.floats(0.6, 1), st.floats(1, 2), seeds)
+@pytest.mark.drawn(8, (1.1, 1.5), (0.6, 1), (1, 2), range(1000))
 def test_every_plain_maximum_on_a_pedestal_is_a_peak(gap, share, wider, seed):
     places = 200 + 20 * gap * np.array([-1, 0, 1.1])
     lines = [gauss(X, at, h, 20) for at, h in zip(places, [900, 900 * share, 800], strict=True)]
@@ -52,8 +47,7 @@ def test_a_fronting_or_tailing_peak_is_one_peak(skew):
     np.testing.assert_allclose(peaks["area"][peaks["height"] > 100], areas, rtol=0.04)
 
 
-@settings(max_examples=6)
-@given(st.floats(8, 14), st.floats(30, 70), ways, seeds)
+@pytest.mark.drawn(6, (8, 14), (30, 70), [1, -1], range(1000))
 def test_a_faint_lopsided_band_that_fills_the_range_is_no_baseline(height, tail, way, seed):
     line, truth = emg(X, 170, 1, 22, tail)
     result = fit((height * line / truth["height"] + 15 + noise(seed, X, 1))[::way])
@@ -61,8 +55,7 @@ def test_a_faint_lopsided_band_that_fills_the_range_is_no_baseline(height, tail,
     assert result.peaks["height"].max() > height / 2
 
 
-@settings(max_examples=8)
-@given(st.floats(0, 60), st.floats(0.3, 3), st.floats(80, 400), ways, seeds)
+@pytest.mark.drawn(8, (0, 60), (0.3, 3), (80, 400), [1, -1], range(1000))
 def test_a_filters_edge_before_fluorescence_is_no_peak(place, rise, decay, way, seed):
     x = np.arange(800.0)
     back = 200 + 6000 * special.expit((x - place - 3 * rise) / rise) * np.exp(-x / decay / 3)
@@ -91,8 +84,7 @@ def test_a_detectors_falling_end_is_no_peak():
     np.testing.assert_allclose(peaks["location"][peaks["probability"] > 0.9], [300], atol=0.1)
 
 
-@settings(max_examples=6)
-@given(st.floats(150, 300), st.floats(150, 300), st.booleans(), seeds)
+@pytest.mark.drawn(6, (150, 300), (150, 300), [False, True], range(1000))
 def test_a_bow_of_fluorescence_is_no_peak(top, sd, has_lines, seed):
     places = [130, 210, 260, 330][: 4 * has_lines]
     lines = sum((lorentz(X, at, 3000, 6)[0] for at in places), 0 * X)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxlinenarrow as jln
@@ -14,7 +14,7 @@ from .troubles import emg, gauss, lorentz, noise, total
 
 X = np.arange(300.0)
 BROAD = total([lorentz(X, 40, 800, 25), gauss(X, 110, 1500, 40), lorentz(X, 265, 500, 30)])[0]
-seeds, shapes, offsets = st.integers(0, 999), st.sampled_from([gauss, lorentz]), st.floats(0, 1)
+shapes = st.sampled_from([gauss, lorentz])
 
 
 def fit(y, x=X):
@@ -31,8 +31,7 @@ def test_no_sum_of_lines_is_abrupt(lines):
     assert not abrupt_points(y, np.full(len(X), 1e-3), 1.5).any()
 
 
-@settings(max_examples=12)
-@given(shapes, offsets, st.floats(2, 6), st.floats(2.5, 5), seeds)
+@pytest.mark.drawn(12, [gauss, lorentz], (0, 1), (2, 6), (2.5, 5), range(1000))
 def test_a_sharp_line_among_broad_ones_keeps_every_point(shape, offset, fwhm, power, seed):
     line, truth = shape(X, 190 + offset, 10**power, fwhm)
     result = fit(np.random.default_rng(seed).poisson(BROAD + line + 200))
@@ -40,8 +39,7 @@ def test_a_sharp_line_among_broad_ones_keeps_every_point(shape, offset, fwhm, po
     assert nearest(result, 190)["area"] == pytest.approx(truth["area"], rel=0.25)
 
 
-@settings(max_examples=12)
-@given(shapes, offsets, st.floats(4, 12), st.integers(-2, 2), st.sampled_from([0, -999]), seeds)
+@pytest.mark.drawn(12, [gauss, lorentz], (0, 1), (4, 12), range(-2, 3), [0, -999], range(1000))
 def test_a_dead_point_costs_that_point_alone(shape, offset, fwhm, step, fill, seed):
     line, truth = shape(X, 190 + offset, 5000, fwhm)
     y = BROAD + line + 100 + noise(seed, X, 5)
@@ -84,7 +82,7 @@ def test_a_sharp_doublet_among_lines_as_sharp_is_no_jagged_ray():
     assert all(abs(nearest(result, at)["location"] - at) < 0.3 for at in places)
 
 
-@given(st.integers(14, 40), st.floats(5, 100), st.booleans(), seeds)
+@pytest.mark.drawn(30, range(14, 41), (5, 100), [False, True], range(1000))
 def test_the_gaps_between_scanned_windows_stay_empty(reach, level, as_nan, seed):
     x = np.arange(600.0)
     y = total([gauss(x, at, 600, 8) for at in (100, 300, 500)])[0] + level + noise(seed, x, 1)

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import ndimage
 
 import jaxlinenarrow as jln
@@ -62,8 +60,7 @@ def test_a_peak_no_taller_than_the_misfit_beside_it_is_pointed_at():
     assert not resting_on_misfit(X, np.sin(X / 5), np.ones(300), peaks).any()
 
 
-@settings(max_examples=8)
-@given(st.floats(0, 3), st.floats(0.5, 3), st.floats(2, 4), st.integers(0, 999))
+@pytest.mark.drawn(8, (0, 3), (0.5, 3), (2, 4), range(0, 1000))
 def test_imperfect_lines_in_smoothed_noise_get_no_warning(tail, smoothing, power, seed):
     lines = total([lorentz(X, at, h * 10**power, 9) for at, h in [(60, 1), (130, 0.4), (220, 0.7)]])
     y = lines[0] + tail / 10 * np.roll(lines[0], 4) + 0.1 * X

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 import jaxlinenarrow as jln
@@ -11,7 +9,6 @@ from jaxlinenarrow.options import Options
 from jaxlinenarrow.statement import matching
 
 X = np.arange(300.0)
-seeds = st.integers(0, 999)
 
 
 def fit(y, peaks, **keys):
@@ -28,8 +25,7 @@ def noisy(y, seed=0):
     return y + 20 + np.random.default_rng(seed).normal(size=len(X))
 
 
-@settings(max_examples=6)
-@given(st.floats(0.1, 0.4), st.sampled_from([None, "tailing"]), st.booleans(), seeds)
+@pytest.mark.drawn(6, (0.1, 0.4), [None, "tailing"], [False, True], range(1000))
 def test_naming_a_listed_peak_leaves_its_area_in_its_interval(mended, shape, with_absent, seed):
     y = noisy(odd_peak(90, 4e4, mended) + odd_peak(170, 1e4, mended), seed)
     keys = {"baseline": "linear", "shape": shape}
@@ -41,8 +37,7 @@ def test_naming_a_listed_peak_leaves_its_area_in_its_interval(mended, shape, wit
     assert list(result.absent_peaks["name"]) == list(absent)
 
 
-@settings(max_examples=6)
-@given(st.floats(0.3, 0.9), st.floats(0, 0.3), st.booleans(), seeds)
+@pytest.mark.drawn(6, (0.3, 0.9), (0, 0.3), [False, True], range(1000))
 def test_ties_hold_exactly_on_whole_peaks(ratio, mended, other_peaks, seed):
     y = noisy(odd_peak(110, 2e4, mended) + odd_peak(150, 2e4 * ratio, mended), seed)
     tied = {"location": "a.location + 40", "area": f"a.area * {ratio}", "fwhm": "a.fwhm"}

@@ -68,9 +68,12 @@ def humps(fit: Fit) -> Iterator[Move]:
     problem, (centre, log_height, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
     hwhm, length = np.exp(log_hwhm), problem.prior.length
     is_bow = hwhm > BOW_SHARE * length
+    for edge in (each for each in fit.features if each.is_plain):  # so is a broad line across one
+        is_bow |= np.maximum(np.abs(centre - edge.place[0]), BROAD_SHARE * length) < hwhm
     may = is_bow | (hwhm > np.maximum(BROAD_SHARE * length, FAR * hwhm.min(initial=np.inf)))
     may[: problem.stated.count] = False
-    is_vast = hwhm > np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
+    room = np.clip(np.minimum(centre, length - centre), 0, VAST_SHARE * length)
+    is_vast = is_bow | (hwhm > room)
     if problem.form is not True or not may.any():
         return
     plain = PLAIN_SHARE * np.ptp(problem.y)

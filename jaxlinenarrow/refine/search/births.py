@@ -101,6 +101,9 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
 
     flaws = FLAWS[model.flaw] * envelopes(sites[CENTRE], fit.lines).max(axis=0, initial=0)
     is_clear = (z > HINT_SDS / 1.5) & (height > CLEAR_OF_FLAWS * flaws)
+    for edge in (each for each in fit.features if each.is_plain):  # such a line would only mend it
+        is_beside = np.abs(sites[CENTRE] - edge.place[0]) < 3 * edge.place[1]
+        is_clear &= ~is_beside | (height > edge.terms[0].max() / 2)
     kept: list[Move] = []
     for site in np.flatnonzero(is_clear)[np.argsort(-gains[is_clear])]:
         line, place, hwhm = sites[:, [site]], sites[CENTRE, site], np.exp(sites[LOG_HWHM, site])

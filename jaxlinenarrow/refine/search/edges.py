@@ -89,7 +89,7 @@ def _turning_edge(problem: Problem, way: int, points: np.ndarray) -> Feature:
 
     offset, scale = way * problem.x - place, max(rise / 2, spacing)
     furthest = np.arcsinh(FURTHEST_SHARE * problem.x[-1] / scale) / TERM_SPACING
-    knots = np.arange(-3, max(furthest, 4))
+    knots = np.arange(-5, max(furthest, 4))
     warped = np.arcsinh(offset / scale) / TERM_SPACING
     around = LEVEL * special.expit(3 * (warped[None] - knots[:, None]))
     terms = height * np.vstack([special.expit(offset / rise), around])
