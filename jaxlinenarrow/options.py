@@ -25,18 +25,18 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # A result's settings name these only where they are given.
-SELDOM_GIVEN = ("model", "companion", "instrument")
+SELDOM_GIVEN = ("model", "companion", "instrument", "resolve")
 
 
 class Effort(NamedTuple):
-    """How much work a preset of `fit` does."""
+    """How much work a preset of `fit` does. Each chain is a search, and has so many draws."""
 
     narrows: bool
     chains: int
     draws: int
 
 
-PRESETS = {"default": Effort(True, 2, 1000), "fast": Effort(False, 1, 400)}
+PRESETS = {"default": Effort(True, 4, 500), "fast": Effort(False, 1, 400)}
 
 
 # Each check takes an option's name and value, and returns the value in its one spelling.
@@ -142,6 +142,7 @@ class Options:
     model: Statement | None = _option(None, _model, fit_only=True)
     companion: Companion | None = _option(None, statement.read_companion, fit_only=True)
     instrument: Calibration | None = _option(None, as_calibration, fit_only=True)
+    resolve: bool = _option(False, switch, fit_only=True)
     preset: Preset = _option("default", partial(choice, PRESETS), fit_only=True)
     nuts: bool = _option(False, switch, fit_only=True)
     narrowing: Any = _option(None, _narrowing)
@@ -186,7 +187,7 @@ class Options:
 
     def describe(self) -> dict[str, Any]:
         """The same as JSON would give them back."""
-        given = {k: v for k, v in self.keywords().items() if k not in SELDOM_GIVEN or v is not None}
+        given = {k: v for k, v in self.keywords().items() if k not in SELDOM_GIVEN or v}
         return json.loads(json.dumps(given, default=_described))
 
     def check_in_view(

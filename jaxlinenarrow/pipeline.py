@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ def fit(
     model: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     companion: str | Mapping[str, float] | None = None,
     instrument: Calibration | str | os.PathLike[str] | None = None,
+    resolve: bool = False,
     preset: Preset = "default",
     nuts: bool = False,
     narrowing: Narrowing | None = None,
@@ -100,7 +102,8 @@ def fit(
             Options may stand in it too, and any argument that is given overrules them.
         companion: A partner for every line: "Cu Ka", say, or {"offset": 1.18, "ratio": 0.5}.
         instrument: An `Instrument`, or its file. Every position is then on the corrected axis.
-        preset: "fast" skips the narrowing, so compiles nothing, and makes fewer draws.
+        resolve: True if the lines are known to have plain shapes, so that each is a peak.
+        preset: "fast" makes one search instead of four, and skips the narrowing.
         nuts: Draw the most probable model's parameters by NUTS, not by Laplace's approximation.
         narrowing: The settings of the stage that proposes peaks.
         seed: The same seed gives the same result.
@@ -121,7 +124,7 @@ def analyse(
 ) -> Result:
     """Take a spectrum through the stages. Batches and the command line come in here.
 
-    With `start`, the narrowing runs beside the search. The result is the same.
+    With `start`, the narrowing runs in another process. The result is the same.
     """
     data = prepare(on_corrected_axis(spectrum, options.instrument), options)
     if options.method == "narrow":
@@ -132,8 +135,9 @@ def analyse(
         narrowed = _narrow(grid, options.narrowing, options.seed, progress, baseline)
         return from_narrowed(spectrum, data, narrowed, grid.notes, options.describe())
 
-    proposed = _proposed(data, options, progress, start)
-    refined = refine(data, lambda: proposed().candidates, options, _stage(progress, "Refining"))
+    proposed, report = _proposed(data, options, progress, start), _rising(progress, "Refining")
+    refined = refine(data, lambda: proposed().candidates, options, report)
+    report(1.0)
     settings = options.describe() | {"narrowing": proposed().settings}
     result = from_refined(spectrum, data, proposed().detail, refined, settings)
     return with_instrument(result, options.instrument, options.seed)
@@ -145,10 +149,7 @@ def _proposed(
     if not options.narrows:
         return Proposals
     task = regrid(data), options.narrowing, options.seed
-    if start:
-        return start(_propose, *task)
-    proposals = _propose(*task, progress)
-    return lambda: proposals
+    return start(_propose, *task) if start else cache(partial(_propose, *task, progress))
 
 
 @one_blas_thread()
@@ -167,18 +168,20 @@ def _narrow(
 ) -> Narrowed:
     from .narrowing import run
 
-    report = _stage(progress, "Narrowing")
+    report = _rising(progress, "Narrowing")
+    report(0.0)
     return run(
         grid.x, grid.y, grid.noise_sd, settings, seed=seed, baseline=baseline, progress=report
     )
 
 
-def _stage(progress: Progress | None, name: str) -> Callable[[float], None]:
-    """Announce a stage, and return the function by which it reports."""
+def _rising(progress: Progress | None, name: str) -> Callable[[float], None]:
+    """The function by which a stage reports the share that is done, which never falls."""
+    most = 0.0
 
     def report(share: float) -> None:
+        nonlocal most
         if progress:
-            progress(name, share)
+            progress(name, most := max(most, share))
 
-    report(0.0)
     return report

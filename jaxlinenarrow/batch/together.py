@@ -117,7 +117,7 @@ class Together:
 
 def check_suits(options: Options) -> None:
     """Refuse the options that say how to search or sample one spectrum."""
-    for name in ("nuts", "narrowing"):
+    for name in ("resolve", "nuts", "narrowing"):
         if getattr(options, name):
             raise InputError(f"{name} is for fits of single spectra. Leave it out of a joint fit.")
 

@@ -66,6 +66,7 @@ class FitFlags(CommonFlags):
     model: flags.Model = None
     companion: flags.Companion = None
     instrument: flags.Instrument = None
+    resolve: flags.Resolve = None
     preset: flags.Preset = None
     nuts: flags.Nuts = None
     joint: flags.Joint = False

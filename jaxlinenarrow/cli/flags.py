@@ -97,7 +97,10 @@ Instrument = Annotated[
     Path | None, _option("A calibration, from `jaxlinenarrow instrument`.", metavar="FILE")
 ]
 
-Preset = Annotated[Presets | None, _option("'fast' skips the narrowing, and makes fewer draws.")]
+Preset = Annotated[Presets | None, _option("'fast' makes one search instead of four.")]
+Resolve = Annotated[
+    bool | None, _option("Lines have plain shapes, so list each one.", "--resolve/--no-resolve")
+]
 Nuts = Annotated[
     bool | None, _option("Draw the best model's parameters by NUTS.", "--nuts/--no-nuts")
 ]

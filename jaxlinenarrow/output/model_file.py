@@ -25,6 +25,7 @@ CARRIED = (
     "direction",
     "shape",
     "companion",
+    "resolve",
 )
 # In another spectrum a peak may move by this share of its FWHM, and widen or narrow by this factor.
 DRIFT, WIDTH_FACTOR = 0.5, 2.0

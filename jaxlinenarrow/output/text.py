@@ -9,6 +9,8 @@ import pandas as pd
 
 from ..findings import QUANTITIES, Findings
 from ..words.printing import encodable
+from . import blends
+from .inference_data import listed_candidates
 from .wording import estimate, limit, printable, with_unit
 
 HEADINGS = {
@@ -28,7 +30,9 @@ def plain_text(result: Findings) -> str:
         for name in shown_quantities(peaks):
             cells[column_heading(peaks, name)] = [" ".join(c) for c in estimates(peaks, name)]
         cells["Probability"] = [f"{p:.2f}" for p in peaks["probability"]]
-        lines.append(pd.DataFrame(cells).to_string())
+        if (is_blend := blends.perhaps_blends(result)[listed_candidates(result)]).any():
+            cells["Note"] = [blends.MARK * bool(each) for each in is_blend]
+        lines += [pd.DataFrame(cells).to_string(), *[blends.ADVICE] * ("Note" in cells)]
     lines += absences(result.absent_peaks, result.candidates.attrs["units"])
     lines += derivations(result.derived)
     lines += result.diagnostics.preparation

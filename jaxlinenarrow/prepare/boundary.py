@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..spectrum import Axes, Spectrum
 from . import artefacts, optics, recording, saturation, spikes
 from .axis import MIN_POINTS, ordered
 from .noise import NOISE_FLOOR, noise_level
+from .trend import slope_under
 
 # Light let through is floored at this share, where absorbance would be infinite.
 LEAST_TRANSMITTANCE = 1e-4
@@ -47,6 +48,7 @@ class Prepared:
         sign: -1 if `y` was turned over to make the peaks point up.
         is_converted: Whether `y` was transmittance.
         baseline: A first estimate; the refinement infers its own.
+        trend: Its slope, as a line, if the baseline is free and about straight; or zero.
         noise_sd: At each point, that of the white noise which would hide a line as well.
         noise_is_known: It was stated, or follows from the counts, and is not to be learnt.
         least_sd: The least that the noise can be.
@@ -66,6 +68,7 @@ class Prepared:
     sign: int
     is_converted: bool
     baseline: np.ndarray
+    trend: np.ndarray
     noise_sd: np.ndarray
     noise_is_known: bool
     least_sd: float
@@ -73,6 +76,11 @@ class Prepared:
     units: Axes
     labels: Axes
     notes: tuple[str, ...]
+
+    def levelled(self) -> Prepared:
+        """Without the trend, so that what is seen in it does not depend on a slope."""
+        y, baseline = self.y - self.trend, self.baseline - self.trend
+        return replace(self, y=y, baseline=baseline, trend=0 * self.trend)
 
     def sees(self, location: np.ndarray) -> np.ndarray:
         """Whether a peak may be reported at each location."""
@@ -151,6 +159,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
     else:
         noise = np.sqrt(variance[used])
     floor = _rough_baseline(x[used], y[used]) if options.baseline else np.zeros(used.sum())
+    slope = slope_under(x[used], y[used], floor) if options.baseline is True else 0.0
     data = Prepared(
         x=x,
         y=y,
@@ -164,6 +173,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         sign=sign,
         is_converted=is_converted,
         baseline=np.interp(x, x[used], floor),
+        trend=slope * (x - x[0]),
         noise_sd=np.interp(x, x[used], noise),
         noise_is_known=stated is not None or one_count is not None,
         least_sd=least_sd,

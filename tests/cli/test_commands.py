@@ -85,7 +85,7 @@ def test_every_flag_reaches_fit_and_ctrl_c_exits_130(command, received):
     run = command(
         "fit --exclude -5 102 --exclude 190 185 a.csv --region 195 100 --no-baseline --noise-sd 2 "
         "--direction down --shape gauss --known-peak 165 --known-peak 130 --preset fast --nuts "
-        "--no-despike --seed 7 --x-column 0 --y-column 1 --delimiter , --encoding cp1251"
+        "--resolve --no-despike --seed 7 --x-column 0 --y-column 1 --delimiter , --encoding cp1251"
     )
     assert run.code == 130
     assert received.pop("spectrum").metadata["encoding"] == "cp1251"
@@ -101,6 +101,7 @@ def test_every_flag_reaches_fit_and_ctrl_c_exits_130(command, received):
         "model": None,
         "companion": None,
         "instrument": None,
+        "resolve": True,
         "preset": "fast",
         "nuts": True,
         "narrowing": None,

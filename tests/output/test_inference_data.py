@@ -82,7 +82,7 @@ def test_a_peak_that_one_chain_never_has_borrows_from_the_others(fitted):
     draws = fitted.draws.copy(deep=True)
     draws["present"][0], draws["location"][0] = False, np.nan
     location = replace(fitted, draws=draws).to_inference_data()["posterior"]["location"].values
-    assert np.isin(location[0], location[1]).all()
+    assert np.isin(location[0], location[1:]).all()
 
 
 def test_a_blank_without_a_baseline_still_has_a_posterior(blank):
@@ -119,7 +119,7 @@ def test_divergences_are_sample_statistics(fitted):
         data=np.eye(*fitted.draws["n_peaks"].shape, dtype=bool)
     )
     data = replace(fitted, draws=fitted.draws.assign(diverging=diverging)).to_inference_data()
-    assert data["sample_stats"]["diverging"].sum() == 2
+    assert data["sample_stats"]["diverging"].sum() == fitted.draws.sizes["chain"]
     assert "diverging" not in data["posterior"]
 
 

@@ -43,8 +43,8 @@ def test_every_plain_maximum_on_a_pedestal_is_a_peak(gap, share, wider, seed):
 def test_a_fronting_or_tailing_peak_is_one_peak(skew):
     places, areas = [80, 200, 320], np.array([4e5, 2e5, 3e5])
     y = areas @ stats.skewnorm.pdf(X[None], skew, np.c_[places], 12)
-    peaks = fit(y + 100 + noise(0, X, 3)).peaks
-    np.testing.assert_allclose(peaks["area"][peaks["height"] > 100], areas, rtol=0.04)
+    peaks = jln.fit(X, y + 100 + noise(0, X, 3)).peaks
+    np.testing.assert_allclose(peaks["area"][peaks["height"] > 100], areas, rtol=0.02)
 
 
 @pytest.mark.drawn(6, (8, 14), (30, 70), [1, -1], range(1000))

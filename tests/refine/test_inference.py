@@ -48,7 +48,7 @@ def test_shot_noise_and_correlation_are_learnt():
     unit = signal.lfilter([np.sqrt(1 - 0.5**2)], [1, -0.5], rng.normal(size=4000))
     noise = Noise(np.full(4000, 15.0))
     for _ in range(2):
-        noise = estimate(noise, unit * np.sqrt(level), np.zeros((0, 4000)), level, 0.0)
+        noise = estimate(noise, unit * np.sqrt(level), np.zeros((0, 4000)), level, 0.0, 0.0)
     np.testing.assert_allclose(noise.sd, np.sqrt(level), rtol=0.12)
     assert noise.neighbours == pytest.approx(0.5, abs=0.06)
 

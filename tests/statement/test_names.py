@@ -90,10 +90,10 @@ def test_a_bound_that_the_data_would_cross_holds_in_every_draw_and_is_warned_of(
 
 
 def test_two_names_divide_a_band_that_is_listed_as_one():
-    y = noisy(odd_peak(146, 3000, 0) + odd_peak(152, 1500, 0))
+    y = noisy(odd_peak(146, 1500, 0) + odd_peak(150, 750, 0))
     assert len(fit(y, {}).peaks) == 1
     result = fit(y, {"a": {"location": [140, 148]}, "b": {"location": [149, 158]}})
-    np.testing.assert_allclose(result.peaks["location"], [146, 152], atol=1)
+    np.testing.assert_allclose(result.peaks["location"], [146, 150], atol=1)
     assert list(result.peaks["name"]) == ["a", "b"]
 
 

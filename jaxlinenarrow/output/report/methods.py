@@ -28,6 +28,8 @@ BASELINES = {
     "constant": "a constant baseline",
     "linear": "a linear baseline",
 }
+# These made one search.
+EARLY_VERSIONS = ["0", "1"], ["0", "2"]
 DIRECTIONS = {"down": "Dips were sought.", "both": "Both peaks and dips were sought."}
 
 
@@ -40,8 +42,8 @@ def methods(settings: Mapping[str, Any], *, many: bool = False) -> str:
     first += f", leaving out {_listed(map(_range, excluded))}." if excluded else "."
     body = _narrow(settings) if settings["method"] == "narrow" else _fit(settings, many)
     last = (
-        f"Peaks with a posterior probability above {LISTED_PROBABILITY} are listed, with medians "
-        "and 95% credible intervals."
+        f"Peaks with a posterior probability above {LISTED_PROBABILITY} are listed, with "
+        "95% credible intervals."
     )
     direction = DIRECTIONS.get(settings.get("direction") or "", "")
     return " ".join(filter(None, [first, *body, direction, last, _calibration(settings)]))
@@ -93,6 +95,11 @@ def _fit(settings: Mapping[str, Any], many: bool) -> Iterator[str]:
             "Models with different numbers of peaks were weighed, and their posteriors found, by "
             f"Laplace's approximation{sampler}."
         )
+        is_pooled = settings.get("version", __version__).split(".")[:2] not in EARLY_VERSIONS
+        if is_pooled and (count := PRESETS[settings.get("preset", "fast")].chains) > 1:
+            yield f"The results of {count} searches from unlike starts were pooled."
+    if settings.get("resolve"):
+        yield "Lines were taken to have plain shapes, so each was reported as a peak."
 
 
 def _inferred(settings: Mapping[str, Any], has_own_shapes: bool) -> Iterator[str]:

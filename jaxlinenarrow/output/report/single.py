@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...findings import Findings
+from .. import blends
 from ..curves import candidate_lines, visible_part
 from ..text import column_heading, headline, plain_text, shown_quantities
 from ..wording import estimate, with_unit
@@ -63,6 +64,9 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
         is_calibrated=bool(stated["instrument"]),
         headings=headings,
         rows=rows,
+        blends=np.flatnonzero(blends.perhaps_blends(result)).tolist(),
+        blend_mark=blends.MARK,
+        blend_advice=blends.ADVICE,
         derived=_derived(result),
         methods=_methods(result),
         citation=CITATION,

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import ndimage
 
-from ...findings import LISTED_PROBABILITY, Diagnostics
+from ...findings import LISTED_PROBABILITY, Diagnostics, as_listed
 from ...prepare import Prepared
 from ...prepare.artefacts import describe
 from ...prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
-from ..model.background import FLAWS
+from ..model.discrepancy import SHAPE_ERRORS
 from ..model.priors import WIDEST_SHARE
 from ..model.shapes import CENTRE
-from ..posterior.candidates import Answer
-from ..posterior.summary import Refined
+from ..pooling.pool import Answer
+from ..summary.refined import Refined
 from . import independent, stated
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 
@@ -26,6 +28,8 @@ INFLATED_NOISE = 3.0
 FEWEST_POINTS_ACROSS = 1.5
 # One of fewer points than this, and this many times sharper than any other, could be a ray.
 RAY_POINTS, RAY_SHARPER = 3.0, 3.0
+# A chain counts in R-hat from so many draws of a peak. A value that varies less than this is fixed.
+FEWEST_DRAWS, ROUNDING = 50, 1e-28
 
 
 def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
@@ -55,11 +59,28 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
             "chi2_per_point": float(np.mean((residual / noise_sd)[used] ** 2)),
             "noise_sd": float(np.median(noise_sd[used])),
             "noise_correlation": max(map(_correlation, refined.answers)),
-            "line_shape_error": _flaw(refined),
+            "line_shape_error": _shape_error(refined),
             "independent_chains": float(refined.draws["independent"].sum()),
+            **_largest_r_hat(refined.draws.isel(peak=peaks.index)),
         },
         places={each.text: each.places for each in warnings if each.places},
     )
+
+
+def _largest_r_hat(draws: xr.Dataset) -> dict[str, float]:
+    """Gelman and Rubin's statistic for locations and areas, over the chains that hold each peak."""
+    is_listed, found = as_listed(draws).to_numpy(), []
+    for name, peak in product(("location", "area"), range(draws.sizes["peak"])):
+        values = draws[name].to_numpy()[..., peak]
+        chains = [own[at] for own, at in zip(values, is_listed[..., peak], strict=True)]
+        chains = [
+            own / (np.abs(values[is_listed[..., peak]]).max() or 1)
+            for own in chains
+            if len(own) >= FEWEST_DRAWS
+        ]
+        if len(chains) > 1 and (within := np.mean([own.var() for own in chains])) > ROUNDING:
+            found.append(np.sqrt(1 + np.var([own.mean() for own in chains], ddof=1) / within))
+    return {"r_hat": float(max(found))} if found else {}
 
 
 def _correlation(answer: Answer) -> float:
@@ -68,8 +89,8 @@ def _correlation(answer: Answer) -> float:
     return thinned if stride == 1 else max(thinned, np.exp(-1)) ** stride**-2
 
 
-def _flaw(refined: Refined) -> float:
-    return float(max(FLAWS[answer.fit.model.flaw] for answer in refined.answers))
+def _shape_error(refined: Refined) -> float:
+    return float(max(answer.fit.shape_errors.max(initial=0) for answer in refined.answers))
 
 
 def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
@@ -89,15 +110,15 @@ def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
             place = answer.frame.units.to_user(CENTRE, feature.place[0], 1)
             what = {"edge": f"a step at {place:.5g}", "ripple": "a ripple, as fringes make"}
             yield f"The baseline has {what.get(feature.kind, 'a Shirley step under the lines')}."
-    if (share := _flaw(refined)) in FLAWS[-2:]:
+    if (share := _shape_error(refined)) in SHAPE_ERRORS[-2:]:
         yield (
-            f"The lines depart from the fitted shapes by about {share:.0%} of their height. The "
+            f"The lines depart from the fitted shapes by up to {share:.0%} of their height. The "
             "intervals allow for that, and weaker shoulders cannot be told from it."
         )
 
 
 def _stalled(refined: Refined) -> Iterator[Caution]:
-    if not all(answer.found.settled for answer in refined.answers):
+    if not all(any(each.settled for each in answer.chains) for answer in refined.answers):
         yield Caution("The search did not settle, so peaks may be missing. Fit a narrower region.")
     if "diverging" in refined.draws and (count := int(refined.draws["diverging"].sum())):
         yield Caution(

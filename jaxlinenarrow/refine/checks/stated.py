@@ -10,12 +10,12 @@ from scipy import ndimage
 
 from ...findings import LISTED_PROBABILITY, QUANTITIES
 from ...statement import Statement, location_ranges, matching
-from ..model.background import FLAWS, envelopes
-from ..model.fit import FAINTEST_SDS
-from ..model.problem import solve
+from ..model.discrepancy import SHAPE_ERRORS, envelopes
+from ..model.fit import FAINTEST_SDS, Fit
+from ..model.linalg import solve
 from ..model.shapes import CENTRE, LOG_HWHM
-from ..model.shoulders import CLEAR_OF_FLAWS
-from ..posterior.candidates import Answer
+from ..model.shoulders import CLEAR_OF_ERRORS
+from ..pooling.pool import Answer
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 
 # A tie or a bound holds in the table to within this share, which is rounding.
@@ -24,7 +24,7 @@ EXACT = 1e-9
 
 def about_piece(answer: Answer) -> Iterator[Caution]:
     """A shape, known peaks, bounds or ties that the data of one piece speak against."""
-    if answer.found.is_misshapen:
+    if answer.chains[0].is_misshapen:
         shape = answer.frame.options.shape
         yield Caution(
             f"The data contradict the shape {shape!r}, so the areas are off. Leave it out."
@@ -48,25 +48,26 @@ def about_piece(answer: Answer) -> Iterator[Caution]:
                 f"The data contradict the model, as they push the {what} past its bound; widen it"
             )
             yield Caution.about(text, places[[line]], fwhm[[line]])
-    if stated.peaks and fit.model.flaw:
-        yield from _contradictions(answer)
+    # The first search learns its noise under the largest shape error, so hides no misfit in it.
+    if stated.peaks and (first := answer.chains[0]).model.is_imperfect:
+        yield from _contradictions(Fit(first.problem, first.model))
 
 
-def _contradictions(answer: Answer) -> Iterator[Caution]:
+def _contradictions(fit: Fit) -> Iterator[Caution]:
     """Where named peaks miss the data by more than any imperfect line would."""
-    fit, size = answer.fit, MISFIT_POINTS[0]
+    size = MISFIT_POINTS[0]
     x, noise = fit.problem.x, fit.problem.noise
     miss = np.abs(
         ndimage.uniform_filter1d(fit.problem.y - fit.mean + fit.parts["discrepancy"], size)
     )
     sizes = envelopes(x, fit.lines)
-    least = MISFIT_SDS * noise.own_sd / np.sqrt(size) + CLEAR_OF_FLAWS * FLAWS[-1] * sizes.max(
-        axis=0
-    )
+    least = MISFIT_SDS * noise.own_sd / np.sqrt(size) + CLEAR_OF_ERRORS * SHAPE_ERRORS[
+        -1
+    ] * sizes.max(axis=0)
     is_named = fit.model.heads[sizes.argmax(axis=0)] < len(fit.problem.stated.peaks)
     if (poor := is_named & (miss > least)).any():
         text = "The data contradict the model at {}. Check its ties and shapes, or add a peak."
-        axis = answer.frame.units.to_user(CENTRE, x, 1)
+        axis = fit.problem.stated.units.to_user(CENTRE, x, 1)
         yield Caution.where(text, axis, ndimage.binary_dilation(poor, None, size))
 
 

@@ -1,4 +1,4 @@
-"""The parts of a model that are linear: the baseline, its features, and the discrepancy."""
+"""What lies under the lines: the baseline and its features."""
 
 from __future__ import annotations
 
@@ -18,14 +18,6 @@ FADING, BOW = 2.5, 10.0
 MOST_WAVES, POINTS_PER_WAVE = 48, 16
 # The sd of the slowest wave, in noise sds.
 SUPPLENESS = 3.0 ** np.arange(-2, 13)
-# The sd of smooth departures from the line shape, as a share of the line's height.
-FLAWS = np.array([0.0, 0.0006, 0.0018, 0.0055, 0.017, 0.05])
-# Departures follow a Lorentzian this many half widths wide, and change over this many.
-ENVELOPE, FLAW_LENGTH = 2.2, 0.7
-MOST_BUMPS = 100
-# Departures finer than the bumps are this share of them, and count as noise. Without that, the
-# finest detail of a very tall line would rule the fit.
-ROUGH_SHARE = 0.15
 
 # The baseline may sink below the data as far as the dark level, within these shares of their range,
 # and further with this sd. That is checked at so many points.
@@ -73,13 +65,14 @@ def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndar
 
 
 def background_limits(
-    x: np.ndarray, y: np.ndarray, dark: float, maxima: np.ndarray
+    x: np.ndarray, y: np.ndarray, room: float, maxima: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What keeps a baseline b a background: `rows @ b[points]` hardly exceeds `most`, in sds.
 
-    It does not sink far below the data, where the wings of lines could fill the hole. Nor does it
-    draw the plain `maxima`: at each one's top and half heights, it lies little above its own chord
-    between the two feet, as a share of the prominence.
+    It does not sink far below the data, where the wings of lines could fill the hole. `room` is
+    their least height over the dark level. Nor does it draw the plain `maxima`: at each one's top
+    and half heights, it lies little above its own chord between the two feet, as a share of the
+    prominence.
     """
     y = ndimage.median_filter(y, 3, mode="mirror")
     span, (height, hwhm) = np.ptp(y) or 1.0, np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])
@@ -89,7 +82,7 @@ def background_limits(
     above_chord = np.c_[[-0.75, -0.5, -0.25], np.eye(3), [-0.25, -0.5, -0.75]]
     drawn = np.kron(np.diag(1 / height[is_plain]), above_chord) / DRAWN_SD
     rows = linalg.block_diag(-np.eye(SAG_POINTS) / (SAG_SD * span), drawn)
-    floor = y.min() / span - np.clip((y.min() - dark) / span, *SAG_FREELY)
+    floor = y.min() / span - np.clip(room / span, *SAG_FREELY)
     most = np.repeat([-floor / SAG_SD, DRAWN_FREELY / DRAWN_SD], [SAG_POINTS, len(drawn)])
     return np.searchsorted(x, places).clip(max=len(x) - 1), rows, most
 
@@ -98,35 +91,3 @@ def running_area(x: np.ndarray, curves: np.ndarray) -> np.ndarray:
     """The integral of curves (..., K) up to each point."""
     areas = curves * np.broadcast_to(np.gradient(x), curves.shape)
     return np.cumsum(areas, axis=-1, out=areas)
-
-
-def envelopes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """(N, K): how large each line's departures are at x, for a flaw of one."""
-    distance = (x[None] - lines[CENTRE, :, None]) / np.exp(lines[LOG_HWHM, :, None])
-    return np.exp(lines[LOG_HEIGHT, :, None]) / (1 + (distance / ENVELOPE) ** 2)
-
-
-def discrepancy(
-    x: np.ndarray, lines: np.ndarray, sd: np.ndarray, flaw: float, most: int = MOST_BUMPS
-) -> tuple[np.ndarray, np.ndarray]:
-    """Bumps (terms, K) about as large as the lines, and the sd of white noise for all that is left.
-
-    Both are for a flaw of one. Bumps are spaced by the width of whichever line dominates, and
-    further apart in its wings. Those that noise of this sd would hide at this flaw are left out.
-    """
-    if lines.shape[1] == 0:
-        return np.empty((0, len(x))), np.zeros(len(x))
-    squares, hwhm = envelopes(x, lines) ** 2, np.exp(lines[LOG_HWHM, :, None])
-    spacing = FLAW_LENGTH * np.hypot(hwhm, (x[None] - lines[CENTRE, :, None]) / (1.5 * ENVELOPE))
-    total = squares.sum(axis=0)
-    rate = np.minimum(np.sum(squares / spacing, axis=0) / total * np.gradient(x), 1)
-    warped = np.cumsum(rate)
-    seen = np.bincount(np.rint(warped).astype(int), flaw**2 * total / sd**2)
-    strongest = np.argsort(-seen)[:most]
-    centres = np.sort(strongest[seen[strongest] > 0.25])[:, None]
-    # Lanczos's kernel makes them as free at their finest scale as at the coarsest.
-    distance = warped[None] - centres
-    near, bumps = np.abs(distance) < 3, np.zeros_like(distance)
-    bumps[near] = np.sinc(distance[near]) * np.sinc(distance[near] / 3)
-    left = np.where(np.isin(np.rint(warped), centres), ROUGH_SHARE, 1)
-    return np.sqrt(total)[None] * bumps, left * np.sqrt(total / rate)

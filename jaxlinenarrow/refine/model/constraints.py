@@ -32,12 +32,18 @@ class Obeyed(NamedTuple):
     bounded: np.ndarray
 
 
-def obey(problem: Problem, model: Model) -> Obeyed:
-    """Move the lines as little as it takes. The model's values are changed in place."""
+def obey(problem: Problem, model: Model, moving: np.ndarray | None = None) -> Obeyed:
+    """Move the lines as little as it takes. The model's values are changed in place.
+
+    Where only some lines are `moving`, none of them stated, the rest are taken to obey.
+    """
     prior, stated = problem.prior, problem.stated
     lines, (low, high) = prior.lines(model), prior.limits
     is_limited = np.ones((FRACTION, model.count), bool)
     is_limited[:, : stated.count] = ~stated.tied[:FRACTION]
+    if moving is not None:
+        is_limited[:] = False
+        is_limited[:, moving] = True
     shift = (np.clip(lines[:FRACTION], low, high) - lines[:FRACTION]) * is_limited
     model.values[:FRACTION, 1:] += shift
     lines[:FRACTION] += shift
@@ -45,7 +51,7 @@ def obey(problem: Problem, model: Model) -> Obeyed:
     rows, columns = (side * is_limited).nonzero()
     walls = np.zeros((len(rows), *lines.shape))
     walls[np.arange(len(rows)), rows, columns] = side[rows, columns]
-    if not stated.peaks:
+    if not stated.peaks or moving is not None:
         return Obeyed(lines, walls[:0], walls, np.zeros((0, 2), int))
 
     errors, gradient = _project(stated, model, lines)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...options import Options
 from ...prepare import Prepared
 from ...statement import Statement
 from .noise import Noise
 from .priors import Prior
-from .problem import Problem
+from .problem import Paired, Problem, with_partners
+from .shapes import Profiles, Shapes
 from .stated import Stated, Units
 
 # The step that limits how narrow a line can be is that of the finest stretch of this size.
@@ -22,12 +25,21 @@ FINEST_SHARE = 0.05
 KNOWN_STEPS, AXIS_ERROR, AXIS_ERROR_SHARE = 2.0, 3.0, 0.02
 
 
+class Clear(NamedTuple):
+    """Tables of what anyone would see in the whole spectrum, as `prepare` gives them."""
+
+    maxima: pd.DataFrame
+    dips: pd.DataFrame
+    bands: pd.DataFrame
+
+
 @dataclass(frozen=True)
 class Frame:
     """A stretch of a prepared spectrum, and the part of the axis that it answers for."""
 
     data: Prepared
     options: Options
+    clear: Clear
     points: np.ndarray  # indices into the data
     low: float
     high: float
@@ -41,10 +53,12 @@ class Frame:
         return Units(float(x[0]), float(np.quantile(np.diff(x), FINEST_SHARE)), data.sign * scale)
 
     @cached_property
-    def level(self) -> float:
-        """The intensity that is the problem's zero."""
-        is_absolute = self.data.one_count or not self.options.baseline
-        return 0.0 if is_absolute else float(np.median(self.data.y[self.points]))
+    def level(self) -> np.ndarray:
+        """The intensity that is the problem's zero, on the whole axis."""
+        data = self.data
+        if data.one_count or not self.options.baseline:
+            return np.zeros(len(data.x))
+        return data.trend + np.median((data.y - data.trend)[self.points])
 
     def axis(self, x: np.ndarray) -> np.ndarray:
         return (x - self.units.origin) / self.units.step
@@ -65,22 +79,31 @@ class Frame:
     def problem(self) -> Problem:
         data, options = self.data, self.options
         x, stated = self.axis(data.x[self.points]), self._stated()
-        shapes = [peak.shape or options.shape for peak in stated.peaks]
-        shapes += [options.shape] * (len(stated.known) + 1)
+        shape = options.shape or ("voigt" if options.resolve else None)
+        shapes = [peak.shape or shape for peak in stated.peaks]
+        shapes += [shape] * (len(stated.known) + 1)
         is_both = options.direction == "both"
         return Problem(
             x=x,
             y=self.scaled(data.y - self.level),
             noise=Noise(self.first_sd, counts=data.one_count is not None),
-            prior=Prior(x[-1], tuple(shapes), len(stated.peaks), stated.tied, is_both),
+            prior=Prior(
+                x[-1], tuple(shapes), len(stated.peaks), stated.tied, is_both, options.resolve
+            ),
             stated=stated,
-            dark=-self.level / abs(self.units.scale),
+            dark=self.scaled(-self.level),
             narrowest_fwhm=data.narrowest_fwhm / self.stride,
             form=options.baseline,
             bumps=np.empty((0, len(x))),
             partner=self.partner if options.companion else None,
             ratio=options.companion.ratio if options.companion else 0.0,
         )
+
+    def profiles(self, lines: np.ndarray, shapes: Shapes, sign: np.ndarray) -> Profiles | Paired:
+        """Lines with their companions, on the whole axis of the data."""
+        companion, x = self.options.companion, self.axis(self.data.x)
+        partner, ratio = (self.partner, companion.ratio) if companion else (None, 0.0)
+        return with_partners(x, lines, shapes, sign, partner, ratio)
 
     def partner(self, place: np.ndarray) -> np.ndarray:
         assert self.options.companion

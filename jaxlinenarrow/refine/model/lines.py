@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -11,7 +12,8 @@ import numpy as np
 
 from .background import Feature
 
-_serials = count()
+# Models pass between processes, so each process has its own range of numbers.
+_serials = count(os.getpid() << 32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Model:
         features: What the background holds beside the smooth baseline.
         shirley: The prior sd of a step under the lines, as `shirley_size` gives it; or zero.
         suppleness: The baseline's, as an index into `SUPPLENESS`.
-        flaw: The size of the discrepancy, as an index into `FLAWS`.
+        error_levels: The size of the discrepancy in each band, as an index into `SHAPE_ERRORS`.
         owners: By serial number, the stated line whose shape a line mends. Ties and bounds hold
             for the sum of a stated line and those that it owns.
     """
@@ -37,13 +39,18 @@ class Model:
     serial: np.ndarray
     features: tuple[Feature, ...] = ()
     suppleness: int = 0
-    flaw: int = 0
+    error_levels: tuple[int, ...] = (0,)
     shirley: float = 0.0
     owners: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
         return len(self.sign)
+
+    @property
+    def is_imperfect(self) -> bool:
+        """Whether any band departs from the shapes of its lines."""
+        return any(self.error_levels)
 
     @property
     def heads(self) -> np.ndarray:
@@ -78,6 +85,10 @@ class Model:
             sign=np.concatenate([self.sign, sign]),
             serial=np.concatenate([self.serial, serials]),
         )
+
+    def with_error(self, level: int) -> Model:
+        """The model with this level of shape error in every band."""
+        return replace(self, error_levels=(level,) * len(self.error_levels))
 
     def featuring(
         self, added: tuple[Feature, ...] = (), dropped: tuple[Feature, ...] = ()

@@ -12,7 +12,7 @@ from .shapes import CENTRE, FRACTION, LOG_HWHM, ROWS, Profiles, Shapes, measure
 # The table's four, with height, area and FWHM as logs, then two that describe the shape.
 TOP, HEIGHT, AREA, FWHM, LORENTZ_FRACTION, SKEW = range(6)
 
-_OFFSETS = np.linspace(-4, 4, 321)
+_OFFSETS = np.linspace(-4, 4, 161)
 
 
 def measure_peaks(

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import linalg, ndimage, sparse, special
+from scipy import linalg, ndimage, special
 
 # The variance at the tallest point may be this many times that at the lowest, plus one.
-SIGNAL_GAINS = np.r_[0, np.geomspace(0.3, 1000, 15)]
+SIGNAL_GAINS = np.r_[0, np.geomspace(0.3, 1000, 12)]
 # The variance may also drift along the axis, smoothed over these shares of it.
 DRIFT_SHARES, SHORTEST_DRIFT = (1 / 6, 1 / 16, 1 / 40, 1 / 100), 12
 # Each free parameter of the noise must raise the log likelihood by this much.
 PARAMETER_COST = 3.5
 # Squared residuals are capped at this many variances, so that a few cannot set the level.
 LARGEST_SQUARE = 16.0
-LONGEST_MEMORY = 12
+# The highest order of the autoregression. NumPy convolves longer filters far more slowly.
+LONGEST_MEMORY = 10
 # Resampled data hold almost no noise at high frequencies, where interpolation has spoilt the
 # lines too. This share of white noise keeps the fit from trusting those frequencies.
 WHITE_SHARE = 0.15
@@ -31,13 +32,15 @@ class Noise:
     Attributes:
         correlation: At lags 0, 1, ... up to the order of the process.
         counts: The data are counts. `own_sd` then follows the fitted mean, by `about`.
-        rough: The sd of white noise that stands for flaws of the lines, and is added to it.
+        rough: The sd of white noise that stands for the lines' shape errors, and is added to it.
+        cost: The log evidence that was charged for its parameters when it was learnt.
     """
 
     own_sd: np.ndarray
     correlation: tuple[float, ...] = (1.0,)
     counts: bool = False
     rough: np.ndarray | float = 0.0
+    cost: float = 0.0
 
     @cached_property
     def sd(self) -> np.ndarray:
@@ -50,20 +53,30 @@ class Noise:
         """Rows (..., K), filtered so that this noise would be white and of unit variance."""
         if len(self.correlation) == 1:
             return rows / self.sd
-        return np.ascontiguousarray((self._whitener @ rows.T).T)
+        scaled, order = rows / self.sd, len(self.correlation) - 1
+        white = np.convolve(scaled.ravel(), self._filters[-1, ::-1]) if rows.size else scaled
+        white = white[: rows.size].reshape(rows.shape)
+        white[..., :order] = scaled[..., :order] @ self._filters[:order, :order].T
+        return white
 
     def weigh(self, white: np.ndarray) -> np.ndarray:
         """The transpose of `whiten`: after it, a residual is multiplied by the precision."""
-        return white / self.sd if len(self.correlation) == 1 else self._whitener.T @ white
+        order = len(self.correlation) - 1
+        weighed = np.convolve(white[order:], self._filters[-1])
+        weighed[:order] += white[:order] @ self._filters[:order, :order]
+        return weighed / self.sd
 
-    def log_likelihood(self, y: np.ndarray, mean: np.ndarray) -> float:
+    def log_likelihoods(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """Of each point, given those before it."""
         if self.counts:  # it goes on as a parabola below the least mean, as the variance implies
             least, y, mean = FEWEST_COUNTS / len(y), y + self.rough**2, mean + self.rough**2
             rate = np.maximum(mean, least)
             below = ((y - rate) ** 2 - (y - mean) ** 2) / (2 * least)
-            return float(np.sum(y * np.log(rate) - rate - special.gammaln(y + 1) + below))
-        white = self.whiten(y - mean)
-        return float(self._log_normaliser - white @ white / 2)
+            return y * np.log(rate) - rate - special.gammaln(y + 1) + below
+        return self._log_normalisers - self.whiten(y - mean) ** 2 / 2
+
+    def log_likelihood(self, y: np.ndarray, mean: np.ndarray) -> float:
+        return float(self.log_likelihoods(y, mean).sum())
 
     @cached_property
     def memory(self) -> float:
@@ -80,34 +93,35 @@ class Noise:
         """The correlation between adjacent points."""
         return float((*self.correlation, 0.0)[1])
 
-    @cached_property
+    @property
     def _filters(self) -> np.ndarray:
-        """Row k whitens a point from the k before it."""
-        return linalg.inv(np.linalg.cholesky(linalg.toeplitz(self.correlation)))
+        return _whitening_filters(self.correlation)
 
     @cached_property
-    def _whitener(self) -> sparse.csr_array:
-        order, size, head = len(self.correlation) - 1, len(self.sd), self._filters
-        bands = [
-            np.r_[np.diag(head, -lag), np.full(size - order - 1, head[order, order - lag])]
-            / self.sd[: size - lag]
-            for lag in range(order + 1)
-        ]
-        return sparse.diags_array(bands, offsets=-np.arange(order + 1), format="csr")
+    def _log_normalisers(self) -> np.ndarray:
+        gains = np.diag(self._filters).take(np.arange(len(self.sd)), mode="clip")
+        return np.log(gains / self.sd / np.sqrt(2 * np.pi))
 
-    @cached_property
-    def _log_normaliser(self) -> float:
-        return float(np.log(self._whitener.diagonal() / np.sqrt(2 * np.pi)).sum())
+
+@lru_cache(maxsize=32)
+def _whitening_filters(correlation: tuple[float, ...]) -> np.ndarray:
+    """Row k whitens a point from the k before it."""
+    return linalg.inv(np.linalg.cholesky(linalg.toeplitz(correlation)))
 
 
 def estimate(
-    noise: Noise, residual: np.ndarray, doubt: np.ndarray, above_dark: np.ndarray, floor: float
+    noise: Noise,
+    residual: np.ndarray,
+    doubt: np.ndarray,
+    mean: np.ndarray,
+    dark: np.ndarray | float,
+    floor: float,
 ) -> Noise:
     """Fit the noise again, to what a model left under `noise`.
 
     Args:
         doubt: (P, K), a root of the fitted curve's covariance. The fit took up that much noise.
-        above_dark: The fitted curve, from the level at which shot noise would vanish.
+        mean, dark: The fitted curve, and the level at which shot noise would vanish.
         floor: The least sd.
     """
     size = len(residual)
@@ -128,9 +142,10 @@ def estimate(
 
     # The variance's shape comes from the innovations, which a poorly fitted line hardly disturbs.
     innovations = unit.whiten(scaled) ** 2 * noise.sd**2
-    shape = _variance_shape(innovations + floor**2 * left, left, above_dark)
+    shape, freedom = _variance_shape(innovations + floor**2 * left, left, mean, dark)
     variance = shape * _level(residual**2 / shape, left) * covariance[0] / np.vdot(rows, rows)
-    return replace(unit, own_sd=np.maximum(np.sqrt(variance), floor))
+    own_sd = np.maximum(np.sqrt(variance), floor)
+    return replace(unit, own_sd=own_sd, cost=PARAMETER_COST * (order + freedom))
 
 
 def _best_order(covariance: np.ndarray, size: int) -> int:
@@ -141,14 +156,22 @@ def _best_order(covariance: np.ndarray, size: int) -> int:
     return int(np.argmin(size * np.log(innovation_sd) + PARAMETER_COST * np.arange(len(matrix))))
 
 
-def _variance_shape(squares: np.ndarray, left: np.ndarray, above_dark: np.ndarray) -> np.ndarray:
+def _variance_shape(
+    squares: np.ndarray, left: np.ndarray, mean: np.ndarray, dark: np.ndarray | float
+) -> tuple[np.ndarray, float]:
     """(1 + gain * signal) * drift, leaving out either factor if the data do not ask for it.
 
-    `left` is the share of each point's variance that the fit left in its residual.
+    It comes with the drift's number of parameters. `left` is the share of each point's variance
+    that the fit left in its residual.
     """
-    size, lowest = len(squares), above_dark.min()
-    gains = 1 + np.outer(SIGNAL_GAINS, (above_dark - lowest) / (np.ptp(above_dark) or 1.0))
-    log_odds = -(np.log(len(gains)) + PARAMETER_COST / 2) * (SIGNAL_GAINS > 0)
+    size, above_dark = len(squares), mean - dark
+    lowest, signals = above_dark.min(), np.array([above_dark, mean])  # a slope may bring no noise
+    signals -= signals.min(axis=1, keepdims=True)
+    signals /= np.maximum(signals.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    gains = 1 + np.vstack(
+        [np.outer(SIGNAL_GAINS, signals[0]), np.outer(SIGNAL_GAINS[1:], signals[1])]
+    )
+    log_odds = -(np.log(len(gains)) + PARAMETER_COST / 2) * (np.arange(len(gains)) > 0)
     if lowest > 0:  # plain shot noise is as likely as none
         shot = np.minimum(above_dark / lowest, SIGNAL_GAINS[-1])
         gains, log_odds = np.vstack([gains, shot]), np.r_[log_odds, -1]
@@ -165,7 +188,7 @@ def _variance_shape(squares: np.ndarray, left: np.ndarray, above_dark: np.ndarra
         drift = drifts[best]
         if best == 0:
             break
-    return gain * drift
+    return gain * drift, float(freedom[best])
 
 
 def _smooth(values: np.ndarray, sd: float) -> np.ndarray:

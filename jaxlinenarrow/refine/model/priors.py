@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ...words.choices import Shape
-from .background import FLAWS
+from .discrepancy import levels_log_prior
 from .lines import Model
 from .shapes import (
     CENTRE,
@@ -77,9 +77,8 @@ CLOSEST = 0.45, 0.15
 # In one spectrum of three, this share of the gaps between lines of one width and shape are within
 # multiplets, where they are half-normal with this sd in half widths.
 MULTIPLET_SHARE, MULTIPLET_REACH = 0.4, 0.8
-# The log odds against lines that depart from every shape, and against a step under them.
-# Each size of departure beyond the second figure costs as much again, as it can hide a plain line.
-FLAW_COST, HIDING_FLAW = 3.0, 0.01
+# The log odds against a step under the lines.
+SHIRLEY_COST = 3.0
 # Those against there being cosmic rays, for each point of the shortest: long ones come with others.
 FIRST_RAY_COST = 1.5
 
@@ -107,8 +106,8 @@ class Prior:
         named: How many stated lines have names. The user, not the prior, ties their widths.
         tied: (ROWS, stated lines), the values that a tie sets, and so need no prior.
         dips: Whether lines point down as readily as up.
+        are_plain: The user knows that no line only mends another's shape.
         heights: The centre and scale of log heights.
-        shares: False to hold the shared values where they are.
         log_hwhm: That of the strong lines, which a tail's length is expected to be near.
     """
 
@@ -117,9 +116,9 @@ class Prior:
     named: int = 0
     tied: np.ndarray = field(default_factory=lambda: np.zeros((ROWS, 0), bool))
     dips: bool = False
+    are_plain: bool = False
     heights: tuple[float, float] = (HEIGHT_CENTRE, HEIGHT_SCALE)
     log_hwhm: float = 0.0
-    shares: bool = True
 
     @property
     def stated(self) -> int:
@@ -167,10 +166,7 @@ class Prior:
         """The mean and sd of each value under the option that it has."""
         at = np.arange(ROWS)[:, None], np.arange(1 + model.count)[None], model.freedom
         mean, sd = self.options(model)
-        mean, sd = mean[at], sd[at]
-        if not self.shares:
-            mean[:, 0], sd[:, 0] = model.values[:, 0], 0
-        return mean, sd
+        return mean[at], sd[at]
 
     def log_odds(self, model: Model) -> np.ndarray:
         """(ROWS, 1 + N, options): for each value's options, given those that the others have."""
@@ -205,8 +201,7 @@ class Prior:
         count = len(sign) * np.log(COUNT_RATIO / self.length) + special.gammaln(len(sign) + 1)
         count -= len(sign) * np.log(2) if self.dips else DIP_COST * np.sum(sign < 0)
         background = sum(each.log_prior for each in model.features)
-        background -= FLAW_COST * ((model.flaw > 0) + (model.shirley > 0))
-        background -= FLAW_COST * np.sum(FLAWS[: model.flaw + 1] > HIDING_FLAW)
+        background += levels_log_prior(model.error_levels) - SHIRLEY_COST * (model.shirley > 0)
         if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
             background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))

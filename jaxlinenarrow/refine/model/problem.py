@@ -3,24 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from ...prepare.spikes import NARROWEST_FWHM
-from .background import (
-    FLAWS,
-    MOST_BUMPS,
-    SUPPLENESS,
-    Feature,
-    background_limits,
-    baseline_terms,
-    discrepancy,
-    running_area,
-)
+from .background import SUPPLENESS, Feature, background_limits, baseline_terms, running_area
+from .discrepancy import MOST_BUMPS, SHAPE_ERRORS, discrepancy
 from .lines import Model
 from .noise import Noise
 from .priors import Prior
@@ -29,6 +20,8 @@ from .stated import Stated
 
 # The level at an end is that of one in so many of the points.
 ENDS = 20
+# A bump is kept if it would reach half the noise with this shape error, or with its band's.
+LEAST_TRIED = 0.0055
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +36,7 @@ class Terms:
     gram: np.ndarray
     limited: np.ndarray
     most: np.ndarray
-    factors: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
+    factors: dict[tuple[int, tuple[int, ...]], np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +49,7 @@ class Problem:
         dark: The level at which the intensity is zero, and shot noise would vanish.
         narrowest_fwhm: In points. Only what is sharper can be a ray.
         maxima: (3, n), the centre, log prominence and log half width of the data's clear bands.
+        band_edges: Where one band ends and the next begins. Each has its own shape error.
         partner: The place of each line's companion, and `ratio` its share; or None.
     """
 
@@ -68,31 +62,47 @@ class Problem:
     bumps: np.ndarray
     partner: Callable[[np.ndarray], np.ndarray] | None = None
     ratio: float = 0.0
-    dark: float = 0.0
+    dark: np.ndarray | float = 0.0
     narrowest_fwhm: float = NARROWEST_FWHM
     maxima: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
+    band_edges: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
-    def about(self, mean: np.ndarray) -> Problem:
-        """For counts, the problem whose weights suit this mean."""
-        if not self.noise.counts:
-            return self
-        problem = replace(self, noise=self.noise.about(mean))
+    def changed(self, **fields: Any) -> Problem:
+        """The problem with another noise, prior or discrepancy. Its baseline is not made anew."""
+        problem = replace(self, **fields)
         vars(problem).update(baseline=self.baseline, limits=self.limits)
         return problem
 
-    def following(self, lines: np.ndarray, flaw: int, bumps: int = MOST_BUMPS) -> Problem:
-        """The problem whose prior has learnt from these lines, and whose discrepancy suits them.
+    def about(self, mean: np.ndarray) -> Problem:
+        """For counts, the problem whose weights suit this mean."""
+        return self.changed(noise=self.noise.about(mean))
 
-        It has at most so many `bumps`. The rest counts as noise, which is rougher and quicker.
-        """
-        noise = replace(self.noise, rough=0.0)
-        seen_at = FLAWS[np.clip(flaw, 3, len(FLAWS) - 1)]  # bumps must be there to be tried
-        terms, rough = discrepancy(self.x, lines, noise.white_sd, seen_at, bumps)
-        noise, prior = (
-            replace(noise, rough=FLAWS[flaw] * rough),
-            self.prior.having_seen(lines),
-        )
-        return replace(self, noise=noise, prior=prior, bumps=terms)
+    def following(
+        self, lines: np.ndarray, levels: tuple[int, ...], bumps: int = MOST_BUMPS
+    ) -> Problem:
+        """The problem whose prior has learnt from these lines, and whose discrepancy suits them."""
+        problem = self.changed(prior=self.prior.having_seen(lines))
+        return problem.with_discrepancy(lines, levels, bumps * any(levels))
+
+    def with_discrepancy(
+        self, lines: np.ndarray, levels: tuple[int, ...], bumps: int = MOST_BUMPS
+    ) -> Problem:
+        """It has at most so many `bumps`. The rest counts as noise, which is quicker."""
+        noise, error = replace(self.noise, rough=0.0), self.shape_error(levels, self.x)
+        least = noise.white_sd / 2 / np.maximum(error, LEAST_TRIED)
+        terms, rough = discrepancy(self.x, lines, least, bumps)
+        return self.changed(noise=replace(noise, rough=error * rough), bumps=terms)
+
+    def band_of(self, x: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.band_edges, x)
+
+    def shape_error(self, levels: tuple[int, ...], x: np.ndarray) -> np.ndarray:
+        """At each x, as a share of the lines' height."""
+        return (SHAPE_ERRORS[list(levels)] * np.sign(levels))[self.band_of(x)]
+
+    @cached_property
+    def bump_bands(self) -> np.ndarray:
+        return self.band_of(self.x[self.bumps.argmax(axis=1)])
 
     @cached_property
     def baseline(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,11 +123,10 @@ class Problem:
         whole = self.rise[1] if self.form == "shirley" else (np.abs(signal).max() + 1) / 4
         return float(whole / (running_area(self.x, np.abs(signal))[-1] + 1))
 
-    def terms(self, features: tuple[Feature, ...], has_flaw: bool) -> Terms:
-        key = features, has_flaw
-        if key not in self._terms:
+    def terms(self, features: tuple[Feature, ...]) -> Terms:
+        if features not in self._terms:
             own = (feature.terms for feature in features)
-            plain = np.vstack([*self.baseline, *own, self.bumps[: None if has_flaw else 0]])
+            plain = np.vstack([*self.baseline, *own, self.bumps])
             white = self.noise.whiten(plain)
             if len(self._terms) > 3:  # those of trials pile up
                 del self._terms[next(iter(self._terms))]
@@ -126,41 +135,52 @@ class Problem:
             is_background[: self.smooth_terms + len(counts)] = [True] * self.smooth_terms + counts
             points, rows, most = self.limits
             limited = rows @ (plain[:, points] * is_background[:, None]).T
-            self._terms[key] = Terms(plain, white, white @ white.T, limited, most)
-        return self._terms[key]
+            self._terms[features] = Terms(plain, white, white @ white.T, limited, most)
+        return self._terms[features]
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        dark = self.y.min() if self.form == "shirley" else self.dark  # that one meets the ends
-        return background_limits(self.x, self.y, dark, self.maxima)
+        room = (
+            0 if self.form == "shirley" else np.min(self.y - self.dark)
+        )  # that one meets the ends
+        return background_limits(self.x, self.y, room, self.maxima)
 
     def term_sd(self, model: Model, features: tuple[Feature, ...]) -> np.ndarray:
         """The prior sd of each linear term."""
         sizes = *map(len, self.baseline), sum(len(feature.terms) for feature in features)
-        sds = (
-            np.ptp(self.y) + abs(self.y[0]) + 1,
-            SUPPLENESS[model.suppleness],
-            1,
-            FLAWS[model.flaw],
-        )
-        return np.repeat(sds, [*sizes, len(self.bumps) * (model.flaw > 0)])
+        sds = np.ptp(self.y) + abs(self.y[0]) + 1, SUPPLENESS[model.suppleness], 1
+        errors = SHAPE_ERRORS[list(model.error_levels)][self.bump_bands]
+        return np.concatenate([np.repeat(sds, sizes), errors])
 
     def profiles(
         self, lines: np.ndarray, shapes: Shapes, sign: np.ndarray, x: np.ndarray | None = None
     ) -> Profiles | Paired:
         """Lines with their companions, on this axis or another."""
-        x = self.x if x is None else x
-        main = Profiles(x, lines, shapes, sign)
-        if self.partner is None:
-            return main
-        moved = lines.copy()
-        moved[CENTRE] = self.partner(lines[CENTRE])
-        pace = self.partner(lines[CENTRE] + 0.5) - self.partner(lines[CENTRE] - 0.5)
-        return Paired(main, Profiles(x, moved, shapes, self.ratio * sign), pace[:, None])
+        return with_partners(
+            self.x if x is None else x, lines, shapes, sign, self.partner, self.ratio
+        )
 
     @cached_property
-    def _terms(self) -> dict[tuple[tuple[Feature, ...], bool], Terms]:
+    def _terms(self) -> dict[tuple[Feature, ...], Terms]:
         return {}
+
+
+def with_partners(
+    x: np.ndarray,
+    lines: np.ndarray,
+    shapes: Shapes,
+    sign: np.ndarray,
+    partner: Callable[[np.ndarray], np.ndarray] | None,
+    ratio: float,
+) -> Profiles | Paired:
+    """Lines on an axis, each with a companion of this share at `partner` of its place."""
+    main = Profiles(x, lines, shapes, sign)
+    if partner is None:
+        return main
+    moved = lines.copy()
+    moved[CENTRE] = partner(lines[CENTRE])
+    pace = partner(lines[CENTRE] + 0.5) - partner(lines[CENTRE] - 0.5)
+    return Paired(main, Profiles(x, moved, shapes, ratio * sign), pace[:, None])
 
 
 class Paired:
@@ -173,21 +193,3 @@ class Paired:
     def slopes(self, row: int) -> np.ndarray:
         pace = self._pace if row == CENTRE else 1.0
         return self._main.slopes(row) + pace * self._partner.slopes(row)
-
-
-def cholesky(matrix: np.ndarray) -> np.ndarray:
-    """The lower factor of a matrix that rounding may have left just short of positive definite."""
-    for jitter in (0.0, 1e-13, 1e-10, 1e-7, 1e-4):
-        padded = matrix + np.diag(jitter * np.diag(matrix)) if jitter else matrix
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(padded)  # unlike SciPy's, it lets other threads run
-    raise np.linalg.LinAlgError("The posterior's curvature is not positive definite.")
-
-
-def solve(factor: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return linalg.lapack.dpotrs(factor.T, right)[0] if len(right) else right
-
-
-def inverse(factor: np.ndarray) -> np.ndarray:
-    """R, for which R.T @ R is the covariance whose precision has this factor."""
-    return linalg.lapack.dtrtri(factor.T)[0].T if len(factor) else factor

@@ -30,7 +30,7 @@ LIMITS = np.array(
 # A Doniach-Sunjic tail has no finite area, so it fades from this many half widths, as Mahan's does.
 DONIACH_REACH = 40.0
 
-_KNEE, _NUDGE = 0.02, 1e-4
+_KNEE, _NUDGE = 0.02, 1e-6
 _CELL = 2 * np.pi / KNOTS
 _THETA = _CELL * np.arange(-1, KNOTS + 2) - np.pi
 
@@ -86,17 +86,12 @@ class Shapes:
             return
         count, changes = len(self.spline), []
         for factor, group in groupby(rows, _FACTORS.__getitem__):
-            nudges = _NUDGES[:, :, [row - FRACTION for row in group], None]
-            values = factor(
-                _limited(
-                    (self._form[:, None, None] + nudges).reshape(
-                        len(_NUDGES), 2 * nudges.shape[2] * count
-                    )
-                )
-            )
-            more, less = values.reshape(2, nudges.shape[2], count, TERMS)
+            nudges = _NUDGES[:, [row - FRACTION for row in group], None]
+            nudged = factor(_limited((self._form[:, None] + nudges).reshape(len(_NUDGES), -1)))
+            own = self._factors[factor][None] if factor in self._factors else 1.0
+            slopes = (nudged.reshape(nudges.shape[1], count, TERMS) - own) / _NUDGE
             others = (each[None] for other, each in self._factors.items() if other is not factor)
-            changes.append(reduce(np.multiply, others, (more - less) / (2 * _NUDGE)))
+            changes.append(reduce(np.multiply, others, slopes))
         raw = _splines(np.concatenate(changes)) / self._peak[None]
 
         knots = np.rint(self._marks).astype(int)
@@ -244,7 +239,7 @@ def _size(signed: np.ndarray) -> np.ndarray:
 
 _FACTORS = dict(zip(SHAPE_ROWS, (_core, _core, _tail, _tail, _fano, _doniach), strict=True))
 _LENGTH = LOG_TAIL_LENGTH - FRACTION
-_NUDGES = _NUDGE * np.stack([np.eye(len(LIMITS)), -np.eye(len(LIMITS))], axis=1)
+_NUDGES = _NUDGE * np.eye(len(LIMITS))
 _BY_POSITION = (1 + np.cos(_THETA[None, None, 1:-1])) / (SCALE * _CELL)
 _BY_STRETCH = np.sin(_THETA[None, None, 1:-1]) / _CELL
 

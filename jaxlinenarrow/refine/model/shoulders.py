@@ -6,20 +6,22 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.maxima import find_tops
-from .background import FLAWS, envelopes
+from .discrepancy import envelopes
 from .fit import Fit
 from .shapes import CENTRE, FLAT, LOG_HEIGHT, LOG_HWHM, profile
 
-# A line is no taller than its neighbours' flaws unless it is this many times their sd.
-CLEAR_OF_FLAWS = 2.5
+# A line is no taller than its neighbours' shape errors unless it is this many times their sd.
+CLEAR_OF_ERRORS = 2.5
 # Over a shoulder the slope turns by at least this share of its line's height over half width.
 LEAST_TURN = 0.04
-# It also turns by more than a neighbour's flaws could make it, taken to be at least this large.
-LEAST_FLAW = 0.01
+# It also turns by more than a neighbour's shape error could make it, if that is at least this.
+LEAST_ERROR = 0.01
 # A line is far sharper, or far taller, than another from this factor.
 FAR = 4.0
 # A maximum is plain if the curve falls on both sides by this share of its height, and so many sds.
 PLAIN_DIP, PLAIN_SDS = 0.06, 5.0
+# Curvature is worked out at no fewer points than this.
+POINTS_PER_HWHM = 6
 
 
 def visibility(fit: Fit) -> np.ndarray:
@@ -39,7 +41,7 @@ def visibility(fit: Fit) -> np.ndarray:
         if (height * hwhm)[rides & (2 * hwhm < hwhm[line])].sum() < height[line] * hwhm[line]:
             others = (sign == sign[line]) & ~(rides & is_sharper[:, line])
             seen[line] = curvature.shoulders(others, sign[line])[line]
-    seen *= height > CLEAR_OF_FLAWS * FLAWS[fit.model.flaw] * _looming(fit).max(axis=0)
+    seen *= height > CLEAR_OF_ERRORS * fit.shape_errors * _looming(fit).max(axis=0)
     seen[: fit.problem.stated.count] = np.inf
     seen[_making_tops(fit, seen)] = np.inf
     return seen
@@ -107,14 +109,19 @@ class _Curvature:
             lines = np.hstack([fit.lines, lines])
         hwhm = np.exp(lines[LOG_HWHM])
         lines[FLAT] = 0  # a slit's corners are no shoulders
-        x = np.sort((lines[CENTRE, :, None] + np.outer(hwhm, np.linspace(-2.5, 2.5, 51))).ravel())
-        reach = np.interp(x, axis, np.gradient(axis))  # nothing finer than a step can be seen
-        left, middle, right = np.hsplit(profile(np.r_[x - reach, x, x + reach], lines), 3)
+        # Lines that overlap share their points, as spacings are powers of two.
+        spacing = 2 ** np.floor(np.log2(hwhm / POINTS_PER_HWHM))[:, None]
+        steps = np.arange(-5 * POINTS_PER_HWHM, 5 * POINTS_PER_HWHM + 1)[None]
+        x = (np.rint(lines[CENTRE, :, None] / spacing) + steps) * spacing
+        x = np.unique(x[np.abs(steps) * spacing <= 2.5 * hwhm[:, None]])
+        reach = np.interp(x, axis, np.gradient(axis)).round(1).clip(0.1)  # nothing finer is seen
+        places, at = np.unique(np.r_[x - reach, x, x + reach], return_inverse=True)
+        left, middle, right = np.hsplit(profile(places, lines).take(at, axis=1), 3)
         self._each, self._step = (2 * middle - left - right) / reach[None] ** 2, np.gradient(x)
         self._ground = -np.interp(x, axis, np.gradient(np.gradient(fit.smooth, axis), axis))
         self._least_turn = LEAST_TURN * np.exp(lines[LOG_HEIGHT]) / hwhm
-        flaw = 2 * max(FLAWS[fit.model.flaw], LEAST_FLAW)
-        self._flawed_turn = flaw * _looming(fit) / hwhm[: fit.model.count, None]
+        error = 2 * np.maximum(fit.shape_errors, LEAST_ERROR)[None]
+        self._erring_turn = error * _looming(fit) / hwhm[: fit.model.count, None]
         self._stated = np.searchsorted(x, lines[CENTRE, : fit.problem.stated.count])
 
     def shoulders(self, among: np.ndarray, way: int) -> np.ndarray:
@@ -130,6 +137,6 @@ class _Curvature:
         numbers = np.setdiff1d(1 + np.arange(count), labels[self._stated[is_major]])
         stretches = self._step[:, None] * (labels[:, None] == numbers[None])
         leads, seen = np.argmax(each @ stretches, axis=0), np.zeros(len(each))
-        least = self._least_turn + np.resize(self._flawed_turn[among].max(axis=0), len(each))
+        least = self._least_turn + np.resize(self._erring_turn[among].max(axis=0), len(each))
         np.maximum.at(seen, leads, whole @ stretches / least[leads])
         return seen[: len(among)]

@@ -1,1 +1,1 @@
-"""From models of lines to peaks with probabilities, intervals and warnings."""
+"""From one search's models of lines to draws of its peaks."""

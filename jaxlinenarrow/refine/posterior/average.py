@@ -16,7 +16,7 @@ from ...prepare.clear_lines import CLEAR_SDS
 from ..model.fit import Fit
 from ..model.grouping import Grouping, grouping
 from ..model.measures import AREA, FWHM, HEIGHT, TOP
-from ..model.shapes import LOG_HEIGHT
+from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 from ..search.climb import Found
 from ..search.optimise import Held, settle
 from ..search.rounds import NEGLIGIBLE, Rival
@@ -25,6 +25,8 @@ from .truncation import SWEEPS
 
 # A peak differs between readings if a value moves by this many sds, or its area by this share.
 MOVED_SDS, MOVED_AREA = 0.5, 0.05
+# A move changes the peaks within so many times the sum of its half width and theirs.
+NEAR = 3.0
 
 
 @dataclass(eq=False)
@@ -76,14 +78,6 @@ def alternatives(found: Found, best: Peaks) -> list[Reading]:
     """The changes to the best model's peaks whose evidence is close enough to matter."""
     grouped = grouping(best.fit)
     return _distinct([*_regrouped(best, grouped), *_rivals(found, best, grouped)])
-
-
-def chances(best: Peaks, others: list[Reading]) -> np.ndarray:
-    """About the probability of each of the best model's peaks."""
-    against = np.zeros(len(best.mains))
-    for other in others:
-        against[[peak for peak, own in other.replaces.items() if own is None]] += other.odds
-    return 1 / (1 + against)
 
 
 def average(
@@ -141,7 +135,7 @@ def _chance_of(fit: Fit, group: tuple[int, ...]) -> float:
         return 1.0
     sign = fit.model.sign.copy()
     sign[np.isin(fit.model.heads, group)] = 0
-    without = settle(fit.problem, replace(fit.model, sign=sign), held=Held.FLAW)
+    without = settle(fit.at(replace(fit.model, sign=sign)), held=Held.SHAPE_ERROR)
     return float(special.expit(fit.score - without.score))
 
 
@@ -157,7 +151,7 @@ def _regrouped(best: Peaks, grouped: Grouping) -> Iterator[Reading]:
         if main == line or (main < stated.count and not may_change):
             continue
         heads[(heads == line) | (np.arange(len(heads)) == line)] = main if is_joined else line
-        other = Peaks(best.fit, heads)
+        other = Peaks(best.fit, heads, np.array([main, line]))
         ours, theirs = (each.mains.tolist().index for each in (best, other))
         reading = Reading(other, odds, {ours(main): theirs(main)})
         if is_joined:
@@ -185,16 +179,19 @@ def _rival(rival: Rival, best: Peaks, has_pairs: bool) -> Reading | None:
     is_shape = rival.move.kind.startswith(("own", "shared"))  # the best model's draws cover those
     if is_shape or not before - after <= now:
         return None
-    fit, odds = Fit(best.fit.problem, rival.model), np.exp(min(rival.gain, 0))
+    fit, odds = Fit(best.fit.problem, rival.model), np.exp(min(rival.gain, NEGLIGIBLE))
     groups, stated, hides = grouping(fit), fit.problem.stated.count, False
     heads = groups.heads(fit)
     for line in fit.model.index(after - before) if len(after) > len(before) else ():
-        odds, heads[line] = odds * groups.chance[line], line
+        chance, heads[line] = groups.chance[line], line
+        odds *= chance / (1 + odds * (1 - chance))  # the rest leave the peaks as they are
         hides |= groups.hides[line]
     if odds < np.exp(-NEGLIGIBLE):
         return None
     move = rival.move
-    reading = _compared(best, Peaks(fit, heads), odds, now ^ before, move.place, move.reach)
+    reach = 2 * NEAR * (move.reach + np.exp(fit.lines[LOG_HWHM]))
+    near = Peaks(fit, heads, heads[np.abs(fit.lines[CENTRE] - move.place) < reach])
+    reading = _compared(best, near, odds, now ^ before, move.place, move.reach)
     # A peak that is unlikely to be two is measured as one, unless others have proved to be pairs.
     is_lone = odds < 0.5 and np.isfinite(move.reach) and not has_pairs
     reading.is_aside = hides and (is_lone or min(reading.replaces, default=np.inf) < stated)
@@ -208,7 +205,8 @@ def _compared(
     reading = Reading(other, odds)
 
     def near(peaks: Peaks) -> dict[int, int]:
-        is_near = np.abs(peaks.values[TOP] - place) < 3 * (reach + np.exp(peaks.values[FWHM]) / 2)
+        hwhm = np.exp(peaks.values[FWHM]) / 2
+        is_near = np.abs(peaks.values[TOP] - place) < NEAR * (reach + hwhm)
         return {s: i for i, s in enumerate(peaks.serials) if is_near[i] and s not in stale}
 
     ours, theirs = near(best), near(other)
@@ -217,8 +215,8 @@ def _compared(
         moved = np.abs(best.values[:4, first] - other.values[:4, second])
         if np.any(moved > MOVED_SDS * best.sd[:4, first]) or moved[AREA] > MOVED_AREA:
             reading.replaces[first] = second
-    gone = [ours[serial] for serial in sorted(ours.keys() - set(other.serials))]
-    new = [theirs[serial] for serial in sorted(theirs.keys() - set(best.serials))]
+    gone = sorted(ours[serial] for serial in ours.keys() - set(other.fit.model.serial[other.heads]))
+    new = sorted(theirs[serial] for serial in theirs.keys() - set(best.serials))
     gone.sort(key=lambda peak: -best.values[HEIGHT, peak])
     for peak in gone:  # the taller of a pair lives on in the line that they merge into
         distance = np.abs(other.values[TOP, new] - best.values[TOP, peak])

@@ -1,48 +1,82 @@
-"""One piece's draws as candidates in the user's units."""
+"""The draws of a peak, in the user's units."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...findings import INTERVAL, LISTED_PROBABILITY, QUANTITIES
-from ..model.fit import Fit
 from ..model.frame import Frame
 from ..model.measures import AREA, FWHM, HEIGHT, TOP
-from ..search.climb import Found
+from ..model.shapes import Shapes
 from .average import Average
-from .peaks import Peaks
 
 
-@dataclass(frozen=True)
+class Members(NamedTuple):
+    """The lines (ROWS, n) whose sum is a peak's curve, and the factor on each."""
+
+    lines: np.ndarray
+    sizes: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """One peak.
 
     Attributes:
         values: (6, draws), as `Peaks.draw` orders them.
-        middle: The table's four plain values: medians under the reading that `curve` is that of.
+        middle: The table's four plain values, which are those of its `members`.
         is_whole: The draws in which it has a value, and no unlisted part has been taken from it.
-        is_in_view: False for a dip among peaks, or a peak that this piece does not answer for.
     """
 
+    frame: Frame
     values: np.ndarray
     present: np.ndarray
     middle: np.ndarray
     is_whole: np.ndarray
-    curve: np.ndarray
-    name: str
-    is_dip: bool
-    is_in_view: bool
+    members: Members
+    sign: float
+    name: str = ""
+
+    @property
+    def probability(self) -> float:
+        return float(self.present.mean())
 
     @property
     def is_likely(self) -> bool:
-        return bool(self.present.mean() > LISTED_PROBABILITY)
+        return self.probability > LISTED_PROBABILITY
 
     @property
     def location(self) -> float:
         return float(self.middle[TOP])
+
+    @property
+    def is_dip(self) -> bool:
+        """Whether it points down, where only peaks are listed."""
+        return self.sign < 0 and self.frame.options.direction != "both"
+
+    @cached_property
+    def is_in_view(self) -> bool:
+        """Whether its piece lists it. A line in a gap of the axis is seen only by its wings."""
+        data, top = self.frame.data, self.middle[TOP]
+        is_seen = np.abs(data.x[data.used | data.saturated] - top).min() < self.middle[FWHM]
+        return bool(self.name or (is_seen and self.frame.answers_for(top) and not self.is_dip))
+
+    @cached_property
+    def curve(self) -> np.ndarray:
+        """On the whole axis of the data."""
+        lines, sizes = self.members
+        profiles = self.frame.profiles(lines, Shapes(lines), sizes)
+        return self.frame.units.scale * profiles.values.sum(axis=0)
+
+    def labelled(self, name: str, rng: np.random.Generator) -> Candidate:
+        """With a name, and so a value in every draw, for the quantities derived from it."""
+        draws = np.arange(len(self.present))
+        draws[~self.is_whole] = rng.choice(draws[self.is_whole], np.sum(~self.is_whole))
+        return replace(self, name=name, values=self.values[:, draws], is_whole=draws >= 0)
 
     def row(self) -> list[float]:
         """Its row of the table. An absent named peak's intervals run from zero."""
@@ -56,66 +90,37 @@ class Candidate:
             np.min([low, middle, reached], axis=0),
             np.max([high, middle, reached], axis=0),
         )
-        return [*np.transpose(ends).ravel(), self.present.mean()]
+        return [*np.transpose(ends).ravel(), self.probability]
 
 
-@dataclass(frozen=True)
-class Answer:
-    """The posterior of one piece.
+def candidates_of(frame: Frame, drawn: Average) -> list[Candidate]:
+    """Each peak that some draw holds. The stated ones come first.
 
-    Attributes:
-        sampler: The statistics of NUTS, each (draws,), if it ran.
-        names: Those of the best model's peaks, by index.
+    Their members are those of the plainest draw among those closest to the list of peaks.
     """
+    present, source = drawn.present, drawn.source
+    misses = np.sum(present != (present.mean(axis=0) > LISTED_PROBABILITY)[None], axis=1)
+    typical = source[np.lexsort([np.count_nonzero(source, axis=1), misses])[0]]
+    found = []
+    for column, readings in enumerate(drawn.readings):
+        if own := [
+            n for n in (typical[column], *readings) if n in readings and n in source[:, column]
+        ]:
+            found.append(_candidate(frame, drawn, column, own[0]))
+    return found
 
-    frame: Frame
-    found: Found
-    best: Peaks
-    average: Average
-    sampler: dict[str, np.ndarray]
-    names: dict[int, str]
 
-    @property
-    def fit(self) -> Fit:
-        return self.found.fit
-
-    @cached_property
-    def candidates(self) -> list[Candidate]:
-        present, source = self.average.present, self.average.source
-        # The curves are those of the plainest draw among those closest to the list of peaks.
-        misses = np.sum(present != (present.mean(axis=0) > LISTED_PROBABILITY)[None], axis=1)
-        typical = source[np.lexsort([np.count_nonzero(source, axis=1), misses])[0]]
-        found = []
-        for column, readings in enumerate(self.average.readings):
-            if drawn := [
-                n for n in (typical[column], *readings) if n in readings and n in source[:, column]
-            ]:
-                found.append(self._candidate(column, drawn[0]))
-        return found
-
-    def _candidate(self, column: int, reading: int) -> Candidate:
-        frame, units, problem = self.frame, self.frame.units, self.fit.problem
-        peaks, peak = self.average.readings[column][reading]
-        values, sign = self.average.values[..., column].copy(), peaks.sign[peak]
-        for quantity in range(len(QUANTITIES)):
-            values[quantity] = units.to_user(quantity, values[quantity], sign)
-        name = self.names.get(column, "")
-        present = self.average.present[:, column].copy()
-        if not name:
-            values[:, ~present] = np.nan
-        top, is_dip = (
-            units.to_user(TOP, peaks.values[TOP, peak], sign),
-            sign < 0 and not problem.prior.dips,
-        )
-        is_in_view = frame.answers_for(top) and not is_dip
-        # A line in a gap of the axis is seen only by its wings.
-        reach = units.to_user(FWHM, peaks.values[FWHM, peak], sign)
-        seen = frame.data.x[frame.data.used | frame.data.saturated]
-        is_in_view &= np.abs(seen - top).min() < reach
-        curve = units.scale * peaks.curve(peak, frame.axis(frame.data.x))
-        typical = self.average.source[:, column] == reading
-        middle = np.median(values[:4, typical], axis=1)
-        is_whole = ~np.isnan(values[TOP]) & (typical | ~self.average.is_parted[:, column])
-        return Candidate(
-            values, present, middle, is_whole, curve, name, is_dip, bool(is_in_view or name)
-        )
+def _candidate(frame: Frame, drawn: Average, column: int, reading: int) -> Candidate:
+    peaks, peak = drawn.readings[column][reading]
+    own, sign = peaks.heads == peaks.mains[peak], peaks.sign[peak]
+    members = Members(peaks.fit.lines[:, own], peaks.fit.model.sign[own])
+    values, present = drawn.values[..., column].copy(), drawn.present[:, column].copy()
+    for quantity in range(len(QUANTITIES)):
+        values[quantity] = frame.units.to_user(quantity, values[quantity], sign)
+    name = frame.named.peaks[column].name if column < len(frame.named.peaks) else ""
+    if not name:
+        values[:, ~present] = np.nan
+    typical = drawn.source[:, column] == reading
+    is_whole = ~np.isnan(values[TOP]) & (typical | ~drawn.is_parted[:, column])
+    middle = np.median(values[:4, typical], axis=1)
+    return Candidate(frame, values, present, middle, is_whole, members, sign, name)

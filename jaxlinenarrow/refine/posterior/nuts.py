@@ -7,7 +7,7 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS
 
 from ..model.fit import Fit
-from ..model.problem import cholesky
+from ..model.linalg import cholesky
 from .peaks import Peaks
 
 WARMUP, DEEPEST_TREE = 150, 6
@@ -27,9 +27,9 @@ def potential(fit: Fit, step: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def sample_mode(
-    peaks: Peaks, chains: int, count: int, rng: np.random.Generator
+    peaks: Peaks, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Draws (6, chains * count, peaks), and the sampler's statistics.
+    """Draws (6, count, peaks), and the sampler's statistics.
 
     It moves in the units of Laplace's approximation, which spares it the scales and correlations
     of the raw values, and lets single precision do.
@@ -56,13 +56,9 @@ def sample_mode(
         adapt_mass_matrix=False,
     )
     sampler = MCMC(kernel, num_warmup=WARMUP, num_samples=count, progress_bar=False)
-    values, diverging = [], []
     with jax.enable_x64(False):
-        for _ in range(chains):
-            sampler.run(
-                jax.random.key(rng.integers(2**31)), init_params=np.zeros(fit.size, np.float32)
-            )
-            for white in np.asarray(sampler.get_samples(), float):
-                values.append(Peaks(Fit(fit.problem, fit.moved(scale @ white)), peaks.heads).values)
-            diverging.append(np.asarray(sampler.get_extra_fields()["diverging"]))
-    return np.stack(values, axis=1), {"diverging": np.concatenate(diverging)}
+        sampler.run(jax.random.key(rng.integers(2**31)), init_params=np.zeros(fit.size, np.float32))
+    steps = np.asarray(sampler.get_samples(), float) @ scale.T
+    values = [Peaks(fit.at(fit.moved(step)), peaks.heads).values for step in steps]
+    diverging = np.asarray(sampler.get_extra_fields()["diverging"])
+    return np.stack(values, axis=1), {"diverging": diverging}

@@ -7,15 +7,15 @@ built from, its top, height and width are what the data hold best, and so are cl
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from ..model.fit import Fit
+from ..model.linalg import cholesky, inverse
 from ..model.measures import AREA, FWHM, HEIGHT, measure_peaks
-from ..model.problem import cholesky, inverse
-from ..model.shapes import FLAT, LOG_HEIGHT, Shapes
+from ..model.shapes import FLAT, LOG_HEIGHT
 from .truncation import truncated_normal
 
 # Where the shape is not stated, this share of an area is in doubt for wings that no data show.
@@ -24,14 +24,20 @@ FAR_WINGS = 0.003
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """One reading of a fit. `heads` gives, for each line, the main line of its peak."""
+    """One reading of a fit. `heads` gives, for each line, the main line of its peak.
+
+    If `among` is given, it holds only the stated peaks and those with these main lines.
+    """
 
     fit: Fit
     heads: np.ndarray
+    among: np.ndarray | None = None
 
     @cached_property
     def mains(self) -> np.ndarray:
-        return np.unique(self.heads)
+        mains = np.unique(self.heads)
+        is_stated = mains < self.fit.problem.stated.count
+        return mains if self.among is None else mains[is_stated | np.isin(mains, self.among)]
 
     @property
     def serials(self) -> list[int]:
@@ -49,11 +55,6 @@ class Peaks:
     @cached_property
     def sd(self) -> np.ndarray:
         return np.linalg.norm(self._root[1], axis=-1)
-
-    def curve(self, peak: int, x: np.ndarray) -> np.ndarray:
-        members = self.heads == self.mains[peak]
-        lines, sign = self.fit.lines[:, members], self.fit.model.sign[members]
-        return self.fit.problem.profiles(lines, Shapes(lines), sign, x).values.sum(axis=0)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """(6, count, peaks), with height, area and FWHM as logs."""
@@ -110,8 +111,7 @@ class Peaks:
     @cached_property
     def _root(self) -> tuple[np.ndarray, np.ndarray]:
         """The values' mean step from the mode (6, peaks), and a root of their covariance."""
-        slope, bend = _posterior(self.fit)
-        root = inverse(cholesky(bend))
+        slope, root = _posterior(self.fit)
         spread = self._measured[1] @ root[:, : self.fit.size].T
         return -spread @ (root @ slope), spread
 
@@ -124,8 +124,9 @@ class Peaks:
         return values, self.fit.pull(gradient)
 
 
+@lru_cache(maxsize=1)
 def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The slope and curvature at the mode, with the doubt about each value's option taken in.
+    """The slope at the mode and a root of the covariance, with each value's option in doubt.
 
     Each prior is replaced by the normal one that gives the spread of the mixture over its options.
     A stated line's height gets a flat prior, so that an upper limit rests on the data alone.
@@ -138,7 +139,7 @@ def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     is_wider = fit.problem.prior.options(fit.model)[1][at] > fit.sd_0[at][:, None]
     weight = np.maximum(special.softmax(odds[at], axis=1), is_wider * before[at])
     weight /= weight.sum(axis=1, keepdims=True)
-    estimate = (fit.model.values + fit.spread(fit.step()))[at]
+    estimate = (fit.model.values + fit.spread(fit.step))[at]
     mixed = np.sum(weight * (variance[at] + (moved[at] - estimate[:, None]) ** 2), axis=1)
     held, precision = fit.spread(fit.variance)[at], fit.sd_0[at] ** -2
     widest = fit.problem.prior.options(fit.model)[1][at].max(axis=1)
@@ -155,4 +156,4 @@ def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     # The baseline's suppleness is known only to about a level.
     waves = np.arange(len(fit.problem.baseline[0]), fit.problem.smooth_terms)
     bend[fit.size + waves, fit.size + waves] -= 2 / 3 * fit.term_sd[waves] ** -2
-    return whole, bend
+    return whole, inverse(cholesky(bend))

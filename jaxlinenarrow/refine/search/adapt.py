@@ -6,21 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.background import FLAWS, MOST_BUMPS
+from ..model.discrepancy import MOST_BUMPS
 from ..model.fit import Fit
 from ..model.noise import Noise, estimate
-from .optimise import ROUGH, Held, optimise, rescale, settle
+from .optimise import Held, settle
+from .scales import with_best_errors
 
 # Lest it swallow lines, the noise may grow only by this factor, plus this share of those found.
 MOST_GROWTH, NOISIEST_LINE = 8.0, 0.05
+# The roughness that goes with a shape error hides much smaller ones, so it is set so many times.
+LEVEL_ROUNDS = 3
 
 
 def refreshed(fit: Fit, bumps: int = MOST_BUMPS) -> Fit:
     """A fit whose discrepancy, step and prior follow its present lines."""
-    problem, model = fit.problem.following(fit.lines, fit.model.flaw, bumps), fit.model
+    problem, model = fit.problem.following(fit.lines, fit.model.error_levels, bumps), fit.model
     if model.shirley or problem.form == "shirley":
         model = replace(model, shirley=problem.shirley_size(fit.signal))
-    return optimise(problem, model, ROUGH)
+    return Fit(problem, model)
 
 
 @dataclass(frozen=True)
@@ -37,39 +40,30 @@ class Learner:
 
     def adapted(self, fit: Fit, held: Held = Held.NONE) -> Fit:
         """The fit with the noise learnt from its residual, and the discrepancy from both."""
-        fit = refreshed(fit) if fit.model.flaw or fit.model.shirley else fit
-        problem = replace(fit.problem, noise=self._noise(fit)).following(fit.lines, 0)
-        flawed = Fit(problem, replace(fit.model, flaw=max(fit.model.flaw - 1, 2)))
-        exact = flawed.rescaled(fit.model.suppleness, 0)
-        if exact.promise > rescale(flawed, Held.SUPPLENESS).promise:
-            exact = settle(problem, exact.model, held=held)
-            # A discrepancy that was not needed has taken the slow part of correlated noise.
-            is_biased = fit.model.flaw and problem.noise.neighbours
-            return self.adapted(exact, held) if is_biased else exact
-        flaw = fit.model.flaw or len(FLAWS) // 2
-        for _ in FLAWS:  # the roughness that goes with a flaw hides much smaller ones
-            fit = rescale(
-                Fit(problem.following(fit.lines, flaw), replace(fit.model, flaw=flaw)), held
-            )
-            flaw, is_lower = fit.model.flaw, fit.model.flaw < flaw
-            if not is_lower:
+        had_error, fit = fit.model.is_imperfect, refreshed(fit)
+        problem = fit.problem.changed(noise=self._noise(fit))
+        for _ in range(LEVEL_ROUNDS):
+            levels = fit.model.error_levels
+            fit = fit.under(problem.with_discrepancy(fit.lines, levels))
+            fit = fit if Held.SHAPE_ERROR in held else with_best_errors(fit)
+            if fit.model.error_levels == levels:
                 break
-        return settle(fit.problem, fit.model, held=held)
-
-    def as_first_seen(self, noise: Noise) -> Noise:
-        """White noise that varies along the axis as this does, at the level first estimated."""
-        if self.first_sd is None:
-            return noise
-        return Noise(noise.own_sd * np.median(self.first_sd / noise.own_sd))
+        if not fit.model.is_imperfect:
+            fit = settle(refreshed(fit), held=held)
+            # A discrepancy that was not needed has taken the slow part of correlated noise.
+            return self.adapted(fit, held) if had_error and problem.noise.neighbours else fit
+        return settle(fit, held=held)
 
     def _noise(self, fit: Fit) -> Noise:
-        """From what would be left at the mode. No flaw that bumps can follow may pass for noise."""
+        """From what would be left at the mode. Nothing that bumps can follow may pass for noise."""
         if self.first_sd is None:
             return fit.problem.noise
-        problem = fit.problem.following(fit.lines, fit.model.flaw, 3 * MOST_BUMPS)
-        fit = Fit(replace(problem, noise=replace(problem.noise, rough=0.0)), fit.model)
-        mean = fit.mean + fit.step() @ np.vstack([fit.slopes, fit.terms.plain])
-        level = mean - fit.parts["rays"] - problem.dark
-        found = estimate(fit.problem.noise, problem.y - mean, fit.doubt(), level, self.least_sd)
+        problem, levels = fit.problem, fit.model.error_levels
+        if fit.model.is_imperfect:
+            problem = problem.with_discrepancy(fit.lines, levels, 3 * MOST_BUMPS)
+            fit = fit.under(problem.changed(noise=replace(problem.noise, rough=0.0)))
+        mean = fit.mean + fit.step[: fit.size] @ fit.slopes + fit.step[fit.size :] @ fit.terms.plain
+        left, light = problem.y - mean, mean - fit.parts["rays"]
+        found = estimate(fit.problem.noise, left, fit.doubt(), light, problem.dark, self.least_sd)
         most = MOST_GROWTH * self.first_sd + NOISIEST_LINE * np.abs(fit.signal)
         return replace(found, own_sd=np.minimum(found.sd, most / np.sqrt(found.memory)))

@@ -14,14 +14,14 @@ from ...numerics.maxima import find_tops
 from ...prepare.clear_lines import PLAIN_SHARE
 from ..model.background import RARE, Feature
 from ..model.fit import Fit
+from ..model.linalg import cholesky, solve
 from ..model.lines import Model
-from ..model.priors import FLAW_COST
-from ..model.problem import cholesky, solve
+from ..model.priors import SHIRLEY_COST
 from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 from ..model.shoulders import FAR
 from .edges import edges_in_residual
 from .moves import Move
-from .optimise import Held, rescale
+from .scales import with_best_baseline
 
 # The baseline can bend over a half width of this share of the axis. A hump in it is wider than the
 # second share, runs off an end, or is slight: not plain, or under the third share of its range.
@@ -44,7 +44,7 @@ def removals(fit: Fit) -> Iterator[Move]:
         gain = -weights @ solve(factor, weights) / 2 - np.log(np.diag(factor)).sum()
         drop: Callable[[Model], Model] = partial(Model.featuring, dropped=(feature,))
         if feature.kind == "shirley":
-            gain, drop = gain + FLAW_COST, partial(_with_step, 0.0)
+            gain, drop = gain + SHIRLEY_COST, partial(_with_step, 0.0)
         yield Move(f"no {feature.kind}", gain - feature.log_prior, *feature.place, drop)
 
 
@@ -58,7 +58,7 @@ def additions(fit: Fit) -> Iterator[Move]:
         size = fit.problem.shirley_size(fit.signal)
         changes.append(("shirley", (0.0, np.inf), partial(_with_step, size)))
     for kind, place, change in changes:
-        trial = rescale(Fit(fit.problem, change(fit.model)), Held.FLAW)
+        trial = with_best_baseline(fit.at(change(fit.model)))
         apply = partial(_with_suppleness, change, trial.model.suppleness)
         yield Move(kind, trial.promise - fit.promise, *place, apply)
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import fft
 
 from ...numerics.maxima import find_tops
-from ..model.background import FLAWS, envelopes
+from ..model.discrepancy import ENVELOPE, envelopes
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.priors import WIDEST_SHARE, separation
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
-from ..model.shoulders import CLEAR_OF_FLAWS
+from ..model.shoulders import CLEAR_OF_ERRORS
 from .moves import NEIGHBOURHOOD, Move, price, with_lines
 
 # The filter's half widths grow by this factor. At each, so many maxima get a closer look.
@@ -35,27 +35,23 @@ def births(fit: Fit, proposals: np.ndarray) -> Iterator[Move]:
             yield from _weighed(fit, lines, sign)
 
 
-def project(fit: Fit, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each new linear term (n, K), its weight were it added alone, and that weight's sd."""
-    white = fit.problem.noise.whiten(terms)
+def project(fit: Fit, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each new term (n, K), whitened, its weight were it added alone, and that weight's sd."""
     cross = np.hstack([white @ fit.white_slopes.T, white @ fit.terms.white.T])
     taken, whole = cross @ fit.root.T, np.einsum("nk,nk->n", white, white)
     precision = np.maximum(whole - np.einsum("np,np->n", taken, taken), 1e-9 * whole + 1e-30)
-    return (white @ fit.residual - cross @ fit.step()) / precision, precision**-0.5
+    return (white @ fit.residual - cross @ fit.step) / precision, precision**-0.5
 
 
 def _shortlist(fit: Fit, sign: int) -> np.ndarray:
     """Maxima of the residual under filters of many widths, as if the points were evenly spaced."""
     x, noise = fit.problem.x, fit.problem.noise
-    size = fft.next_fast_len(2 * len(x), real=True)
-    widths = 0.8 * WIDTH_RATIO ** np.arange(np.log(WIDEST_SHARE * len(x)) / np.log(WIDTH_RATIO))
-    distance = np.minimum(np.arange(size), size - np.arange(size))
-    kernels = (1 + (distance[None] / widths[:, None]) ** 2 * (np.sqrt(2) - 1)) ** -2
+    size, widths, kernels, squares = _filters(len(x))
 
-    def filtered(values: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-        return fft.irfft(fft.rfft(kernel) * fft.rfft(values, size)[None], size)[:, : len(x)]
+    def filtered(values: np.ndarray, transforms: np.ndarray) -> np.ndarray:
+        return fft.irfft(transforms * fft.rfft(values, size)[None], size)[:, : len(x)]
 
-    power = np.maximum(filtered(noise.white_sd**-2, kernels**2), np.finfo(float).tiny)
+    power = np.maximum(filtered(noise.white_sd**-2, squares), np.finfo(float).tiny)
     scores = filtered(sign * noise.weigh(fit.residual), kernels) / np.sqrt(power)
     step, found = np.gradient(x), []
     for width, score in zip(widths, scores, strict=True):
@@ -63,6 +59,16 @@ def _shortlist(fit: Fit, sign: int) -> np.ndarray:
         at = at[np.argsort(-score[at])][: max(LOOKS, min(np.sum(score[at] > 4), 5 * LOOKS))]
         found.append([x[at], np.zeros(len(at)), np.log(width * step[at])])
     return np.hstack(found)
+
+
+@lru_cache(maxsize=1)
+def _filters(points: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """A padded length, half widths, and the transforms of their kernels and of those squared."""
+    size = fft.next_fast_len(2 * points, real=True)
+    widths = 0.8 * WIDTH_RATIO ** np.arange(np.log(WIDEST_SHARE * points) / np.log(WIDTH_RATIO))
+    distance = np.minimum(np.arange(size), size - np.arange(size))
+    kernels = (1 + (distance[None] / widths[:, None]) ** 2 * (np.sqrt(2) - 1)) ** -2
+    return size, widths, fft.rfft(kernels).real, fft.rfft(kernels**2).real
 
 
 def _beside(fit: Fit) -> np.ndarray:
@@ -85,8 +91,8 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
     sites = sites[:, ((low <= sites) & (sites <= high)).all(axis=0)]
     lines = problem.prior.lines(with_lines(model, sites, sign, 1))[:, model.count :]
     curves = problem.profiles(lines, Shapes(lines), np.full(lines.shape[1], sign)).values
-    height, sd = project(fit, curves)
-    z, alone = height / sd, np.linalg.norm(problem.noise.whiten(curves), axis=1)
+    height, sd = project(fit, white := problem.noise.whiten(curves))
+    z, alone = height / sd, np.sqrt(np.einsum("nk,nk->n", white, white))
     # Beside a taller line, a linear model makes do with heights that no refit would keep.
     room = np.abs(fit.signal) / 2 + np.abs(problem.y - fit.mean)
     most = np.maximum(np.interp(sites[CENTRE], problem.x, room), 3 * z.clip(1) / (alone + 1e-30))
@@ -99,8 +105,11 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
     is_near = separation(sites, fit.lines).min(axis=1, initial=np.inf) < NEIGHBOURHOOD
     gains = np.where(is_near & (worth > HINT_SDS**2 / 2), np.maximum(gains, 0), gains)
 
-    flaws = FLAWS[model.flaw] * envelopes(sites[CENTRE], fit.lines).max(axis=0, initial=0)
-    is_clear = (z > HINT_SDS / 1.5) & (height > CLEAR_OF_FLAWS * flaws)
+    # The shape error of a far sharper line covers little of a broad one.
+    covered = np.minimum(ENVELOPE * np.exp(fit.lines[LOG_HWHM, :, None] - sites[LOG_HWHM][None]), 1)
+    errors = np.max(covered * envelopes(sites[CENTRE], fit.lines), axis=0, initial=0)
+    errors *= problem.shape_error(model.error_levels, sites[CENTRE])
+    is_clear = (z > HINT_SDS / 1.5) & (height > CLEAR_OF_ERRORS * errors)
     for edge in (each for each in fit.features if each.is_plain):  # such a line would only mend it
         is_beside = np.abs(sites[CENTRE] - edge.place[0]) < 3 * edge.place[1]
         is_clear &= ~is_beside | (height > edge.terms[0].max() / 2)

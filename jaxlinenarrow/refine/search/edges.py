@@ -9,7 +9,8 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...prepare.clear_lines import CLEAR_SDS
-from ..model.background import RARE, Feature, envelopes
+from ..model.background import RARE, Feature
+from ..model.discrepancy import envelopes
 from ..model.fit import Fit
 from ..model.problem import Problem
 from .births import project
@@ -115,7 +116,8 @@ def _edge(fit: Fit, place: float, spacing: float) -> Feature | None:
     rises, sides = np.geomspace(spacing / 10, widest, 6), np.array([-1, 0, 1])
     for zoom in (1, 2, 3):
         grid = np.array([(place + s * max(r / zoom, spacing), r) for r in rises for s in sides])
-        sizes, sd = project(fit, special.expit((x[None] - grid[:, :1]) / grid[:, 1:]))
+        steps = special.expit((x[None] - grid[:, :1]) / grid[:, 1:])
+        sizes, sd = project(fit, fit.problem.noise.whiten(steps))
         best = np.abs(sizes / sd).argmax()
         (place, rise), size = grid[best], sizes[best]
         rises = rise * 1.5 ** (sides / zoom)

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from ..model.background import FLAWS
 from ..model.fit import Fit
 from ..model.grouping import as_one, grouping
 from ..model.lines import Model
@@ -30,6 +29,8 @@ NEIGHBOURHOOD = 2.5
 SHAPE_FAVOUR = 2.0
 # A shoulder that is less likely than this to be a peak may be a tail.
 FAINT_SHOULDER = 0.9
+# With more shape error than this, only a flat top can be told from two lines.
+HIDING_ERROR = 0.01
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
 
@@ -149,7 +150,7 @@ def merged(pair: np.ndarray, serials: np.ndarray, tailing: bool, model: Model) -
 def splits(fit: Fit) -> Iterator[Move]:
     """A line that is unlike the others may be two that are like them."""
     lines, model = fit.lines, fit.model
-    is_flawed = model.flaw >= len(FLAWS) - 2  # only a flat top can then be told from two lines
+    may_hide = fit.shape_errors > HIDING_ERROR
     freedom, (odds, moved, _) = model.freedom[:, 1:], (each[LOG_HWHM, 1:] for each in fit.options)
     is_plain, shared = freedom.sum(axis=0) == 0, model.values[LOG_HWHM, 0]
     apart = separation(lines, lines)[np.ix_(is_plain, is_plain)]
@@ -159,7 +160,7 @@ def splits(fit: Fit) -> Iterator[Move]:
     for line in range(fit.problem.stated.count, model.count):
         is_wider = odds[line, 1] > -2 and 0 < moved[line, 1] < np.log(2)
         as_twins = widths_agree and (is_wider or (has_twins and is_plain[line]))
-        if not (freedom[FLAT, line] if is_flawed else as_twins or freedom[FLAT:, line].any()):
+        if not (freedom[FLAT, line] if may_hide[line] else as_twins or freedom[FLAT:, line].any()):
             continue
         narrower = shared if as_twins else lines[LOG_HWHM, line] - 0.15
         way = np.sign(lean[line]) * (abs(lean[line]) > 0.02)

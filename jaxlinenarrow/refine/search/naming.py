@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ...statement import matching
+from ...statement import Statement, location_ranges, matching
 from ..model.fit import Fit
 from ..model.frame import Frame
 from ..model.grouping import grouping
@@ -24,6 +24,14 @@ def table_of(fit: Fit, heads: np.ndarray, mains: np.ndarray) -> np.ndarray:
         return np.zeros((0, 4))
     values, units = measure_peaks(fit.lines, fit.shapes, heads, mains)[0], fit.problem.stated.units
     return np.array([units.to_user(q, values[q], fit.model.sign[mains]) for q in range(4)]).T
+
+
+def could_hide(frame: Frame, model: Statement, names: list[str], table: np.ndarray) -> np.ndarray:
+    """Which peaks of a table lie within their FWHM of where one of these names may be."""
+    ranges = location_ranges(model, frame.data.x[0], frame.data.x[-1])
+    low, high = np.reshape([ranges[name] for name in names], (-1, 2)).T[..., None]
+    location, fwhm = table[None, :, 0], table[None, :, 3]
+    return np.any((low - fwhm < location) & (location < high + fwhm), axis=0)
 
 
 def named_start(frame: Frame, free: Fit) -> tuple[Fit, list[str]]:
@@ -61,7 +69,7 @@ def named_start(frame: Frame, free: Fit) -> tuple[Fit, list[str]]:
         if head != line and head in index_of
     }
     order = [*index_of, *(line for line in range(model.count) if line not in index_of)]
-    start = optimise(problem, replace(model.taking(order), owners=owners), BRISK)
+    start = optimise(Fit(problem, replace(model.taking(order), owners=owners)), BRISK)
     return start, [named.peaks[index].name for index in missing]
 
 

@@ -1,54 +1,43 @@
-"""Refit only the lines near a move, on the points near it. In a large fit that is far quicker."""
+"""The lines and points that a move touches."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from ..model.fit import Fit
 from ..model.lines import Model
-from ..model.noise import Noise
+from ..model.local import Neighbourhood
 from ..model.shapes import LOG_HWHM
 from .moves import NEIGHBOURHOOD, Move
-from .optimise import BRISK, optimise
 
-# It pays from so many lines times points.
-LARGE = 6000
+# Changes to a line are followed out to so many half widths.
+REACH = 10.0
+# A line so many times broader or sharper than a move answers it as a linear term would.
+FAR_BROADER, FAR_SHARPER = 6.0, 3.0
+# From so many counts, Poisson's weights hardly change with a move.
+MANY_COUNTS = 25.0
 
 
-def applied(move: Move, fit: Fit) -> Model:
-    """The model after a move, with the lines around it moved to where they now fit."""
-    model, problem = move.apply(fit.model), fit.problem
-    is_plain = model.features == fit.model.features and not problem.stated.count
-    if fit.profiles.values.size < LARGE or np.isinf(move.reach) or not is_plain:
-        return model
-    centre, _, log_hwhm = problem.prior.lines(model)[: LOG_HWHM + 1]
+def neighbourhood(move: Move, fit: Fit, model: Model) -> Neighbourhood | None:
+    """Where `model` differs from a fit; None if only a fit of the whole can weigh it."""
+    problem = fit.problem
+    if np.isinf(move.reach) or model.features != fit.model.features:
+        return None
+    centre, _, log_hwhm = fit.lines[: LOG_HWHM + 1]
     hwhm = np.exp(log_hwhm)
-    is_near = np.abs(centre - move.place) < NEIGHBOURHOOD * (move.reach + hwhm)
-    is_near &= (hwhm < NEIGHBOURHOOD**2 * move.reach) | ~np.isin(model.serial, fit.model.serial)
-    reach = np.max(np.abs(centre - move.place) + 2 * NEIGHBOURHOOD * hwhm, initial=0, where=is_near)
-    at = np.abs(problem.x - move.place) < reach
-    if (
-        at.sum() <= len(problem.noise.correlation)
-        or 4 * at.sum() * is_near.sum() > fit.profiles.values.size
-    ):
-        return model
-
-    changes = ~np.isin(fit.model.serial, model.serial[~is_near])
-    rest = fit.mean - fit.parts["discrepancy"] - fit.profiles.values[changes].sum(axis=0)
-    part = replace(
-        problem,
-        x=problem.x[at],
-        y=(problem.y - rest)[at],
-        noise=Noise(problem.noise.sd[at], problem.noise.correlation),
-        prior=replace(problem.prior, shares=False),
-        form="constant",
-        dark=-np.inf,
-        maxima=problem.maxima[:, :0],
-        bumps=problem.bumps[problem.bumps[:, at].any(axis=1)][:, at],
-    )
-    moved = optimise(part, replace(model.without(~is_near), features=(), shirley=0.0), BRISK).model
-    values = model.values.copy()
-    values[:, 1:][:, is_near] = moved.values[:, 1:]
-    return replace(model, values=values)
+    near = np.abs(centre - move.place) < NEIGHBOURHOOD * (move.reach + hwhm)
+    near &= (hwhm < FAR_BROADER * move.reach) & (FAR_SHARPER * hwhm > move.reach)
+    near |= ~np.isin(fit.model.serial, model.serial)
+    # The lines that stay must be enough to hold what all share.
+    is_stated = near[: problem.stated.count].any() or move.kind.startswith("claim")
+    if is_stated or 2 * (near.sum() + 1) > len(near):
+        return None
+    places, reach = np.r_[centre[near], move.place], REACH * np.r_[hwhm[near], move.reach]
+    if problem.partner is not None:
+        places, reach = np.r_[places, problem.partner(places)], np.tile(reach, 2)
+    points = slice(*np.searchsorted(problem.x, [np.min(places - reach), np.max(places + reach)]))
+    sd = problem.noise.own_sd[points]
+    if len(sd) <= len(problem.noise.correlation):
+        return None
+    is_faint = problem.noise.counts and sd.min() ** 2 < MANY_COUNTS
+    return None if is_faint else Neighbourhood(fit, near, points)

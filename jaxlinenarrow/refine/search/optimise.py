@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.background import FLAWS, SUPPLENESS
-from ..model.fit import Fit
+from ..model.laplace import Laplace
 from ..model.lines import Model
 from ..model.priors import OWN
-from ..model.problem import Problem
 from ..model.shapes import CENTRE, DONIACH, FRACTION, LOG_HWHM
 from .options import LEAST_GAIN, Choices
+from .scales import AnyFit, with_best_baseline, with_best_errors
 
 # A trial is dropped once this many more steps like its last would leave it this far behind.
 PATIENCE, HOPELESS = 4, 6.0
@@ -24,7 +23,7 @@ class Held(Flag):
     """What a stage of the search may not change."""
 
     NONE = 0
-    FLAW = auto()
+    SHAPE_ERROR = auto()
     SUPPLENESS = auto()
     SUPPLER = auto()  # the baseline may only stiffen
     OPTIONS = auto()  # those of the priors
@@ -39,20 +38,22 @@ class Effort(NamedTuple):
 
 
 # For a mode that is reported, for one that is weighed, and for one that is only a start.
-FULL, BRISK, ROUGH = Effort(30, 0.01), Effort(16, 0.08), Effort(6, 1.0)
+FULL, BRISK, ROUGH = Effort(30, 0.01), Effort(12, 0.1), Effort(6, 1.0)
 
 
-def optimise(problem: Problem, model: Model, effort: Effort, target: float = -np.inf) -> Fit:
+def optimise(start: AnyFit, effort: Effort, target: float = -np.inf) -> AnyFit:
     """Levenberg-Marquardt. It gives up early if a log evidence of `target` is out of reach.
 
     The damping is the curvature that the last step showed to be missing along it.
     """
-    fit, damping, rest = _reweighted(Fit(problem, model)), 1.0, None
+    fit, damping, rest = start.reweighted(), 1.0, None
+    if not fit.size:
+        return fit
     for turn in range(effort.steps):
         slope, bend = fit.quadratic
         unit = _units(fit)
         for _ in range(3):
-            step = fit.step(damping / unit**2)
+            step = fit.damped_step(damping / unit**2)
             if (length := np.max(np.abs(step[: fit.size]) / unit)) < 1.3:
                 break
             damping = max(3 * damping, -step @ slope / np.sum((step[: fit.size] / unit) ** 2))
@@ -64,29 +65,25 @@ def optimise(problem: Problem, model: Model, effort: Effort, target: float = -np
                 rest = fit.log_evidence + fit.cost
             if rest - fit.cost + PATIENCE * promised + HOPELESS < target:
                 break
-        trial = Fit(fit.problem, fit.moved(step))
+        trial = fit.at(fit.moved(step))
         gain = np.nan_to_num(fit.cost - trial.cost, nan=-promised)
         missing = 2 * min(promised - gain, 4 * promised) / np.sum((step[: fit.size] / unit) ** 2)
         if gain <= 0:
             damping = max(4 * damping, missing / 2)
             continue
         damping = damping / 5 if gain > promised / 2 else max(damping, missing / 3)
-        fit = _reweighted(trial)
+        fit = trial.reweighted()
         if gain < effort.tolerance and promised < 4 * effort.tolerance:
             break
     return fit
 
 
 def settle(
-    problem: Problem,
-    model: Model,
-    effort: Effort = BRISK,
-    held: Held = Held.NONE,
-    target: float = -np.inf,
-) -> Fit:
+    start: AnyFit, effort: Effort = BRISK, held: Held = Held.NONE, target: float = -np.inf
+) -> AnyFit:
     """Optimise, and take the options that the data prefer, but for the scales that are `held`."""
-    slack = np.inf if model.flaw and Held.FLAW not in held else 0  # a smaller flaw may yet pay
-    fit = optimise(problem, model, effort, target - min(slack, HOPELESS))
+    may_fall = start.model.is_imperfect and Held.SHAPE_ERROR not in held  # which may yet pay
+    fit = optimise(start, effort, target - HOPELESS * may_fall)
     for _ in range(2):
         scaled = rescale(fit, held)
         if scaled.log_evidence < target - 1.5 * HOPELESS:
@@ -94,38 +91,22 @@ def settle(
         tightened = None if Held.OPTIONS in held else _best_options(scaled, target == -np.inf)
         if scaled is fit and tightened is None:
             break
-        trial = optimise(fit.problem, tightened or scaled.model, effort)
-        if trial.score < scaled.score and tightened:
-            return scaled if scaled is fit else optimise(fit.problem, scaled.model, effort)
+        trial = optimise(scaled.at(tightened) if tightened else scaled, effort)
+        if tightened and trial.score < scaled.score:
+            return scaled if scaled is fit else optimise(scaled, effort)
         fit = trial
     return fit
 
 
-def rescale(fit: Fit, held: Held = Held.NONE) -> Fit:
-    """The baseline's suppleness and the size of the discrepancy that have the most evidence."""
-    levels = {
-        "flaw": range(1, len(FLAWS) * (fit.model.flaw > 0)),
-        "suppleness": range(len(SUPPLENESS)),
-    }
-    for name, allowed in levels.items():
-        if Held[name.upper()] in held or (
-            name == "suppleness" and not len(fit.problem.baseline[1])
-        ):
-            continue
-        for way in (-1,) if Held.SUPPLER in held else (-1, 1):
-            start = fit
-            while (level := getattr(fit.model, name) + way) in allowed:
-                other = replace(fit.model, **{name: level})
-                trial = fit.rescaled(other.suppleness, other.flaw)
-                if trial.promise < fit.promise + (LEAST_GAIN if way > 0 else 0):
-                    break
-                fit = trial
-            if fit is not start:
-                break
-    return fit
+def rescale(fit: AnyFit, held: Held = Held.NONE) -> AnyFit:
+    """The shape errors and the baseline's suppleness that have the most evidence."""
+    fit = fit if Held.SHAPE_ERROR in held else with_best_errors(fit)
+    if Held.SUPPLENESS in held:
+        return fit
+    return with_best_baseline(fit, (-1,) if Held.SUPPLER in held else (-1, 1))
 
 
-def _best_options(fit: Fit, thorough: bool) -> Model | None:
+def _best_options(fit: Laplace, thorough: bool) -> Model | None:
     """The model with the options that the data prefer; None if it has them."""
     if not thorough and fit.options[0].max() < LEAST_GAIN:
         return None
@@ -138,14 +119,9 @@ def _best_options(fit: Fit, thorough: bool) -> Model | None:
     return replace(fit.moved(step), freedom=best.freedom)
 
 
-def _units(fit: Fit) -> np.ndarray:
+def _units(fit: Laplace) -> np.ndarray:
     """The most that each free value may change in one step."""
     unit = np.ones_like(fit.model.values)
     unit[CENTRE, 1:] = np.exp(fit.lines[LOG_HWHM])
     unit[FRACTION:], unit[DONIACH] = 0.6, 0.2
     return unit[fit.free]
-
-
-def _reweighted(fit: Fit) -> Fit:
-    """Counts are fitted by least squares whose weights follow the mean."""
-    return Fit(fit.problem.about(fit.mean), fit.model) if fit.problem.noise.counts else fit

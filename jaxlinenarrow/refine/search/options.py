@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from ..model.fit import Fit
+from ..model.laplace import Laplace
 from ..model.priors import option_evidence
 from ..model.shapes import LOG_HWHM
 
@@ -18,17 +18,20 @@ LEAST_GAIN = 0.3
 class Choices:
     """The normal posterior of a fit's free values, as their options are changed one by one."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Laplace) -> None:
         self._fit, at = fit, fit.sd_0 > 0
         root = fit.root[:, : fit.size]
-        self.step, self._covariance = fit.step()[: fit.size], root.T @ root
+        self.step, self._covariance = fit.step[: fit.size].copy(), root.T @ root
         self.freedom, self.gain = fit.model.freedom.copy(), 0.0
         self._at, self._index = at, np.flatnonzero(at[fit.free])
         self._options = [each[at] for each in fit.problem.prior.options(fit.model)]
         self._held = np.array([fit.mean_0[at], fit.sd_0[at]])
 
     def copy(self) -> Choices:
-        return deepcopy(self, {id(self._fit): self._fit})
+        other = copy(self)
+        for name in ("step", "_covariance", "freedom", "_held"):
+            setattr(other, name, getattr(self, name).copy())
+        return other
 
     def improve(self) -> Choices:
         """Take the best change until none pays."""

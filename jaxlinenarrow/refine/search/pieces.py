@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...options import Options
-from ...prepare import Prepared, clear_maxima
+from ...prepare import Prepared, clear_dips, clear_maxima, whole_bands
 from ...prepare.clear_lines import PLAIN_SHARE
 from ...prepare.noise import oversampling
 from ...statement import Statement, location_ranges
-from ..model.frame import Frame
+from ..model.frame import Clear, Frame
 
 # A piece has about so many clear lines at most, and about so many lines times points.
 MOST_LINES, MOST_WORK = 22, 15_000
@@ -25,7 +25,8 @@ POINTS_ACROSS = 4
 
 def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
     """Pieces whose parts of the axis join up to the whole. Names that are linked stay in one."""
-    lines = clear_maxima(data)
+    level = data.levelled()
+    clear = Clear(lines := clear_maxima(level), clear_dips(level), whole_bands(level))
     points, stride = np.flatnonzero(data.used | data.spikes), _stride(data, lines)
     points = np.unique(np.r_[points[::stride], points[-1]])
     x, y = data.x[points], (data.y - data.baseline)[points]
@@ -33,7 +34,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
     count = int(np.ceil(max(len(tops) / MOST_LINES, np.sqrt(len(tops) * len(x) / MOST_WORK) - 0.5)))
     count = min(count, len(tops) // (2 * NEARBY + 1))
     if count < 2 or not named.other_peaks or isinstance(options.baseline, str):
-        return [Frame(data, options, points, x[0], x[-1], stride, named)]
+        return [Frame(data, options, clear, points, x[0], x[-1], stride, named)]
 
     # Valley i lies before line i. The first and the last are the ends of the axis.
     middles = [a + _valley(y[a : b + 1]) for a, b in pairwise(tops)]
@@ -55,7 +56,9 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
         own = points[valleys[start] : valleys[stop] + 1]
         is_last = last == len(tops)
         here = (names for names, s in spans if low <= min(s) and (min(s) < high or is_last))
-        frames.append(Frame(data, options, own, low, high, stride, named.among(set().union(*here))))
+        frames.append(
+            Frame(data, options, clear, own, low, high, stride, named.among(set().union(*here)))
+        )
     return frames
 
 

@@ -16,7 +16,8 @@ from scipy import ndimage
 
 from ...prepare.artefacts import runs
 from ...prepare.spikes import least_neighbour_product
-from ..model.background import FLAWS, Feature
+from ..model.background import Feature
+from ..model.discrepancy import SHAPE_ERRORS
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
@@ -59,7 +60,7 @@ def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
     """Runs of the residual that hold an abrupt point. A sharp line's own misfit does not count."""
     left = fit.problem.y - fit.mean
     bends = np.abs(np.diff(np.pad(fit.signal, 1, mode="edge"), 2))
-    doubt = sd + FLAWS[-1] * ndimage.maximum_filter1d(bends, 3)
+    doubt = sd + SHAPE_ERRORS[-1] * ndimage.maximum_filter1d(bends, 3)
     for way in (1, -1):
         for run in runs(way * left > RAY_SDS * doubt):
             is_short = run.stop - run.start <= LONGEST_RAY
@@ -95,14 +96,17 @@ def _tracks(fit: Fit, left: np.ndarray, sd: np.ndarray) -> list[Track]:
     x, centre, found = fit.problem.x, fit.lines[CENTRE], {}
     across = 2 * np.exp(fit.lines[LOG_HWHM]) / np.interp(centre, x, np.gradient(x))
     is_sharp = (across < LONGEST_RAY) & (np.arange(len(across)) >= fit.problem.stated.count)
+    margin = sd - fit.problem.noise.sd + fit.problem.noise.own_sd  # not its own shape error
     for line in np.flatnonzero(is_sharp):
         near = is_sharp & (np.abs(centre - centre[line]) < LONGEST_RAY)
         own, middle = fit.profiles.values[near].sum(axis=0), np.abs(x - centre[line]).argmin()
         excess = fit.model.sign[line] * (own + left + fit.parts["rays"])
-        stands = runs(excess > RAY_SDS * sd + FLAWS[len(FLAWS) // 2] * np.abs(own[middle]))
+        stands = runs(
+            excess > RAY_SDS * sd + SHAPE_ERRORS[len(SHAPE_ERRORS) // 2] * np.abs(own[middle])
+        )
         for run in (each for each in stands if each.start <= middle < each.stop):
             is_short = run.stop - run.start <= LONGEST_RAY
-            is_abrupt = _is_abrupt(excess, run, sd[middle], fit.problem.narrowest_fwhm)
+            is_abrupt = _is_abrupt(excess, run, margin[middle], fit.problem.narrowest_fwhm)
             is_abrupt &= is_short or (near.sum() > 1 and run.stop - run.start <= 2 * LONGEST_RAY)
             is_jagged = is_short and _is_jagged(excess[run], sd[run])
             signed = fit.model.sign[line] * excess[run]

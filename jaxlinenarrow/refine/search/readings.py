@@ -2,42 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ...prepare.clear_lines import CLEAR_SDS
 from ...prepare.noise import is_white
-from ..model.background import FLAWS
+from ..model.discrepancy import SHAPE_ERRORS
+from ..model.evidence import strength_by_band
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.priors import separation
-from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
-from ..model.shoulders import hosts
+from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
 from .backgrounds import BROAD_SHARE, ripples
-from .moves import NEIGHBOURHOOD, merged, twins, with_lines
-from .optimise import Held, rescale
+from .moves import HIDING_ERROR, NEIGHBOURHOOD, twins, with_lines
+from .rounds import SURE_GAIN
+from .scales import with_best_baseline
+from .strategies import PLAIN_LEVEL
 
-# A baseline is challenged by one so many levels stiffer.
-STIFFER = 3
 # Widths or heights are alike if their logs lie within this of each other.
 ALIKE = 0.37
 # So many lines, each known to no more than so many sds, may together be something else.
 MANY, FAINT_SDS = 4, 6.0
+# A shape error of so many sds costs more evidence than the lines that mend it may.
+COSTLY_ERROR_SDS = 100.0
 
 
-def as_background(fit: Fit, within: float) -> Iterator[Model]:
-    """Broad lines may be the baseline's, if before a refit that is `within` so much evidence."""
-    if fit.problem.form is not True:
-        return
+def as_background(fit: Fit) -> Model | None:
+    """Broad lines may be the baseline's: all of them, or else the broadest."""
     free = np.arange(fit.model.count) >= fit.problem.stated.count
     is_broad = free & (np.exp(fit.lines[LOG_HWHM]) > BROAD_SHARE * fit.problem.prior.length)
+    if fit.problem.form is not True or not is_broad.any():
+        return None
     by_width = np.flatnonzero(is_broad)[np.argsort(-fit.lines[LOG_HWHM, is_broad])]
-    for count in sorted({1, len(by_width)} if len(by_width) else ()):
-        trial = rescale(Fit(fit.problem, fit.model.without(by_width[:count])), Held.FLAW)
-        if trial.promise > fit.log_evidence - within:
-            yield trial.model
+    without = (fit.at(fit.model.without(by_width[:count])) for count in {1, len(by_width)})
+    best = max(map(with_best_baseline, without), key=lambda each: each.promise)
+    return best.model if best.promise > fit.log_evidence - 2 * SURE_GAIN else None
+
+
+def as_mended(fit: Fit) -> Model | None:
+    """A large shape error of a very strong band may be a few more lines, and hide its wings."""
+    levels = np.array(fit.model.error_levels)
+    is_costly = SHAPE_ERRORS[levels] * strength_by_band(fit) > COSTLY_ERROR_SDS
+    lower = np.where(is_costly, np.maximum(levels - 2, PLAIN_LEVEL), levels)
+    return replace(fit.model, error_levels=tuple(lower.tolist())) if any(lower < levels) else None
+
+
+def as_plain(fit: Fit) -> Model | None:
+    """A lone band or crowd, in white noise, may be odd only because it is more plain lines.
+
+    Bands that stand apart and are odd alike show the instrument's shape instead.
+    """
+    model = fit.model
+    is_odd = model.is_imperfect or model.freedom[FLAT:].any()
+    if not is_odd or model.count > 2 * MANY or not is_white(fit.problem.y):
+        return None
+    ordered = fit.lines[:, np.argsort(fit.lines[CENTRE])]
+    if not model.count or np.any(np.diag(separation(ordered, ordered), 1) > 2 * NEIGHBOURHOOD):
+        return None
+    values, freedom = model.values.copy(), model.freedom.copy()
+    values[FRACTION, 0] = np.median(fit.lines[FRACTION]).clip(0.3, 1)
+    freedom[FRACTION:], freedom[LOG_HWHM, 1:] = 0, np.maximum(freedom[LOG_HWHM, 1:], 1)
+    return replace(model, values=values, freedom=freedom).with_error(PLAIN_LEVEL)
 
 
 def as_ripple(fit: Fit) -> Model | None:
@@ -60,104 +85,36 @@ def as_ripple(fit: Fit) -> Model | None:
     return None
 
 
-def as_stiffer(fit: Fit) -> Model | None:
-    """The baseline's waves, a ripple and low edges may be faint or broad lines."""
-    low = CLEAR_SDS * np.median(fit.problem.noise.white_sd)
-    shaky = tuple(
-        each
-        for each in fit.features
-        if each.kind == "ripple"
-        or (each.kind == "edge" and not each.is_plain and np.abs(each.terms).max() < low)
-    )
-    if fit.problem.form is not True or (fit.model.suppleness < STIFFER and not shaky):
-        return None
-    suppleness = max(fit.model.suppleness - STIFFER, 0)
-    return replace(fit.model.featuring(dropped=shaky), suppleness=suppleness)
-
-
-def as_noise(fit: Fit) -> Model | None:
-    """Many faint lines among clear ones may be correlated noise."""
-    is_faint = fit.spread(fit.variance)[LOG_HEIGHT, 1:] > FAINT_SDS**-2
-    noise = np.interp(fit.lines[CENTRE], fit.problem.x, fit.problem.noise.white_sd)
-    is_faint &= np.exp(fit.lines[LOG_HEIGHT]) < CLEAR_SDS * noise
-    is_faint[: fit.problem.stated.count] = False
-    is_much = MANY <= is_faint.sum() <= fit.model.count - MANY
-    return fit.model.without(is_faint) if is_much else None
-
-
-def as_plain(fit: Fit) -> Model | None:
-    """Where lines crowd, odd shapes and flaws may stand for more lines of one plain shape."""
-    model = fit.model
-    crowding = np.sum(separation(fit.lines, fit.lines) < 1.5 * NEIGHBOURHOOD) - model.count
-    is_odd = model.flaw or model.freedom[FLAT:].any() or model.freedom[FRACTION, 1:].any()
-    # With few lines to share it, a marked slit or tail is as likely to be a blend.
-    is_flat = fit.lines[FLAT] > 0.3
-    is_marked = is_flat | (np.abs(fit.shapes.top) > 0.05)
-    if not is_odd or (crowding < 2 * MANY and not (model.count < MANY and is_marked.any())):
-        return None
-    if not is_white(fit.problem.y):  # only white noise lets many lines be told from an imitation
-        return None
-    values, freedom = model.values.copy(), model.freedom.copy()
-    values[FRACTION, 0] = np.median(fit.lines[FRACTION]).clip(0.3, 1)
-    freedom[FRACTION:], freedom[LOG_HWHM, 1:] = 0, np.maximum(freedom[LOG_HWHM, 1:], 1)
-    plain = replace(model, values=values, freedom=freedom, flaw=2)
-    is_pair = is_flat & (model.count < MANY)  # or else the baseline would make up for its corners
-    is_pair[: fit.problem.stated.count] = False
-    for line in np.flatnonzero(is_pair):
-        pair = twins(fit.lines[:FRACTION, line], fit.lines[LOG_HWHM, line] - np.log(2) / 2, 0)
-        plain = with_lines(plain, pair, model.sign[line], 1)
-    return plain.without(np.flatnonzero(is_pair))
-
-
-def as_instrument(fit: Fit) -> Iterator[Model]:
-    """Tails and hidden lines of several peaks may be one slit and one tail, which all share."""
-    model, lines, host = fit.model, fit.lines, hosts(fit)
-    is_hidden = host != np.arange(model.count)
-    is_odd = model.freedom[FLAT:, 1:].any(axis=0) | is_hidden
-    if (
-        len(set(host[is_odd])) < 2
-        or fit.problem.stated.count
-        or not fit.problem.prior.follows(model.count)[FLAT].all()
-    ):
-        return
-    for main in np.unique(host[is_hidden]):
-        model = merged(lines[:, host == main], fit.model.serial[host == main], False, model)
-    values, freedom = model.values.copy(), model.freedom.copy()
-    strongest = lines[LOG_HEIGHT].argmax()
-    values[FLAT:], freedom[FLAT:] = 0, 0
-    values[FLAT : LOG_TAIL_LENGTH + 1, 0] = lines[FLAT : LOG_TAIL_LENGTH + 1, strongest]
-    freedom[[FLAT, TAIL], 0] = freedom[FRACTION, 1:] = 1
-    yield replace(model, values=values, freedom=freedom)
-
-
-def as_twins(fit: Fit) -> Iterator[Model]:
+def as_twins(fit: Fit) -> Model | None:
     """Bands of about one width, but not of one plain shape, may each be a pair of like lines."""
     model, lines = fit.model, fit.lines
     is_pure = model.freedom[FRACTION, 0] > 0 and not model.freedom[FLAT:, 0].any()
     if fit.problem.stated.count or model.count < 2 or (is_pure and not model.freedom[:, 1:].any()):
-        return
-    # Among many bands some would be single, and flawed lines could not be told from pairs.
-    if model.count > 2 * MANY or model.flaw > len(FLAWS) // 2:
-        return
+        return None
+    # Among many bands some would be single, and imperfect lines could not be told from pairs.
+    if model.count > 2 * MANY or np.median(fit.shape_errors) > HIDING_ERROR:
+        return None
     if np.ptp(lines[LOG_HWHM]) > ALIKE or np.ptp(model.sign):
-        return
+        return None
     values, freedom = model.values[:, :1].copy(), np.zeros_like(model.freedom[:, :1])
     values[LOG_HWHM], values[FRACTION] = lines[LOG_HWHM].min() - 0.06, lines[FRACTION].max()
-    pairs = replace(model.without(np.arange(model.count)), values=values, freedom=freedom, flaw=0)
+    pairs = replace(
+        model.without(np.arange(model.count)), values=values, freedom=freedom
+    ).with_error(0)
     for line in np.argsort(lines[CENTRE]):
         pair = twins(lines[:FRACTION, line], values[LOG_HWHM, 0], 0)
         pairs = with_lines(pairs, pair, model.sign[line], 0)
-    yield pairs
+    return pairs
 
 
-def as_one_width(fit: Fit) -> Iterator[Model]:
+def as_one_width(fit: Fit) -> Model | None:
     """Faint bands, whose widths are hardly known, may each be one or more lines of one width."""
     model, lines = fit.model, fit.lines
     sd = np.sqrt(fit.spread(fit.variance)[LOG_HWHM, 1:])
     if fit.problem.stated.count or model.count < 2 or np.median(sd) < 1 / FAINT_SDS**2:
-        return
+        return None
     if not model.freedom[LOG_HWHM, 1:].any() or np.ptp(model.sign):
-        return
+        return None
     values, freedom = model.values[:, :1].copy(), np.zeros_like(model.freedom[:, :1])
     values[LOG_HWHM] = log_hwhm = np.quantile(lines[LOG_HWHM], 0.3)
     alike = replace(model.without(np.arange(model.count)), values=values, freedom=freedom)
@@ -168,4 +125,4 @@ def as_one_width(fit: Fit) -> Iterator[Model]:
         row = np.array([centre + offsets, np.full(count, log_height), np.full(count, log_hwhm)])
         row[LOG_HEIGHT] += np.log(min(ratio / count, 1))
         alike = with_lines(alike, row, model.sign[0], 0)
-    yield alike
+    return alike

@@ -10,20 +10,22 @@ import numpy as np
 
 from ..model.fit import Fit
 from ..model.lines import Model
+from ..model.local import LocalFit
 from ..model.shapes import FRACTION
 from . import backgrounds, moves, rays
 from .adapt import refreshed
 from .births import births, takeovers
 from .edges import WIDEST_EDGE
 from .moves import Move
-from .nearby import applied
-from .optimise import BRISK, ROUGH, Effort, Held, settle
+from .nearby import neighbourhood
+from .optimise import BRISK, ROUGH, Effort, Held, optimise, settle
+from .options import LEAST_GAIN
 
 MOST_LINES = 120
 # The log evidence that a move promises if it is sure to pay, and if it is likely to.
 SURE_GAIN, LIKELY_GAIN = 5.0, 1.5
 # Moves that seem to lose this much get no trial, and those that do lose it are no doubt.
-NEGLIGIBLE = 4.0
+NEGLIGIBLE = 3.5
 # A round of sure or likely moves ends after so many have failed.
 FAILURES = 5
 
@@ -63,13 +65,18 @@ class Climber:
         """The same with rough fits, whose discrepancy counts as noise and follows the lines."""
         self.tried = []
         for _ in range(rounds):
-            if (moved := self.advance(fit, held | Held.FLAW, least, ROUGH)) is fit:
+            if (moved := self.advance(fit, held | Held.SHAPE_ERROR, least, ROUGH)) is fit:
                 break
-            fit = refreshed(moved, bumps=0)
+            fit = optimise(refreshed(moved, bumps=0), ROUGH)
         return fit
 
-    def advance(self, fit: Fit, held: Held, least: float, effort: Effort = BRISK) -> Fit:
-        """One round. Moves far apart are first tried together, then each alone."""
+    def advance(
+        self, fit: Fit, held: Held, least: float, effort: Effort = BRISK, lead: float = LEAST_GAIN
+    ) -> Fit:
+        """One round of the moves that promise at `least` so much. One is made if it gains `lead`.
+
+        Moves far apart are first tried together, then each alone.
+        """
         found = [
             move
             for move in self._survey(fit, held, least)
@@ -82,7 +89,7 @@ class Climber:
             model = fit.model
             for move in together:
                 model = move.apply(model)
-            if (trial := settle(fit.problem, model, effort, held)).score > fit.score:
+            if (trial := settle(fit.at(model), effort, held)).score > fit.score:
                 self._forget(together)
                 return trial
 
@@ -91,19 +98,16 @@ class Climber:
         for move in found:
             if any(other.blocks(move) for other in made) or (made and np.isinf(move.reach)):
                 continue
-            # A move among lines far sharper than any baseline leaves its suppleness as it is.
-            is_sharp = move.reach < WIDEST_EDGE / 2 * fit.problem.prior.length
-            stays = held | Held.SUPPLENESS if is_sharp else held
-            trial = settle(fit.problem, applied(move, fit), effort, stays, fit.score)
-            if trial.score > fit.score + effort.tolerance:
-                fit = trial
+            tried = _tried(move, fit, effort, held, max(lead, effort.tolerance))
+            if isinstance(tried, Fit):
+                fit = tried
                 made.append(move)
                 self._forget([move])
                 continue
-            self.tried.append(Rival(move, fit.model, trial.model, trial.score - fit.score))
+            self.tried.append(tried)
             if (failures := failures + 1) == FAILURES and least > 0:
                 break
-        return fit
+        return settle(fit, effort, held) if made else fit
 
     def _survey(self, fit: Fit, held: Held, least: float) -> Iterator[Move]:
         if fit.model.count < MOST_LINES:
@@ -127,6 +131,28 @@ class Climber:
 
     def _forget(self, made: list[Move]) -> None:
         self.tried = [r for r in self.tried if not any(move.blocks(r.move) for move in made)]
+
+
+def _tried(move: Move, fit: Fit, effort: Effort, held: Held, lead: float) -> Fit | Rival:
+    """The fit after a move that pays, or else the rival. Most fail in their neighbourhood."""
+    model = move.apply(fit.model)
+    # A move among lines far sharper than any baseline leaves its suppleness as it is.
+    if move.reach < WIDEST_EDGE / 2 * fit.problem.prior.length:
+        held |= Held.SUPPLENESS
+    if around := neighbourhood(move, fit, model):
+        before = LocalFit(around, fit.model).score
+        local = settle(LocalFit(around, model), effort, held, before)
+        if local.score < before + lead:
+            return Rival(move, fit.model, local.model, local.score - before)
+        # Ill-determined lines elsewhere make the whole's evidence the noisier, so it only vets.
+        if (trial := fit.at(local.whole_model())).score > fit.score + lead - SURE_GAIN / 2:
+            return trial
+        if (trial := optimise(fit.at(local.model), ROUGH)).score > fit.score + lead - SURE_GAIN / 2:
+            return trial
+        return Rival(move, fit.model, trial.model, trial.score - fit.score)
+    trial = settle(fit.at(model), effort, held, fit.score)
+    gain = trial.score - fit.score
+    return trial if gain > lead else Rival(move, fit.model, trial.model, gain)
 
 
 def _planned(found: list[Move], sure: float) -> tuple[list[Move], list[Move]]:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from ...prepare import clear_dips, clear_maxima, whole_bands
 from ...prepare.artefacts import runs
-from ..model.background import FLAWS, SUPPLENESS, Feature
+from ..model.background import SUPPLENESS, Feature
 from ..model.fit import Fit
 from ..model.frame import Frame
 from ..model.lines import Model
@@ -22,9 +21,12 @@ from .moves import with_lines
 from .optimise import ROUGH, Held, optimise, settle
 from .placing import count_starts, with_stated
 from .rays import ray
+from .strategies import Strategy
 
 # A line so many sds tall shows its shape.
 TALL_SDS = 50.0
+# A narrowed peak is part of a maximum within so many of its half widths.
+PARTING_REACH = 2.0
 
 
 def as_lines(frame: Frame, table: pd.DataFrame) -> np.ndarray:
@@ -36,11 +38,11 @@ def as_lines(frame: Frame, table: pd.DataFrame) -> np.ndarray:
     return np.array([frame.axis(table["location"].to_numpy()), np.log(height), np.log(hwhm)])
 
 
-def start(frame: Frame, rng: np.random.Generator) -> Fit:
-    """The best rough fit from the clear maxima, dips and edges, with lines taken as imperfect."""
+def start(frame: Frame, strategy: Strategy, narrowed: np.ndarray, rng: np.random.Generator) -> Fit:
+    """The best rough fit from the clear maxima, dips and edges, and `narrowed` lines (3, n)."""
     problem = frame.problem()
-    dips = as_lines(frame, clear_dips(frame.data))
-    tops = as_lines(frame, clear_maxima(frame.data))
+    dips = as_lines(frame, frame.clear.dips)
+    tops = as_lines(frame, frame.clear.maxima)
     tops = tops[:, tops[LOG_HWHM] < problem.prior.limits[1][LOG_HWHM]]
     if dips.shape[1]:  # the ground between dips is no peak
         tops = tops[:, _stands_out(problem, tops)]
@@ -50,11 +52,14 @@ def start(frame: Frame, rng: np.random.Generator) -> Fit:
         seen, sign = seen[:, is_main], sign[is_main]
 
     edges = tuple(edges_in_data(problem)) if problem.form is True else ()
-    bands, is_line = as_lines(frame, whole_bands(frame.data)), ~_are_corners(seen, edges)
-    problem = replace(problem, maxima=bands[:, ~_are_corners(bands, edges)])
+    bands, is_line = as_lines(frame, frame.clear.bands), ~_are_corners(seen, edges)
     seen, sign = seen[:, is_line], sign[is_line]
+    maxima = bands[:, ~_are_corners(bands, edges)]
+    problem = replace(problem, maxima=maxima, band_edges=_band_edges(seen))
+    if strategy.from_narrowing:
+        seen, sign = _parted(problem, seen, sign, narrowed)
 
-    starts, empty = [], _empty(frame, problem, seen).featuring(edges)
+    starts, empty = [], _empty(frame, problem, seen, strategy).featuring(edges)
     for turn in range(count_starts(problem, seen)):
         model = with_stated(frame, problem, empty, seen, rng if turn else None)
         stated = Fit(problem, model).lines
@@ -65,14 +70,36 @@ def start(frame: Frame, rng: np.random.Generator) -> Fit:
             model = with_lines(model, lines, way, 1 if seen.shape[1] > 2 else 2)
         starts.append(model)
     lines = np.hstack([seen, Fit(problem, starts[0]).lines[:FRACTION]])[:, : seen.shape[1] or None]
-    problem = problem.following(lines, len(FLAWS) - 1, bumps=0)
+    problem = problem.following(lines, empty.error_levels, bumps=0)
     if problem.form == "shirley":
         chord = np.linspace(problem.y[0], problem.y[-1], len(problem.y))
         size = problem.shirley_size(np.maximum(problem.y - chord, 0))
         starts = [replace(model, shirley=size) for model in starts]
-    fits = [optimise(problem, model, ROUGH) for model in starts]
+    fits = [optimise(Fit(problem, model), ROUGH) for model in starts]
     best = max(fits, key=lambda fit: fit.log_evidence)
-    return settle(best.problem, best.model, ROUGH, Held.FLAW | Held.OPTIONS | Held.SUPPLER)
+    return settle(best, ROUGH, strategy.held | Held.SHAPE_ERROR | Held.OPTIONS)
+
+
+def _parted(
+    problem: Problem, seen: np.ndarray, sign: np.ndarray, narrowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lines and their signs, with each maximum that has several narrowed peaks as those."""
+    if problem.partner is not None:
+        narrowed = narrowed[:, ~_are_partners(problem, narrowed)]
+    if not seen.size:
+        return seen, sign
+    apart = np.abs(narrowed[CENTRE, :, None] - seen[CENTRE][None]) / np.exp(seen[LOG_HWHM])[None]
+    under = apart.argmin(axis=1)
+    is_under = (apart.min(axis=1) < PARTING_REACH) & (sign[under] > 0)
+    is_parted = np.bincount(under[is_under], minlength=len(sign)) > 1
+    parts = narrowed[:, is_under & is_parted[under]]
+    return np.hstack([seen[:, ~is_parted], parts]), np.r_[sign[~is_parted], [1] * parts.shape[1]]
+
+
+def _band_edges(tops: np.ndarray) -> np.ndarray:
+    """Between each two neighbouring maxima, as many half widths from one as from the other."""
+    centre, _, log_hwhm = tops[:, np.argsort(tops[CENTRE])]
+    return centre[:-1] + np.diff(centre) / (1 + np.exp(np.diff(log_hwhm)))
 
 
 def _are_corners(tops: np.ndarray, edges: tuple[Feature, ...]) -> np.ndarray:
@@ -101,7 +128,7 @@ def _are_partners(problem: Problem, lines: np.ndarray) -> np.ndarray:
     return ((apart < 1) & is_due & ~np.eye(len(apart), dtype=bool)).any(axis=1)
 
 
-def _empty(frame: Frame, problem: Problem, seen: np.ndarray) -> Model:
+def _empty(frame: Frame, problem: Problem, seen: np.ndarray, strategy: Strategy) -> Model:
     """No lines yet: what they will share, the spikes, and a baseline as supple as the rough one."""
     values = np.zeros((ROWS, 1))
     values[LOG_HWHM] = np.median(seen[LOG_HWHM]) if seen.size else np.log(problem.x[-1] / 10) / 2
@@ -111,9 +138,14 @@ def _empty(frame: Frame, problem: Problem, seen: np.ndarray) -> Model:
     spikes = [np.arange(run.start, run.stop) for run in runs(is_spike)]
     features = tuple(ray(x, points, excess[points]) for points in spikes)
     suppleness = int(
-        np.searchsorted(SUPPLENESS[:-1], np.ptp(frame.scaled(frame.data.baseline)) / 10)
+        np.searchsorted(
+            SUPPLENESS[:-1], np.ptp(frame.scaled(frame.data.baseline - frame.data.trend)) / 10
+        )
     )
+    suppleness = int(np.clip(suppleness + strategy.suppler, 0, len(SUPPLENESS) - 1))
     none, freedom = np.zeros(0, int), np.zeros((ROWS, 1), int)
     # Lines tall enough to show a slit or a tail start with them, or births would do the shaping.
-    freedom[[FLAT, TAIL]] = seen[LOG_HEIGHT].max(initial=0) > np.log(TALL_SDS)
-    return Model(values, freedom, none, none, features, suppleness, len(FLAWS) - 1)
+    is_tall = seen[LOG_HEIGHT].max(initial=0) > np.log(TALL_SDS)
+    freedom[[FLAT, TAIL]] = is_tall and Held.VOIGT not in strategy.held
+    levels = (strategy.error_level,) * (1 + len(problem.band_edges))
+    return Model(values, freedom, none, none, features, suppleness, levels)

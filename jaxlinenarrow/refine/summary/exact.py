@@ -12,7 +12,7 @@ import numpy as np
 from ...findings import QUANTITIES
 from ...statement import Bounds, Expression, NamedPeak, Statement
 from ...statement.expressions import Key
-from .candidates import Candidate
+from ..posterior.candidates import Candidate
 
 
 def make_exact(model: Statement, candidates: list[Candidate], rng: np.random.Generator) -> None:

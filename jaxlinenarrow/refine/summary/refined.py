@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ...findings import PEAK_COLUMNS, QUANTITIES
-from .candidates import Answer, Candidate
+from ..pooling.pool import Answer
+from ..posterior.candidates import Candidate
 from .curves import curves_of
 from .exact import make_exact
 from .prior_draws import prior_draws
@@ -62,9 +63,10 @@ def summarise(answers: list[Answer], rng: np.random.Generator) -> Refined:
     weights[..., 0] = 1
     draws["curve_weights"] = ("chain", "draw", "curve_term"), weights
     draws["curve_basis"] = ("curve_term", "x"), basis
-    draws["independent"] = "chain", np.arange(size[0]) == 0
-    for name in answers[0].sampler:
-        draws[name] = ("chain", "draw"), np.max([a.sampler[name] for a in answers], 0).reshape(size)
+    draws["independent"] = "chain", np.ones(size[0], bool)
+    for name in answers[0].chains[0].sampler:
+        by_piece = [[chain.sampler[name] for chain in answer.chains] for answer in answers]
+        draws[name] = ("chain", "draw"), np.max(by_piece, axis=0)
     prior, leeway = prior_draws(answers, size, rng), curves["leeway"].to_numpy()
     return Refined(table, curves.drop_vars("leeway"), draws, prior, answers, leeway)
 

@@ -7,8 +7,8 @@ import xarray as xr
 
 from ..model.priors import COUNT_RATIO, HEIGHT_DOF
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, Shapes
+from ..pooling.pool import Answer
 from ..search.moves import with_lines
-from .candidates import Answer
 
 # So many different shapes are measured, and shared among the draws.
 SHAPES_DRAWN = 200

@@ -1,0 +1,70 @@
+"""How far lines depart from their shapes: smooth bumps in proportion to them, band by band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
+
+# The sd of departures at each level, as a share of the line's height. The first stands for none.
+SHAPE_ERRORS = np.array([1e-6, 0.0006, 0.0018, 0.0055, 0.017, 0.05])
+HIGHEST_LEVEL = len(SHAPE_ERRORS) - 1
+# The log prior of the level that is typical of a spectrum. The highest two can hide a plain line.
+TYPICAL_LOG_PRIOR = np.array([0.0, -3, -3, -3, -6, -9])
+# The log odds against a band, for each level by which it differs from that.
+DEPARTURE_COST = 2.0
+# Departures follow a Lorentzian this many half widths wide, and change over this many.
+ENVELOPE, CORRELATION_LENGTH = 2.2, 0.7
+MOST_BUMPS = 100
+# Departures finer than the bumps are this share of them, and count as noise. Without that, the
+# finest detail of a very tall line would rule the fit.
+ROUGH_SHARE = 0.15
+
+_LEVELS = np.arange(len(SHAPE_ERRORS))
+_DEPARTURES = DEPARTURE_COST * np.abs(_LEVELS[:, None] - _LEVELS[None])
+
+
+def levels_log_prior(levels: Sequence[int]) -> float:
+    """Of the bands' levels, with the typical level that suits them best."""
+    return float(np.max(TYPICAL_LOG_PRIOR - _DEPARTURES[:, levels].sum(axis=1)))
+
+
+def likeliest_levels(log_evidence: np.ndarray) -> np.ndarray:
+    """Each band's level at the posterior's mode, from the log evidence (bands, levels)."""
+    given_typical = log_evidence[None] - _DEPARTURES[:, None]
+    typical = np.argmax(TYPICAL_LOG_PRIOR + given_typical.max(axis=2).sum(axis=1))
+    return given_typical[typical].argmax(axis=1)
+
+
+def envelopes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """(N, K): how large each line's departures are at x, for a shape error of one."""
+    distance = (x[None] - lines[CENTRE, :, None]) / np.exp(lines[LOG_HWHM, :, None])
+    return np.exp(lines[LOG_HEIGHT, :, None]) / (1 + (distance / ENVELOPE) ** 2)
+
+
+def discrepancy(
+    x: np.ndarray, lines: np.ndarray, least: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bumps (terms, K) about as large as the lines, and the sd of white noise for all that is left.
+
+    Both are for a shape error of one. Bumps are spaced by the width of whichever line dominates,
+    and further apart in its wings. Of those that reach `least`, at most so many are kept.
+    """
+    if lines.shape[1] == 0:
+        return np.empty((0, len(x))), np.zeros(len(x))
+    squares, hwhm = envelopes(x, lines) ** 2, np.exp(lines[LOG_HWHM, :, None])
+    offsets = (x[None] - lines[CENTRE, :, None]) / (1.5 * ENVELOPE)
+    spacing, total = CORRELATION_LENGTH * np.sqrt(hwhm**2 + offsets**2), squares.sum(axis=0)
+    rate = np.minimum(np.sum(squares / spacing, axis=0) / total * np.gradient(x), 1)
+    warped = np.cumsum(rate)
+    seen = np.bincount(np.rint(warped).astype(int), total / least**2)
+    strongest = np.argsort(-seen)[:most]
+    centres = np.sort(strongest[seen[strongest] > 1])[:, None]
+    # Lanczos's kernel makes them as free at their finest scale as at the coarsest.
+    distance = warped[None] - centres
+    near, bumps = np.abs(distance) < 3, np.zeros_like(distance)
+    bumps[near] = np.sinc(distance[near]) * np.sinc(distance[near] / 3)
+    left = np.where(np.isin(np.rint(warped), centres), ROUGH_SHARE, 1)
+    return np.sqrt(total)[None] * bumps, left * np.sqrt(total / rate)

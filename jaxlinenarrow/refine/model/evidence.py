@@ -1,0 +1,46 @@
+"""A fit's log evidence, shared out among the bands, so that fits can be compared in each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .fit import Fit
+from .priors import COUNT_RATIO, LOG_SQRT_2PI
+from .shapes import CENTRE, LOG_HEIGHT
+
+
+def evidence_by_band(fit: Fit) -> np.ndarray:
+    """The shares sum to the fit's score, less the cost of its noise's parameters.
+
+    Each point brings its likelihood, and each parameter its prior and its factor of the posterior's
+    volume. What has no place, such as the baseline, is shared among the points.
+    """
+    problem, prior, count = fit.problem, fit.problem.prior, fit.model.count
+    spread = np.where(fit.sd_0 > 0, fit.sd_0, 1)
+    log_prior = -(((fit.model.values - fit.mean_0) / spread) ** 2) / 2 - np.log(spread)
+    log_prior[CENTRE] = LOG_SQRT_2PI + np.log(COUNT_RATIO * (count + 1) / np.e / prior.length)
+    log_prior[LOG_HEIGHT] = LOG_SQRT_2PI - prior.height_penalty(fit.model.values[LOG_HEIGHT])[0]
+    by_term = -((fit.weights / fit.term_sd) ** 2) / 2 - np.log(fit.term_sd)
+    own = np.r_[log_prior[fit.free], by_term] - np.log(np.diag(fit.factor))
+
+    line_places = np.broadcast_to(np.r_[np.nan, fit.lines[CENTRE]], fit.free.shape)[fit.free]
+    term_places = np.full(len(fit.weights), np.nan)
+    term_places[len(term_places) - len(problem.bumps) :] = problem.x[problem.bumps.argmax(axis=1)]
+    for feature, at in fit.feature_terms():
+        if np.isfinite(feature.place[1]):
+            term_places[at] = feature.place[0]
+            own[fit.size + at.start] += feature.log_prior
+    places = np.r_[line_places, term_places, problem.x]
+    own = np.r_[own, problem.noise.log_likelihoods(problem.y, fit.mean)]
+
+    bands, is_placed = 1 + len(problem.band_edges), np.isfinite(places)
+    sums = np.bincount(problem.band_of(places[is_placed]), own[is_placed], bands)
+    points = np.bincount(problem.band_of(problem.x), minlength=bands)
+    return sums + (fit.score - problem.noise.cost - sums.sum()) * points / points.sum()
+
+
+def strength_by_band(fit: Fit) -> np.ndarray:
+    """By how many sds the lines in each band stand out of the noise."""
+    problem, noise = fit.problem, fit.problem.noise
+    squares = (fit.signal / np.median(noise.own_sd)) ** 2 / noise.memory
+    return np.sqrt(np.bincount(problem.band_of(problem.x), squares, 1 + len(problem.band_edges)))

@@ -1,0 +1,1 @@
+"""Pool the independent searches of a piece into one answer."""

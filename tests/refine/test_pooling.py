@@ -1,0 +1,166 @@
+"""Several searches give one answer, which survives changes that should not matter."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import ndimage, special
+
+import jaxlinenarrow as jln
+from jaxlinenarrow.refine.pooling.matching import matched
+from jaxlinenarrow.refine.pooling.pool import _drawn_from
+from jaxlinenarrow.refine.pooling.weights import agreement, band_weights, missed_maxima, typicality
+
+X = np.arange(700.0)
+
+
+def measured_like(seed):
+    """Lopsided lines with weak neighbours, on a bent baseline, with correlated noise."""
+    rng = np.random.default_rng(seed)
+    y = 40 * np.sin(X / 170 + rng.uniform(0, 6))
+    for at in np.linspace(90, 610, 6) + rng.uniform(-20, 20, 6):
+        height, hwhm = np.exp(rng.uniform(3, 6)), rng.uniform(3, 7)
+        y += height / (1 + ((X - at) / np.where(at < X, 1.25 * hwhm, hwhm)) ** 2) ** 1.3
+        y += height * rng.uniform(0, 0.15) * np.exp(-(((X - at) / hwhm + 3) ** 2))
+    return y + 1.6 * ndimage.gaussian_filter1d(rng.normal(size=len(X)), 0.7)
+
+
+@pytest.fixture(scope="module")
+def first():
+    return jln.fit(X, measured_like(0))
+
+
+@pytest.mark.parametrize("change", ["trim", "mirror", "slope"])
+def test_sure_peaks_recur_with_areas_in_their_intervals(first, change):
+    y, way = measured_like(0), -1 if change == "mirror" else 1
+    kept = slice(3, -3) if change == "trim" else slice(None)
+    y = y + (change == "slope") * np.ptp(y) * X / X[-1]
+    second = jln.fit(way * X[kept], y[kept]).peaks
+    sure = first.peaks[first.peaks["probability"] >= 0.95]
+    assert len(sure) >= 6
+    for peak in sure.itertuples():
+        twin = second.iloc[np.abs(way * second["location"] - peak.location).argmin()]
+        assert abs(way * twin["location"] - peak.location) < peak.fwhm / 4
+        assert peak.area_low <= twin["area"] <= peak.area_high
+
+
+def test_each_search_is_a_chain_and_r_hat_compares_them(first):
+    assert first.draws.sizes["chain"] == first.diagnostics.measures["independent_chains"] == 4
+    tallest = first.draws["area"].isel(peak=first.candidates["height"].idxmax())
+    own = np.sqrt(1 + tallest.mean("draw").var(ddof=1) / tallest.var("draw").mean())
+    assert first.diagnostics.measures["r_hat"] >= own - 0.05
+    exact = jln.fit(jln.simulate([100, 200], x=np.arange(300.0), fwhm=10, noise_sd=0.02))
+    assert exact.diagnostics.measures["r_hat"] < 1.05
+
+
+def test_the_mean_curves_fit_the_data_and_have_the_listed_areas(first):
+    curves = first.curves
+    left = (curves["observed"] - curves["fitted"] - curves["discrepancy"]) / curves["noise_sd"]
+    assert float(left.std()) < 1.3
+    listed = curves["components"][(first.candidates["probability"] > 0.5).to_numpy()]
+    np.testing.assert_allclose(listed.sum("peak") + curves["baseline"], curves["fitted"])
+    np.testing.assert_allclose(listed.sum("x"), first.peaks["area"], rtol=0.05)
+
+
+def test_a_results_own_model_gives_that_result_back(first):
+    again = jln.fit(X, measured_like(0), model=first.to_model()).peaks
+    assert again["name"].str.len().all()
+    for column in ("location", "area", "probability"):
+        np.testing.assert_allclose(again[column], first.peaks[column], rtol=1e-9)
+
+
+def peak(location, fwhm, probability=1.0):
+    middle = np.array([location, 1.0, fwhm, fwhm])
+    return SimpleNamespace(middle=middle, sign=1, probability=probability)
+
+
+def test_a_peak_is_matched_by_place_and_width_and_once_in_each_search():
+    sharp, broad, far = peak(100, 4), peak(100, 60), peak(150, 4)
+    twin, doubtful = peak(101, 4), peak(100.2, 4, probability=0.1)
+    groups = matched([[broad, sharp], [doubtful, twin, far]], stated=0)
+    assert sorted(map(len, groups)) == [1, 1, 1, 2]
+    assert any(each.get(0) is sharp and each.get(1) is twin for each in groups)
+
+
+def test_a_band_that_every_search_has_is_in_a_group_of_them_all():
+    pair, whole = [peak(99.4, 1), peak(100.6, 1)], [peak(100, 2.2)]
+    assert sorted(map(len, matched([pair, pair, whole, whole], stated=0))) == [2, 4]
+
+
+def test_a_search_that_flattens_a_doublet_has_missed_a_maximum():
+    x = np.arange(100.0)
+    pair = 100 * (np.exp(-(((x - 44) / 7) ** 2)) + np.exp(-(((x - 56) / 7) ** 2)))
+    problem = SimpleNamespace(x=x, y=pair, band_edges=[], band_of=lambda at: 0 * at.astype(int))
+    chains = [
+        SimpleNamespace(problem=problem, baseline=0 * x, fitted=each, is_ray=x < 0)
+        for each in (pair, 105 * np.exp(-(((x - 50) / 14) ** 4)))
+    ]
+    assert missed_maxima(chains, np.full(100, 0.1)).tolist() == [[0], [1]]
+
+
+def test_the_pooled_draws_follow_the_weights_and_a_best_chain_keeps_its_own():
+    weights = np.array([[1.0, 1.0], [0.5, 1.0], [0.0, 1.0]])
+    drawn = _drawn_from(weights, 600, np.random.default_rng(0))
+    np.testing.assert_allclose(
+        np.bincount(drawn[0], minlength=3) / 1800, [2 / 3, 1 / 3, 0], atol=0.002
+    )
+    assert (drawn[0, :600] == 0).all() and (drawn[1] == np.repeat([0, 1, 2], 600)).all()
+
+
+def test_evidence_decides_only_where_a_model_is_exact():
+    def chain(evidence):
+        is_exact, strengths = np.array([True, True, False]), np.full(3, 2000.0)
+        return SimpleNamespace(
+            evidence=np.array(evidence), is_exact=is_exact, strengths=strengths, is_misshapen=False
+        )
+
+    chains = [chain([0.0, 0, 0]), chain([-100.0, 0, -100])]
+    weights = band_weights(chains, np.zeros((2, 3)))
+    assert weights[1, 0] < 1e-6 and weights[1, 2] > 0.5 and (weights[0] == 1).all()
+    assert band_weights(chains, np.array([[0, 0, 1], [0, 0, 0]]))[0, 2] < 0.1
+
+
+def test_a_search_that_parts_a_peak_does_not_count_in_its_values():
+    middles = np.array([[100, 1, 10, 10], [105, 1, 5, 8], [300, 1, 10, 10.0]])
+    holds = np.array([[1, 0, 1], [1, 1, 1]], bool)
+    found = agreement(holds, holds[0], middles)
+    assert found.factor[1, 0] < 0.02 and found.factor[1, 2] > 0.99
+    assert found.is_parted.tolist() == [[False] * 3, [True, False, False]]
+
+
+def test_one_search_far_from_the_others_hardly_moves_the_mean():
+    areas, shares = np.array([[100.0, 5], [101, 5], [99, 5], [160, 5]]), np.full((4, 2), 0.25)
+    weights = typicality(areas, shares)
+    assert np.average(areas[:, 0], weights=weights[:, 0]) < 105 and (weights[:, 1] == 1).all()
+
+
+def voigts(places, heights, sigma=5.0, gamma=4.0, seed=0):
+    x = np.arange(400.0)
+    lines = special.voigt_profile(x[:, None] - places, sigma, gamma) @ np.array(heights)
+    noise = np.random.default_rng(seed).normal(size=len(x))
+    return x, lines / special.voigt_profile(0, sigma, gamma) + noise
+
+
+@pytest.mark.drawn(3, (9, 15), (0.35, 0.9))
+def test_two_clean_lines_without_a_dip_are_two_peaks(gap, ratio):
+    result = jln.fit(*voigts([195, 195 + gap], [400, 400 * ratio]))
+    np.testing.assert_allclose(result.peaks["location"], [195, 195 + gap], atol=0.7)
+
+
+@pytest.fixture(scope="module")
+def unsure_blend():
+    """A broader line close beside another: as much like one lopsided line as two."""
+    x = np.arange(400.0)
+    y = 400 * np.exp(-(((x - 195) / 10) ** 2)) + 150 * np.exp(-(((x - 204.5) / 15) ** 2))
+    return x, y + np.random.default_rng(0).normal(size=len(x))
+
+
+def test_what_may_be_one_odd_line_is_marked_and_resolve_lists_its_lines(unsure_blend):
+    result = jln.fit(*unsure_blend)
+    assert len(result.peaks) == 1 and result.n_peaks[1] > 0.5 and result.n_peaks[2] > 0.05
+    for text in (str(result), result._repr_html_()):
+        assert "perhaps a blend" in text and "resolve" in text
+    resolved = jln.fit(*unsure_blend, resolve=True)
+    np.testing.assert_allclose(resolved.peaks["location"], [195, 204.5], atol=1.5)
+    assert "perhaps a blend" not in str(resolved) and resolved.to_model()["resolve"]
+    assert "resolve" not in result.settings
