@@ -1,9 +1,7 @@
 """All simulated suites, with the coverage of areas and widths and the reliability of probabilities.
 
-    python benchmarks/accuracy.py --seeds 0 1 --suites ideal wild combined
-    python benchmarks/accuracy.py --variants default fast --suites noisy tailing
-
-The fast preset makes the same search as the default, without the narrowing's proposals.
+python benchmarks/accuracy.py --seeds 0 1 --suites ideal wild combined
+python benchmarks/accuracy.py --variants default fast --suites noisy tailing
 """
 
 import argparse

@@ -8,7 +8,6 @@ speed.png to benchmarks/results.
 """
 
 import argparse
-import io
 import itertools
 import json
 import multiprocessing
@@ -16,14 +15,15 @@ import os
 import platform
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
+import speed_measured
 import speed_narrowing
 from matplotlib.figure import Figure
 from speed_narrowing import best_of
@@ -111,13 +111,10 @@ def command(device, file, against):
     """
     ours = ("JAX_COMPILATION_CACHE", "JAX_PERSISTENT_CACHE", "PYTHONDONTWRITEBYTECODE")
     environment = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         trees = {"now": HERE.parent}
         if against:
-            archive = subprocess.check_output(["git", "archive", against], cwd=HERE.parent)
-            with tarfile.open(fileobj=io.BytesIO(archive)) as tree:
-                tree.extractall(f"{folder}/tree", filter="data")
-            trees[against] = f"{folder}/tree"
+            trees[against] = stack.enter_context(speed_measured.tree_of(against))
         outputs = (f"{folder}/output-{number}" for number in itertools.count())
 
         def seconds(version, *arguments):
@@ -135,6 +132,11 @@ def command(device, file, against):
             times["first"] = dict(zip(trees, runs[0], strict=True))
             times["again"] = dict(zip(trees, np.min(runs[1:], axis=0).tolist(), strict=True))
     return times
+
+
+def measured(device, against=None):
+    """Measured spectra, beside an earlier commit."""
+    return speed_measured.measured(against) if against else {}
 
 
 def plot(results, path):
@@ -156,17 +158,16 @@ def plot(results, path):
 
 def main():
     parts = {f"narrow_{name}": part for name, part in speed_narrowing.PARTS.items()}
-    parts |= {part.__name__: part for part in (fit, scaling, memory, command)}
+    parts |= {part.__name__: part for part in (fit, scaling, memory, command, measured)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--file", type=Path, help="a Raman spectrum for the command line to fit")
-    parser.add_argument(
-        "--against", metavar="COMMIT", help="whose command line to time beside ours"
-    )
+    parser.add_argument("--against", metavar="COMMIT", help="the version to time beside ours")
     parser.add_argument("--output", type=Path, default=HERE / "results")
     args = parser.parse_args()
     parts["command"] = partial(command, file=args.file, against=args.against)
+    parts["measured"] = partial(measured, against=args.against)
     args.output.mkdir(parents=True, exist_ok=True)
 
     device = jax.devices(args.device)[0]
