@@ -89,7 +89,7 @@ def test_a_band_that_every_search_has_is_in_a_group_of_them_all():
 
 def test_a_search_that_flattens_a_doublet_has_missed_a_maximum():
     x = np.arange(100.0)
-    pair = 100 * (np.exp(-(((x - 44) / 7) ** 2)) + np.exp(-(((x - 56) / 7) ** 2)))
+    pair = 100 * (0.95 * np.exp(-(((x - 44) / 7) ** 2)) + np.exp(-(((x - 56) / 7) ** 2)))
     problem = SimpleNamespace(x=x, y=pair, band_edges=[], band_of=lambda at: 0 * at.astype(int))
     chains = [
         SimpleNamespace(problem=problem, baseline=0 * x, fitted=each, is_ray=x < 0)

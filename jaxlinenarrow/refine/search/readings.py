@@ -15,6 +15,7 @@ from ..model.priors import separation
 from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
 from .backgrounds import BROAD_SHARE, ripples
 from .moves import HIDING_ERROR, NEIGHBOURHOOD, twins, with_lines
+from .nearby import FAR_BROADER
 from .rounds import SURE_GAIN
 from .scales import with_best_baseline
 from .strategies import PLAIN_LEVEL
@@ -50,7 +51,8 @@ def as_mended(fit: Fit) -> Model | None:
 def as_plain(fit: Fit) -> Model | None:
     """A lone band or crowd, in white noise, may be odd only because it is more plain lines.
 
-    Bands that stand apart and are odd alike show the instrument's shape instead.
+    Bands that stand apart and are odd alike show the instrument's shape instead, and a sharp line
+    on a broad one need not share its shape.
     """
     model = fit.model
     is_odd = model.is_imperfect or model.freedom[FLAT:].any()
@@ -58,6 +60,8 @@ def as_plain(fit: Fit) -> Model | None:
         return None
     ordered = fit.lines[:, np.argsort(fit.lines[CENTRE])]
     if not model.count or np.any(np.diag(separation(ordered, ordered), 1) > 2 * NEIGHBOURHOOD):
+        return None
+    if np.ptp(fit.lines[LOG_HWHM]) > np.log(FAR_BROADER):
         return None
     values, freedom = model.values.copy(), model.freedom.copy()
     values[FRACTION, 0] = np.median(fit.lines[FRACTION]).clip(0.3, 1)
