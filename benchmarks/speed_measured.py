@@ -21,7 +21,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 SPECTRA = ROOT.parent / "shared" / "spectra"
-# The known cases that take longest. The first has 16,384 points.
+# The files of the known cases that take longest. The first has 16,384 points.
 LONGEST = "nmr_ethanol.txt", "gc_alkanes_28_39.txt", "nmr_aspirin.txt"
 # It reads a file's path and options from each line, and answers with the wall time of the fit and
 # the peak resident gigabytes of itself and of its workers.
@@ -87,12 +87,14 @@ def measured(against, every=10):
             [(old(path)[0], new(path)[0], new(path, preset="fast")[0]) for path in library]
         )
         longest = [
-            [fit(SPECTRA / "known" / case["path"], **case["options"]) for fit in (old, new)]
+            [fit(SPECTRA / "known" / case["path"], **case["options"])[0] for fit in (old, new)]
             for name in LONGEST
             for case in cases
             if case["path"] == name
         ]
-    seconds, gigabytes = np.transpose(longest, (2, 1, 0))
+    with fitting_in(ROOT) as fresh:
+        gigabytes = fresh(SPECTRA / "known" / LONGEST[0])[1]
+    seconds = np.max(longest, axis=0)
     return {
         "first_fit": {"seconds": first[0], "ratio": first[1] / first[0]},
         "library": {
@@ -101,8 +103,8 @@ def measured(against, every=10):
             "ratio_default": warm[:, 1].sum() / warm[:, 0].sum(),
             "ratio_fast": warm[:, 2].sum() / warm[:, 0].sum(),
         },
-        "longest": {"seconds": seconds.tolist(), "ratio": seconds[1].max() / seconds[0].max()},
-        "gigabytes_at_16384_points": gigabytes[:, 0].tolist(),
+        "longest": {"seconds": seconds.tolist(), "ratio": seconds[1] / seconds[0]},
+        "gigabytes_at_16384_points": gigabytes,
     }
 
 
