@@ -15,6 +15,7 @@ from ..batch.folder import OUTPUTS_OF_ONE, Writer, open_folder
 from ..batch.progress import bar
 from ..instrument.applying import on_corrected_axis
 from ..options import Options
+from ..output import blends
 from ..output.model_file import write_model
 from ..output.spreadsheet import write_csv
 from ..output.text import absences, headline
@@ -28,6 +29,9 @@ from .terminal import note, say
 def say_result(result: Result) -> None:
     units = result.candidates.attrs["units"]
     say_peaks(result.peaks, units)
+    if len(places := result.candidates["location"][blends.perhaps_blends(result)]):
+        say(f"{blends.MARK.capitalize()}: {', '.join(f'{at:.6g}' for at in places)}.")
+        say(blends.ADVICE)
     for sentence in absences(result.absent_peaks, units):
         say(sentence)
     say_derived(result.derived)

@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage, special
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.cli.one_spectrum import say_result
 from jaxlinenarrow.refine.pooling.matching import matched
 from jaxlinenarrow.refine.pooling.pool import _drawn_from
 from jaxlinenarrow.refine.pooling.weights import agreement, band_weights, missed_maxima, typicality
@@ -155,11 +156,13 @@ def unsure_blend():
     return x, y + np.random.default_rng(0).normal(size=len(x))
 
 
-def test_what_may_be_one_odd_line_is_marked_and_resolve_lists_its_lines(unsure_blend):
+def test_what_may_be_one_odd_line_is_marked_and_resolve_lists_its_lines(unsure_blend, capsys):
     result = jln.fit(*unsure_blend)
     assert len(result.peaks) == 1 and result.n_peaks[1] > 0.5 and result.n_peaks[2] > 0.05
     for text in (str(result), result._repr_html_()):
         assert "perhaps a blend" in text and "resolve" in text
+    say_result(result)
+    assert "Perhaps a blend: 19" in capsys.readouterr().out
     resolved = jln.fit(*unsure_blend, resolve=True)
     np.testing.assert_allclose(resolved.peaks["location"], [195, 204.5], atol=1.5)
     assert "perhaps a blend" not in str(resolved) and resolved.to_model()["resolve"]
