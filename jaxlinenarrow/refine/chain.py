@@ -65,6 +65,10 @@ class Chain:
     candidates: list[Candidate]
     sampler: dict[str, np.ndarray]
 
+    def fit(self) -> Fit:
+        """The best model against the data. It is made anew, being too large to pass around."""
+        return Fit(self.problem, self.model)
+
 
 @one_blas_thread()
 def run_chain(task: Task) -> Chain:
@@ -113,8 +117,7 @@ def _search(task: Task, rng: np.random.Generator) -> Found:
 
     if task.free is None:
         return from_the_start()
-    free = Fit(task.free.problem, task.free.model)
-    named, missing = named_start(task.frame, free)
+    named, missing = named_start(task.frame, task.free.fit())
     found = Search.of(task.frame, task.proposals).finish(named)
     table = np.reshape([each.middle for each in task.free.candidates if each.is_likely], (-1, 4))
     if could_hide(task.frame, task.frame.named, missing, table).any():

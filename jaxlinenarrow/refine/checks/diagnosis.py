@@ -71,13 +71,9 @@ def _largest_r_hat(draws: xr.Dataset) -> dict[str, float]:
     """Gelman and Rubin's statistic for locations and areas, over the chains that hold each peak."""
     is_listed, found = as_listed(draws).to_numpy(), []
     for name, peak in product(("location", "area"), range(draws.sizes["peak"])):
-        values = draws[name].to_numpy()[..., peak]
-        chains = [own[at] for own, at in zip(values, is_listed[..., peak], strict=True)]
-        chains = [
-            own / (np.abs(values[is_listed[..., peak]]).max() or 1)
-            for own in chains
-            if len(own) >= FEWEST_DRAWS
-        ]
+        values, held = draws[name].to_numpy()[..., peak], is_listed[..., peak]
+        values = values / (np.abs(values[held]).max(initial=0) or 1)
+        chains = [own[at] for own, at in zip(values, held, strict=True) if at.sum() >= FEWEST_DRAWS]
         if len(chains) > 1 and (within := np.mean([own.var() for own in chains])) > ROUNDING:
             found.append(np.sqrt(1 + np.var([own.mean() for own in chains], ddof=1) / within))
     return {"r_hat": float(max(found))} if found else {}

@@ -50,7 +50,7 @@ def about_piece(answer: Answer) -> Iterator[Caution]:
             yield Caution.about(text, places[[line]], fwhm[[line]])
     # The first search learns its noise under the largest shape error, so hides no misfit in it.
     if stated.peaks and (first := answer.chains[0]).model.is_imperfect:
-        yield from _contradictions(Fit(first.problem, first.model))
+        yield from _contradictions(first.fit())
 
 
 def _contradictions(fit: Fit) -> Iterator[Caution]:
@@ -61,9 +61,8 @@ def _contradictions(fit: Fit) -> Iterator[Caution]:
         ndimage.uniform_filter1d(fit.problem.y - fit.mean + fit.parts["discrepancy"], size)
     )
     sizes = envelopes(x, fit.lines)
-    least = MISFIT_SDS * noise.own_sd / np.sqrt(size) + CLEAR_OF_ERRORS * SHAPE_ERRORS[
-        -1
-    ] * sizes.max(axis=0)
+    least = MISFIT_SDS * noise.own_sd / np.sqrt(size)
+    least += CLEAR_OF_ERRORS * SHAPE_ERRORS[-1] * sizes.max(axis=0)
     is_named = fit.model.heads[sizes.argmax(axis=0)] < len(fit.problem.stated.peaks)
     if (poor := is_named & (miss > least)).any():
         text = "The data contradict the model at {}. Check its ties and shapes, or add a peak."

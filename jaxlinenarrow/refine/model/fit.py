@@ -90,7 +90,9 @@ class Fit(Laplace):
         return other
 
     def reweighted(self) -> Self:
-        return self.under(self.problem.about(self.mean)) if self.problem.noise.counts else self
+        if not (noise := self.problem.noise).counts:
+            return self
+        return self.under(self.problem.changed(noise=noise.about(self.mean)))
 
     def under(self, problem: Problem) -> Self:
         """The same lines with this problem's noise and discrepancy. Its prior must be the same."""

@@ -73,10 +73,6 @@ class Problem:
         vars(problem).update(baseline=self.baseline, limits=self.limits)
         return problem
 
-    def about(self, mean: np.ndarray) -> Problem:
-        """For counts, the problem whose weights suit this mean."""
-        return self.changed(noise=self.noise.about(mean))
-
     def following(
         self, lines: np.ndarray, levels: tuple[int, ...], bumps: int = MOST_BUMPS
     ) -> Problem:
@@ -140,9 +136,8 @@ class Problem:
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        room = (
-            0 if self.form == "shirley" else np.min(self.y - self.dark)
-        )  # that one meets the ends
+        # A Shirley step meets the ends.
+        room = 0 if self.form == "shirley" else np.min(self.y - self.dark)
         return background_limits(self.x, self.y, room, self.maxima)
 
     def term_sd(self, model: Model, features: tuple[Feature, ...]) -> np.ndarray:

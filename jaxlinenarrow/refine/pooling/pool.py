@@ -36,8 +36,7 @@ class Answer:
     @cached_property
     def fit(self) -> Fit:
         """That of the search with the most weight, for the checks and the curve's draws."""
-        best = self.chains[int(self.weights.sum(axis=1).argmax())]
-        return Fit(best.problem, best.model)
+        return self.chains[int(self.weights.sum(axis=1).argmax())].fit()
 
 
 def pooled(frame: Frame, chains: list[Chain], rng: np.random.Generator) -> Answer:
