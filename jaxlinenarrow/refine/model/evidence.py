@@ -18,7 +18,7 @@ def evidence_by_band(fit: Fit) -> np.ndarray:
     problem, prior, count = fit.problem, fit.problem.prior, fit.model.count
     spread = np.where(fit.sd_0 > 0, fit.sd_0, 1)
     log_prior = -(((fit.model.values - fit.mean_0) / spread) ** 2) / 2 - np.log(spread)
-    log_prior[CENTRE] = LOG_SQRT_2PI + np.log(COUNT_RATIO * (count + 1) / np.e / prior.length)
+    log_prior[CENTRE] = LOG_SQRT_2PI + np.log(COUNT_RATIO * (count + 1) / prior.length) - 1
     log_prior[LOG_HEIGHT] = LOG_SQRT_2PI - prior.height_penalty(fit.model.values[LOG_HEIGHT])[0]
     by_term = -((fit.weights / fit.term_sd) ** 2) / 2 - np.log(fit.term_sd)
     own = np.r_[log_prior[fit.free], by_term] - np.log(np.diag(fit.factor))
