@@ -14,7 +14,17 @@ from .linalg import cholesky, inverse, solve
 from .lines import Model
 from .priors import LOG_SQRT_2PI, option_evidence
 from .problem import Paired, Problem
-from .shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, ROWS, Profiles, Shapes
+from .shapes import (
+    CENTRE,
+    DONIACH,
+    FRACTION,
+    LOG_HEIGHT,
+    LOG_HWHM,
+    LOG_TAIL_LENGTH,
+    ROWS,
+    Profiles,
+    Shapes,
+)
 
 
 class Laplace(ABC):
@@ -135,6 +145,14 @@ class Laplace(ABC):
     def step(self) -> np.ndarray:
         """Newton's step, held by the walls."""
         return self._step(self.factor)
+
+    @property
+    def step_units(self) -> np.ndarray:
+        """The change in each free value over which its line stays roughly linear in it."""
+        unit = np.ones_like(self.model.values)
+        unit[CENTRE, 1:] = np.exp(self.lines[LOG_HWHM])
+        unit[FRACTION:], unit[DONIACH] = 0.6, 0.2
+        return unit[self.free]
 
     def damped_step(self, damping: np.ndarray) -> np.ndarray:
         """The same, with this added to the free values' curvature."""

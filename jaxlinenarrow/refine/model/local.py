@@ -21,6 +21,10 @@ from .noise import Noise
 from .priors import LOG_SQRT_2PI
 from .shapes import CENTRE, Shapes
 
+# A line of strength s that moves by d step units is about s d^2 / 2 sds from its linearisation.
+# So that it moves only as far as that holds, its curvature is raised by this share of s.
+NONLINEARITY = 0.1
+
 
 class Rest(NamedTuple):
     """The linearised parameters, under one choice of the sizes of the linear terms.
@@ -48,6 +52,11 @@ class Neighbourhood:
         is_rest = np.ones(size + len(whole.weights), bool)
         is_rest[:size] = np.broadcast_to(np.r_[True, ~near], whole.free.shape)[whole.free]
         self.rest = np.flatnonzero(is_rest)
+        # The gradient that is left once the limits that bind have taken their share of it.
+        self._slope = -(whole.quadratic[1] @ whole.step)[self.rest]
+        strengths = np.r_[whole.strengths.max(), whole.strengths]
+        curvature = np.broadcast_to(NONLINEARITY * strengths, whole.free.shape)[whole.free]
+        self._stiffening = np.r_[curvature / whole.step_units**2, 0 * whole.weights][self.rest]
         bands = problem.band_of(whole.lines[CENTRE, near])
         self.bumps = np.flatnonzero(np.isin(problem.bump_bands, bands))
         self._rests: dict[tuple[int, tuple[int, ...]], Rest] = {}
@@ -56,7 +65,8 @@ class Neighbourhood:
         if (key := (model.suppleness, model.error_levels)) not in self._rests:
             whole, sd = self.whole, self.whole.problem.term_sd(model, self.whole.features)
             bend = whole.quadratic[1].take(self.rest, 0).take(self.rest, 1)
-            slope = np.zeros(len(bend))  # the whole is taken to be at its mode
+            bend[np.diag_indices_from(bend)] += self._stiffening
+            slope = self._slope.copy()
             terms, change = np.arange(len(slope) - len(sd), len(slope)), sd**-2 - whole.term_sd**-2
             slope[terms] += change * whole.weights
             bend[terms, terms] += change

@@ -146,7 +146,9 @@ class Search:
                 problem = fit.problem.changed(noise=noise)
                 problem = problem.following(fit.lines, model.error_levels, bumps=0)
                 fit = self._better(fit, self._regrown(Fit(problem, model), held | Held.SUPPLENESS))
-        for propose in (readings.as_background, readings.as_twins, readings.as_one_width):
+        if model := readings.as_background(fit):
+            fit = self._better(fit, settle(fit.at(model)))
+        for propose in (readings.as_twins, readings.as_one_width):
             if model := propose(fit):
                 fit = self._better(fit, self._restarted(fit, model))
         return fit

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.laplace import Laplace
 from ..model.lines import Model
 from ..model.priors import OWN
-from ..model.shapes import CENTRE, DONIACH, FRACTION, LOG_HWHM
+from ..model.shapes import LOG_HWHM
 from .options import LEAST_GAIN, Choices
 from .scales import AnyFit, with_best_baseline, with_best_errors
 
@@ -51,7 +51,7 @@ def optimise(start: AnyFit, effort: Effort, target: float = -np.inf) -> AnyFit:
         return fit
     for turn in range(effort.steps):
         slope, bend = fit.quadratic
-        unit = _units(fit)
+        unit = fit.step_units
         for _ in range(3):
             step = fit.damped_step(damping / unit**2)
             if (length := np.max(np.abs(step[: fit.size]) / unit)) < 1.3:
@@ -115,13 +115,5 @@ def _best_options(fit: Laplace, thorough: bool) -> Model | None:
         best = best.herded(option).improve()
     if best.gain < LEAST_GAIN:
         return None
-    step = best.step / max(1.0, np.max(np.abs(best.step) / _units(fit)))
+    step = best.step / max(1.0, np.max(np.abs(best.step) / fit.step_units))
     return replace(fit.moved(step), freedom=best.freedom)
-
-
-def _units(fit: Laplace) -> np.ndarray:
-    """The most that each free value may change in one step."""
-    unit = np.ones_like(fit.model.values)
-    unit[CENTRE, 1:] = np.exp(fit.lines[LOG_HWHM])
-    unit[FRACTION:], unit[DONIACH] = 0.6, 0.2
-    return unit[fit.free]
