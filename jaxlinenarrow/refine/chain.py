@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +87,7 @@ def run_chain(task: Task) -> Chain:
     others = [each for each in alternatives(found, best) if not each.takes_from(named)]
     drawn = average(fit, best, others, values, frame.named.groups, rng)
     return Chain(
-        problem=fit.problem.changed(),  # without its caches
+        problem=replace(fit.problem),  # without its caches
         model=fit.model,
         settled=found.settled,
         is_misshapen=found.is_misshapen,

@@ -18,8 +18,8 @@ from .laplace import Laplace
 from .linalg import cholesky, solve
 from .lines import Model
 from .priors import LOG_SQRT_2PI
-from .problem import Problem
-from .shapes import CENTRE, LOG_HWHM, LOG_TAIL_LENGTH, TAIL, Shapes
+from .problem import Paired, Problem
+from .shapes import CENTRE, LOG_HWHM, LOG_TAIL_LENGTH, TAIL, Profiles, Shapes
 from .stated import TIE_SD
 
 # The data show a line from this strength.
@@ -40,7 +40,6 @@ class Fit(Laplace):
             # Where there is no tail, its length is nothing yet: try each line's own half width.
             lines[LOG_TAIL_LENGTH] = np.where(lines[TAIL], lines[LOG_TAIL_LENGTH], lines[LOG_HWHM])
         self.size, self.shapes = int(self.free.sum()), Shapes(lines, tails=opened)
-        self.profiles = problem.profiles(lines, self.shapes, model.sign)
         self.signal = self.profiles.values.sum(axis=0)
         self.features = model.features
         if model.shirley:
@@ -84,10 +83,21 @@ class Fit(Laplace):
         return Fit(self.problem, model)
 
     def rescaled(self, model: Model) -> Fit:
-        other = self._sharing({"_penalty", "walls", "slopes", "white_slopes", "_data_bend"})
+        other = self._sharing(
+            {"_penalty", "walls", "profiles", "slopes", "white_slopes", "_data_bend"}
+        )
         other.model = model
         other._solve_terms()
         return other
+
+    def compact(self) -> None:
+        """Free the largest arrays that can be worked out again, in a fit that is kept for later."""
+        for name in ("slopes", "white_slopes", "_data_bend", "profiles"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def profiles(self) -> Profiles | Paired:
+        return self.problem.profiles(self.lines, self.shapes, self.model.sign)
 
     def reweighted(self) -> Self:
         if not (noise := self.problem.noise).counts:
@@ -96,7 +106,7 @@ class Fit(Laplace):
 
     def under(self, problem: Problem) -> Self:
         """The same lines with this problem's noise and discrepancy. Its prior must be the same."""
-        other = self._sharing({"_penalty", "walls", "slopes"})
+        other = self._sharing({"_penalty", "walls", "profiles", "slopes"})
         other.problem = problem
         other._solve_terms()
         return other

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -120,19 +121,18 @@ class Problem:
         return float(whole / (running_area(self.x, np.abs(signal))[-1] + 1))
 
     def terms(self, features: tuple[Feature, ...]) -> Terms:
-        if features not in self._terms:
-            own = (feature.terms for feature in features)
-            plain = np.vstack([*self.baseline, *own, self.bumps])
-            white = self.noise.whiten(plain)
-            if len(self._terms) > 3:  # those of trials pile up
-                del self._terms[next(iter(self._terms))]
-            counts = [each.kind in ("edge", "hump") for each in features for _ in each.terms]
-            is_background = np.zeros(len(plain), bool)
-            is_background[: self.smooth_terms + len(counts)] = [True] * self.smooth_terms + counts
-            points, rows, most = self.limits
-            limited = rows @ (plain[:, points] * is_background[:, None]).T
-            self._terms[features] = Terms(plain, white, white @ white.T, limited, most)
-        return self._terms[features]
+        """Those of a model with these features. Fits that have the same features share them."""
+        if found := self._terms.get(features):
+            return found
+        plain = np.vstack([*self.baseline, *(each.terms for each in features), self.bumps])
+        white = self.noise.whiten(plain)
+        counts = [each.kind in ("edge", "hump") for each in features for _ in each.terms]
+        is_background = np.zeros(len(plain), bool)
+        is_background[: self.smooth_terms + len(counts)] = [True] * self.smooth_terms + counts
+        points, rows, most = self.limits
+        limited = rows @ (plain[:, points] * is_background[:, None]).T
+        self._terms[features] = found = Terms(plain, white, white @ white.T, limited, most)
+        return found
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -156,8 +156,8 @@ class Problem:
         )
 
     @cached_property
-    def _terms(self) -> dict[tuple[Feature, ...], Terms]:
-        return {}
+    def _terms(self) -> WeakValueDictionary[tuple[Feature, ...], Terms]:
+        return WeakValueDictionary()
 
 
 def with_partners(

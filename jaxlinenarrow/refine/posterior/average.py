@@ -169,6 +169,7 @@ def _rivals(found: Found, best: Peaks, grouped: Grouping) -> Iterator[Reading]:
             gain = Fit(found.fit.problem, rival.model).promise - found.fit.log_evidence
             rival = Rival(rival.move, found.fit.model, rival.model, min(gain, rival.gain))
         if rival.gain > -NEGLIGIBLE and (reading := _rival(rival, best, has_pairs)):
+            reading.peaks.fit.compact()
             yield reading
 
 

@@ -7,7 +7,8 @@ built from, its top, height and width are what the data hold best, and so are cl
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -20,6 +21,9 @@ from .truncation import truncated_normal
 
 # Where the shape is not stated, this share of an area is in doubt for wings that no data show.
 FAR_WINGS = 0.003
+
+# The groupings of one fit share its posterior.
+_posteriors: WeakKeyDictionary[Fit, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +115,9 @@ class Peaks:
     @cached_property
     def _root(self) -> tuple[np.ndarray, np.ndarray]:
         """The values' mean step from the mode (6, peaks), and a root of their covariance."""
-        slope, root = _posterior(self.fit)
+        if self.fit not in _posteriors:
+            _posteriors[self.fit] = _posterior(self.fit)
+        slope, root = _posteriors[self.fit]
         spread = self._measured[1] @ root[:, : self.fit.size].T
         return -spread @ (root @ slope), spread
 
@@ -124,7 +130,6 @@ class Peaks:
         return values, self.fit.pull(gradient)
 
 
-@lru_cache(maxsize=1)
 def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The slope at the mode and a root of the covariance, with each value's option in doubt.
 

@@ -25,6 +25,8 @@ WIDTH_RATIO, LOOKS = 1.7, 6
 BESIDE = np.array([(-1.9, 0), (-0.9, 0), (0.9, 0), (1.9, 0), (0, 1.3), (0, -1)]).T
 # A line that close to another is worth a refit from this many sds, whatever it seems to cost.
 HINT_SDS = 2.3
+# Sites are weighed in blocks of about so many values, to bound the memory.
+BLOCK_VALUES = 200_000
 
 
 def births(fit: Fit, proposals: np.ndarray) -> Iterator[Move]:
@@ -90,17 +92,14 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
     sites[LOG_HEIGHT] = 0
     sites = sites[:, ((low <= sites) & (sites <= high)).all(axis=0)]
     lines = problem.prior.lines(with_lines(model, sites, sign, 1))[:, model.count :]
-    curves = problem.profiles(lines, Shapes(lines), np.full(lines.shape[1], sign)).values
-    height, sd = project(fit, white := problem.noise.whiten(curves))
-    z, alone = height / sd, np.sqrt(np.einsum("nk,nk->n", white, white))
+    blocks = np.array_split(lines, 1 + lines.shape[1] * len(problem.x) // BLOCK_VALUES, axis=1)
+    height, sd, alone, worth = np.hstack([_linear_fits(fit, each, sign) for each in blocks])
+    z = height / sd
     # Beside a taller line, a linear model makes do with heights that no refit would keep.
     room = np.abs(fit.signal) / 2 + np.abs(problem.y - fit.mean)
     most = np.maximum(np.interp(sites[CENTRE], problem.x, room), 3 * z.clip(1) / (alone + 1e-30))
     height = np.clip(height, sd / 2, most)
     sites[LOG_HEIGHT] = np.log(height)
-    worth = np.maximum(z, 0) ** 2 / 2
-    for site in np.flatnonzero((z > HINT_SDS) & problem.noise.counts):
-        worth[site] *= _share_for_counts(fit, curves[site])
     gains = worth - price(fit, sites, z)
     is_near = separation(sites, fit.lines).min(axis=1, initial=np.inf) < NEIGHBOURHOOD
     gains = np.where(is_near & (worth > HINT_SDS**2 / 2), np.maximum(gains, 0), gains)
@@ -121,6 +120,17 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
             kept.append(Move(f"birth {sign}", gains[site], place, hwhm, apply))
             yield kept[-1]
             yield from _claims(fit, line, sign, gains[site], None)
+
+
+def _linear_fits(fit: Fit, lines: np.ndarray, sign: int) -> np.ndarray:
+    """(4, n) for new lines of unit height: best height, its sd, strength, log likelihood gained."""
+    problem = fit.problem
+    curves = problem.profiles(lines, Shapes(lines), np.full(lines.shape[1], sign)).values
+    height, sd = project(fit, white := problem.noise.whiten(curves))
+    worth = np.maximum(height / sd, 0) ** 2 / 2
+    for line in np.flatnonzero((height > HINT_SDS * sd) & problem.noise.counts):
+        worth[line] *= _share_for_counts(fit, curves[line])
+    return np.array([height, sd, np.sqrt(np.einsum("nk,nk->n", white, white)), worth])
 
 
 def _share_for_counts(fit: Fit, curve: np.ndarray) -> float:

@@ -53,10 +53,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
         beyond = np.maximum(low - lines["location"], lines["location"] - high) / lines["fwhm"]
         reach = np.flatnonzero(beyond < WINGS)
         start, stop = max(first - NEARBY, reach[0]), min(last + NEARBY, reach[-1] + 1)
-        seen = lines.iloc[start:stop]
-        left, right = (seen["location"] + way * WINGS * seen["fwhm"] for way in (-1, 1))
-        is_own = (min(low, left.min()) <= x) & (x <= max(high, right.max()))
-        own = points[is_own & (x[valleys[start]] <= x) & (x <= x[valleys[stop]])]
+        own = points[valleys[start] : valleys[stop] + 1]
         is_last = last == len(tops)
         here = (names for names, s in spans if low <= min(s) and (min(s) < high or is_last))
         frames.append(
