@@ -42,11 +42,10 @@ SHARED: dict[int, list[tuple[float, float, float]]] = {
     LOG_TAIL_LENGTH: [(0, 0.9, 1)],
     DONIACH: [(0, 0, 0.95), (0, 0.15, 0.05)],
 }
-# The options of a line's own part: (sd, Dirichlet weight).
+# The options of a line's own part: (sd, Dirichlet weight). A slit is never one line's own.
 OWN = {
     LOG_HWHM: [(EXACT, 0.4), (0.3, 0.45), (1.0, 0.3)],
     FRACTION: [(0, 1.2), (0.4, 0.6)],
-    FLAT: [(0, 3), (0.6, 0.1)],
     TAIL: [(0, 3), (0.7, 0.15)],
     LOG_TAIL_LENGTH: [(0, 1), (1.0, 0.5)],
     FANO: [(0, 3), (0.5, 0.05)],

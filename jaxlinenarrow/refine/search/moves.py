@@ -29,7 +29,7 @@ NEIGHBOURHOOD = 2.5
 SHAPE_FAVOUR = 2.0
 # A shoulder that is less likely than this to be a peak may be a tail.
 FAINT_SHOULDER = 0.9
-# With more shape error than this, only a flat top can be told from two lines.
+# With more shape error than this, one line cannot be told from two close ones.
 HIDING_ERROR = 0.01
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
@@ -160,7 +160,7 @@ def splits(fit: Fit) -> Iterator[Move]:
     for line in range(fit.problem.stated.count, model.count):
         is_wider = odds[line, 1] > -2 and 0 < moved[line, 1] < np.log(2)
         as_twins = widths_agree and (is_wider or (has_twins and is_plain[line]))
-        if not (freedom[FLAT, line] if may_hide[line] else as_twins or freedom[FLAT:, line].any()):
+        if may_hide[line] or not (as_twins or freedom[FLAT:, line].any()):
             continue
         narrower = shared if as_twins else lines[LOG_HWHM, line] - 0.15
         way = np.sign(lean[line]) * (abs(lean[line]) > 0.02)
