@@ -14,6 +14,7 @@ from jaxlinenarrow.refine.model.discrepancy import SHAPE_ERRORS
 from jaxlinenarrow.refine.model.evidence import evidence_by_band
 from jaxlinenarrow.refine.model.fit import Fit
 from jaxlinenarrow.refine.model.local import LocalFit
+from jaxlinenarrow.refine.model.shapes import LOG_HWHM
 from jaxlinenarrow.refine.search.moves import Move, with_lines
 from jaxlinenarrow.refine.search.nearby import neighbourhood
 from jaxlinenarrow.refine.search.optimise import FULL, optimise
@@ -63,6 +64,16 @@ def test_a_local_fit_gains_what_a_fit_of_the_whole_does(with_shoulder, change):
     assert abs(gain) > 1
     before = LocalFit(around, fit.model).log_evidence
     assert local.log_evidence - before == pytest.approx(gain, rel=0.1, abs=0.3)
+
+
+def test_a_local_step_is_that_of_the_whole_even_away_from_the_mode(with_shoulder):
+    values = with_shoulder.model.values.copy()
+    values[LOG_HWHM, 0] += 0.02  # every line is too wide, which is no near line's to make up for
+    fit = with_shoulder.at(replace(with_shoulder.model, values=values))
+    around = neighbourhood(Move("none", 0.0, 380.0, 5.0, lambda model: model), fit, fit.model)
+    local = LocalFit(around, fit.model)
+    whole_step, sd = (fit.spread(each)[local.free] for each in (fit.step, fit.variance**0.5))
+    assert np.abs((local.step - whole_step) / sd).max() < 0.2
 
 
 def test_the_evidence_of_each_level_is_that_of_solving_again(with_shoulder):

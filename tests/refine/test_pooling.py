@@ -10,7 +10,7 @@ import jaxlinenarrow as jln
 from jaxlinenarrow.cli.one_spectrum import say_result
 from jaxlinenarrow.refine.pooling.matching import matched
 from jaxlinenarrow.refine.pooling.pool import _drawn_from
-from jaxlinenarrow.refine.pooling.weights import agreement, band_weights, missed_maxima, typicality
+from jaxlinenarrow.refine.pooling.weights import agreement, band_weights, excess_misfits, typicality
 
 X = np.arange(700.0)
 
@@ -88,15 +88,31 @@ def test_a_band_that_every_search_has_is_in_a_group_of_them_all():
     assert sorted(map(len, matched([pair, pair, whole, whole], stated=0))) == [2, 4]
 
 
-def test_a_search_that_flattens_a_doublet_has_missed_a_maximum():
+def search_with(fitted, y, evidence=(0.0,), is_exact=(False,)):
+    """A stand-in for a chain, on an axis that is cut evenly into bands."""
+    x = np.arange(float(len(y)))
+    edges = np.linspace(0, len(y), len(evidence) + 1)[1:-1]
+    problem = SimpleNamespace(x=x, y=y, band_edges=edges, band_of=edges.searchsorted)
+    return SimpleNamespace(
+        problem=problem,
+        baseline=0 * x,
+        fitted=fitted,
+        is_ray=x < 0,
+        evidence=np.array(evidence),
+        is_exact=np.array(is_exact),
+        strengths=np.full(len(evidence), 2000.0),
+        is_misshapen=False,
+    )
+
+
+def test_a_search_that_flattens_a_doublet_counts_for_little_and_noise_does_not_matter():
     x = np.arange(100.0)
     pair = 100 * (0.95 * np.exp(-(((x - 44) / 7) ** 2)) + np.exp(-(((x - 56) / 7) ** 2)))
-    problem = SimpleNamespace(x=x, y=pair, band_edges=[], band_of=lambda at: 0 * at.astype(int))
-    chains = [
-        SimpleNamespace(problem=problem, baseline=0 * x, fitted=each, is_ray=x < 0)
-        for each in (pair, 105 * np.exp(-(((x - 50) / 14) ** 4)))
-    ]
-    assert missed_maxima(chains, np.full(100, 0.1)).tolist() == [[0], [1]]
+    y, noise_sd = pair + np.random.default_rng(0).normal(0, 0.1, 100), np.full(100, 0.1)
+    curves = y, pair, 1.02 * pair, 105 * np.exp(-(((x - 50) / 14) ** 4))
+    chains = [search_with(each, y) for each in curves]
+    np.testing.assert_allclose(excess_misfits(chains, noise_sd)[:3, 0], [0, 0, 0.8], atol=0.1)
+    assert band_weights(chains, noise_sd)[3, 0] < 0.1
 
 
 def test_the_pooled_draws_follow_the_weights_and_a_best_chain_keeps_its_own():
@@ -109,16 +125,10 @@ def test_the_pooled_draws_follow_the_weights_and_a_best_chain_keeps_its_own():
 
 
 def test_evidence_decides_only_where_a_model_is_exact():
-    def chain(evidence):
-        is_exact, strengths = np.array([True, True, False]), np.full(3, 2000.0)
-        return SimpleNamespace(
-            evidence=np.array(evidence), is_exact=is_exact, strengths=strengths, is_misshapen=False
-        )
-
-    chains = [chain([0.0, 0, 0]), chain([-100.0, 0, -100])]
-    weights = band_weights(chains, np.zeros((2, 3)))
-    assert weights[1, 0] < 1e-6 and weights[1, 2] > 0.5 and (weights[0] == 1).all()
-    assert band_weights(chains, np.array([[0, 0, 1], [0, 0, 0]]))[0, 2] < 0.1
+    y, is_exact = np.zeros(30), [True, True, False]
+    chains = [search_with(y, y, each, is_exact) for each in ([0.0, 0, 0], [-100.0, 0, -100])]
+    weights = band_weights(chains, np.ones(30))
+    assert weights[1, 0] < 1e-6 and weights[1, 2] > 0.9 and (weights[0] == 1).all()
 
 
 def test_a_search_that_parts_a_peak_does_not_count_in_its_values():

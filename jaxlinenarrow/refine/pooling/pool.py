@@ -14,7 +14,7 @@ from ..model.frame import Frame
 from ..model.measures import AREA, TOP
 from ..posterior.candidates import Candidate, Members
 from .matching import Matched, matched
-from .weights import agreement, band_weights, missed_maxima, typicality
+from .weights import agreement, band_weights, typicality
 
 # A search with less than this share of a peak's plain values is not what the table shows.
 MINOR_SHARE = 0.1
@@ -42,7 +42,7 @@ class Answer:
 def pooled(frame: Frame, chains: list[Chain], rng: np.random.Generator) -> Answer:
     """Each search is a chain of the draws, as far as its weight in each band allows."""
     problem = chains[0].problem
-    by_band = band_weights(chains, missed_maxima(chains, frame.first_sd))
+    by_band = band_weights(chains, frame.first_sd)
     if not (peaks := matched([chain.candidates for chain in chains], problem.stated.count)):
         return Answer(frame, chains, by_band, [])
     # Peaks that a model links are taken from the same search, so that their ties hold.

@@ -6,34 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.maxima import find_tops
 from ...prepare.clear_lines import CLEAR_SDS
 from ..chain import Chain
 from ..model.discrepancy import SHAPE_ERRORS
 from ..model.measures import AREA, FWHM, TOP
-from ..model.shoulders import PLAIN_DIP, PLAIN_SDS
 
 # A band's evidence takes in this share of each neighbour's, as their lines overlap.
 NEIGHBOUR_SHARE = 0.5
 # Differences of log evidence are divided by this, as each search has learnt its own noise: where
 # the best search fits a band exactly, and at least the second figure where it does not.
 EXACT_TEMPERATURE, TEMPERATURE = 3.0, 5.0
-# However strong the band, a search that is behind the best keeps only this share of its weight.
-BEHIND_SHARE = 0.6
-# It keeps this share for each plain maximum of the data that its fitted curve lacks.
-MISSING_SHARE = 0.05
+# A misfit is what lies over so many noise sds from a search's curve. One of this share of a band's
+# signal, in the root sum of squares, halves the search's weight there.
+MISFIT_SDS, MISFIT_SHARE = 2.0, 0.02
 # A peak matters to another if they have this share of the other's area in common.
 COMMON_SHARE = 0.1
 # A search counts this much in a peak's plain values, for each such peak that it lists otherwise.
 DISAGREEMENT = 0.01
 
 
-def band_weights(chains: list[Chain], missed: np.ndarray) -> np.ndarray:
+def band_weights(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
     """(searches, bands): one for the search with the most evidence there, and less for the others.
 
     Where no model is exact, evidence rewards whichever has best mended the lines' shapes, which is
     no more likely to have the peaks right. So the temperature grows by the log likelihood that the
-    largest shape error is worth in that band. `missed` is as `missed_maxima` gives it.
+    largest shape error is worth in that band.
     """
     evidence = np.array([chain.evidence for chain in chains])
     searches, bands = (np.arange(size) for size in evidence.shape)
@@ -46,28 +43,28 @@ def band_weights(chains: list[Chain], missed: np.ndarray) -> np.ndarray:
     strength = np.array([chain.strengths for chain in chains])[best]
     inexact = TEMPERATURE + (SHAPE_ERRORS[-1] * strength) ** 2 / 2
     temperature = np.where(is_exact, EXACT_TEMPERATURE, inexact)
-    behind = evidence[best][None] - evidence
-    weights = np.exp(-behind / temperature[None]) * MISSING_SHARE**missed
-    weights *= BEHIND_SHARE + (1 - BEHIND_SHARE) * np.exp(-behind / TEMPERATURE)
+    weights = np.exp((evidence - evidence[best][None]) / temperature[None])
+    weights /= 1 + excess_misfits(chains, noise_sd)
     return weights / weights.max(axis=0)[None]
 
 
-def missed_maxima(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
-    """(searches, bands): how many of the data's plain maxima a search's curve lacks, up to two.
+def excess_misfits(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
+    """(searches, bands): each curve's squared misfit beyond the least, over that which shows.
 
-    A large shape error, or noise that grows with the signal, can pass for the dip of a doublet.
+    Evidence does not see it, as a large shape error or noise that grows with the signal can pass
+    for a shoulder, or the dip of a doublet.
     """
     problem = chains[0].problem
-    above = problem.y - np.median([chain.baseline for chain in chains], axis=0)
-    least = np.maximum(PLAIN_DIP * above, PLAIN_SDS * noise_sd)
-    tops = find_tops(problem.y, np.where(above > CLEAR_SDS * noise_sd, least, np.inf))
-    missed = np.zeros((len(chains), 1 + len(problem.band_edges)))
-    for row, chain in zip(missed, chains, strict=True):
-        own = find_tops(chain.fitted).at[None]
-        is_fitted = np.any((tops.left[:, None] - 1 < own) & (own < tops.right[:, None] + 1), axis=1)
-        lacking = tops.at[~is_fitted & ~chain.is_ray[tops.at]]
-        np.add.at(row, problem.band_of(problem.x[lacking]), 1)
-    return np.minimum(missed - missed.min(axis=0)[None], 2)
+    is_kept = ~np.any([chain.is_ray for chain in chains], axis=0)
+    bands, count = problem.band_of(problem.x), 1 + len(problem.band_edges)
+
+    def squares(curve: np.ndarray, free_sds: float) -> np.ndarray:
+        beyond = np.maximum(np.abs(problem.y - curve) / noise_sd - free_sds, 0)
+        return np.bincount(bands, is_kept * beyond**2, count)
+
+    misfits = np.array([squares(chain.fitted, MISFIT_SDS) for chain in chains])
+    signal = squares(np.median([chain.baseline for chain in chains], axis=0), 0)
+    return (misfits - misfits.min(axis=0)[None]) / (MISFIT_SHARE**2 * signal + CLEAR_SDS**2)[None]
 
 
 class Agreement(NamedTuple):
