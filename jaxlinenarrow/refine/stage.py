@@ -20,12 +20,12 @@ from ..options import Options
 from ..prepare import Prepared
 from ..statement import Statement, matching
 from .chain import Chain, Task, run_chain
-from .model.frame import Frame
-from .pooling.pool import Answer, pooled
+from .model.piece import Piece
+from .pooling.pool import PiecePosterior, pooled
+from .search.cutting import cut
 from .search.naming import could_hide
-from .search.pieces import cut
 from .search.start import as_lines
-from .search.strategies import STRATEGIES, Strategy
+from .search.strategies import Strategy, strategies_for
 from .summary.refined import Refined, summarise
 
 
@@ -41,14 +41,14 @@ def refine(
     """
     model, rng = options.model or Statement(), np.random.default_rng(options.seed)
     options = replace(options, narrowing=None, instrument=None)  # a worker need not load JAX
-    searches = _Searches(STRATEGIES[: options.effort.chains], proposals, progress)
+    searches = _Searches(strategies_for(options.effort.chains), proposals, progress)
     stated = model.constrained(options.shape)
     while True:
-        frames = cut(data, options, model.among(stated))
-        answers = [pooled(*each, rng) for each in zip(frames, searches.of(frames), strict=True)]
-        answers, unlabelled = _labelled(model.among(model.names - stated), answers, rng)
+        pieces = cut(data, options, model.among(stated))
+        posteriors = [pooled(*each, rng) for each in zip(pieces, searches.of(pieces), strict=True)]
+        posteriors, unlabelled = _labelled(model.among(model.names - stated), posteriors, rng)
         if not unlabelled:
-            return summarise(answers, rng)
+            return summarise(posteriors, rng)
         stated |= model.linked_to(unlabelled)
 
 
@@ -61,19 +61,19 @@ class _Searches:
     progress: Callable[[float], None]
     made: dict[tuple[float, float, Statement, Strategy], Chain] = field(default_factory=dict)
 
-    def of(self, frames: list[Frame]) -> list[list[Chain]]:
-        """For each frame, its chains. One with names and other peaks starts from one without."""
-        self._make([_unnamed(frame) or frame for frame in frames])
-        self._make(frames)
-        return [[self.made[_key(frame, each)] for each in self.strategies] for frame in frames]
+    def of(self, pieces: list[Piece]) -> list[list[Chain]]:
+        """For each piece, its chains. One with names and other peaks starts from one without."""
+        self._make([_unnamed(piece) or piece for piece in pieces])
+        self._make(pieces)
+        return [[self.made[_key(piece, each)] for each in self.strategies] for piece in pieces]
 
-    def _make(self, frames: list[Frame]) -> None:
-        todo = [each for each in product(frames, self.strategies) if _key(*each) not in self.made]
+    def _make(self, pieces: list[Piece]) -> None:
+        todo = [each for each in product(pieces, self.strategies) if _key(*each) not in self.made]
         if not todo:
             return
-        first, last = ([e for e in todo if self._narrows(e[1]) is needs] for needs in (False, True))
+        first, last = ([e for e in todo if e[1].tries_narrowed is needs] for needs in (False, True))
         # NUTS compiles, which each worker would have to do again.
-        helpers = 0 if frames[0].options.nuts else len(todo) - 1
+        helpers = 0 if pieces[0].options.nuts else len(todo) - 1
         with TaskQueue(run_chain, shared_workers(helpers)) as queue:
             for batch in (first, last):
                 queue.add([self._task(*each) for each in batch])
@@ -81,41 +81,40 @@ class _Searches:
             chains = queue.results(self.progress)
         self.made |= zip((_key(*each) for each in first + last), chains, strict=True)
 
-    def _narrows(self, strategy: Strategy) -> bool:
-        return strategy.from_narrowing or len(self.strategies) == 1
-
-    def _task(self, frame: Frame, strategy: Strategy) -> Task:
-        lines, free = np.zeros((3, 0)), _unnamed(frame)
-        if self._narrows(strategy) and (table := self.proposals()) is not None:
-            lines = as_lines(frame, table[table["probability"] > LISTED_PROBABILITY])
-        seed = frame.options.seed, int(frame.points[0]), self.strategies.index(strategy)
-        return Task(frame, strategy, seed, lines, self.made[_key(free, strategy)] if free else None)
+    def _task(self, piece: Piece, strategy: Strategy) -> Task:
+        lines, free = np.zeros((3, 0)), _unnamed(piece)
+        if strategy.tries_narrowed and (table := self.proposals()) is not None:
+            lines = as_lines(piece, table[table["probability"] > LISTED_PROBABILITY])
+        seed = piece.options.seed, int(piece.points[0]), self.strategies.index(strategy)
+        return Task(piece, strategy, seed, lines, self.made[_key(free, strategy)] if free else None)
 
 
-def _key(frame: Frame, strategy: Strategy) -> tuple[float, float, Statement, Strategy]:
-    return frame.low, frame.high, frame.named, strategy
+def _key(piece: Piece, strategy: Strategy) -> tuple[float, float, Statement, Strategy]:
+    return piece.low, piece.high, piece.named, strategy
 
 
-def _unnamed(frame: Frame) -> Frame | None:
-    has_both = frame.named.peaks and frame.named.other_peaks
-    return replace(frame, named=Statement()) if has_both else None
+def _unnamed(piece: Piece) -> Piece | None:
+    has_both = piece.named.peaks and piece.named.other_peaks
+    return replace(piece, named=Statement()) if has_both else None
 
 
 def _labelled(
-    model: Statement, answers: list[Answer], rng: np.random.Generator
-) -> tuple[list[Answer], set[str]]:
-    """The answers with these names on their listed peaks, and the names that must be stated.
+    model: Statement, posteriors: list[PiecePosterior], rng: np.random.Generator
+) -> tuple[list[PiecePosterior], set[str]]:
+    """The posteriors with these names on their listed peaks, and the names that must be stated.
 
-    Those are the names that no such peak suits, and those on a peak in which they may hide.
+    Those are the names that no such peak suits, and those on a peak in which they may be hidden.
     """
     if not model.peaks:
-        return answers, set()
-    found = (each for answer in answers for each in answer.candidates)
+        return posteriors, set()
+    found = (each for posterior in posteriors for each in posterior.candidates)
     listed = [each for each in found if each.is_likely and each.is_in_view and not each.name]
     table = np.reshape([each.middle for each in listed], (-1, 4))
     rows = matching.best_labels(model, table)
     missing = sorted(model.names - rows.keys())
-    is_near = could_hide(answers[0].frame, model, missing, table)
+    is_near = could_hide(posteriors[0].piece, model, missing, table)
     named = {listed[row]: listed[row].labelled(name, rng) for name, row in rows.items()}
-    answers = [replace(a, candidates=[named.get(c, c) for c in a.candidates]) for a in answers]
-    return answers, {*missing, *(name for name, row in rows.items() if is_near[row])}
+    posteriors = [
+        replace(a, candidates=[named.get(c, c) for c in a.candidates]) for a in posteriors
+    ]
+    return posteriors, {*missing, *(name for name, row in rows.items() if is_near[row])}

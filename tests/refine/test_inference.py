@@ -21,7 +21,7 @@ SPECTRUM = jln.simulate([70, 130], x=np.arange(200.0), height=[1, 0.6], fwhm=[8,
 def mode():
     options = Options(shape="voigt", noise_sd=0.02, preset="fast")
     refined = refine(prepare(SPECTRUM, options), lambda: None, options, lambda _: None)
-    return refined.answers[0].fit
+    return refined.posteriors[0].fit
 
 
 def test_correlated_noise_has_the_density_of_its_covariance():
@@ -32,8 +32,10 @@ def test_correlated_noise_has_the_density_of_its_covariance():
     assert noise.log_likelihood(y, 0 * y) == pytest.approx(
         stats.multivariate_normal(cov=covariance).logpdf(y)
     )
-    np.testing.assert_allclose(noise.weigh(noise.whiten(y)), linalg.solve(covariance, y))
-    assert noise.memory == pytest.approx((1 + 0.6) / (1 - 0.6))
+    np.testing.assert_allclose(
+        noise.whiten_transposed(noise.whiten(y)), linalg.solve(covariance, y)
+    )
+    assert noise.variance_inflation == pytest.approx((1 + 0.6) / (1 - 0.6))
 
 
 def test_counts_have_poissons_density():
@@ -50,7 +52,7 @@ def test_shot_noise_and_correlation_are_learnt():
     for _ in range(2):
         noise = estimate(noise, unit * np.sqrt(level), np.zeros((0, 4000)), level, 0.0, 0.0)
     np.testing.assert_allclose(noise.sd, np.sqrt(level), rtol=0.12)
-    assert noise.neighbours == pytest.approx(0.5, abs=0.06)
+    assert noise.lag_one_correlation == pytest.approx(0.5, abs=0.06)
 
 
 def test_the_gradient_is_that_of_the_cost(mode):
@@ -62,7 +64,7 @@ def test_the_gradient_is_that_of_the_cost(mode):
 
 
 def test_laplaces_evidence_is_that_of_importance_sampling(mode):
-    problem, root = mode.problem, mode.root[:, : mode.size]
+    problem, root = mode.problem, mode.cov_root[:, : mode.size]
     proposal = stats.multivariate_t(shape=root.T @ root, df=10, seed=0, allow_singular=True)
     basis = mode.term_sd[:, None] * mode.terms.plain
     rest = stats.multivariate_normal(cov=np.diag(problem.noise.sd**2) + basis.T @ basis)
@@ -82,11 +84,9 @@ def test_laplaces_evidence_is_that_of_importance_sampling(mode):
 
 def test_bounded_draws_are_those_that_rejection_keeps():
     rng, root = np.random.default_rng(0), np.array([[1, 0, 0], [0.9, 0.3, 0], [0.5, -0.5, 1]])
-    mean, low, high = (
-        np.array([-0.5, 0, 1]),
-        np.array([0, -np.inf, -np.inf]),
-        np.array([np.inf, 1, np.inf]),
-    )
+    mean = np.array([-0.5, 0, 1])
+    low = np.array([0, -np.inf, -np.inf])
+    high = np.array([np.inf, 1, np.inf])
     free = mean + rng.normal(size=(200000, 3)) @ root.T
     kept = free[((low < free) & (free < high)).all(axis=1)].T
     drawn = truncated_normal(mean, root, low, high, 20000, rng)

@@ -17,7 +17,7 @@ from jaxlinenarrow.refine.model.local import LocalFit
 from jaxlinenarrow.refine.model.shapes import LOG_HWHM
 from jaxlinenarrow.refine.search.moves import Move, with_lines
 from jaxlinenarrow.refine.search.nearby import neighbourhood
-from jaxlinenarrow.refine.search.optimise import FULL, optimise
+from jaxlinenarrow.refine.search.optimise import PRECISE, optimise
 from jaxlinenarrow.refine.search.scales import _level_evidence
 
 X = np.arange(900.0)
@@ -35,14 +35,18 @@ def spectrum(extra=0.0):
 
 def best_fit(spectrum):
     options = Options(preset="fast")
-    return refine(prepare(spectrum, options), lambda: None, options, lambda _: None).answers[0].fit
+    return (
+        refine(prepare(spectrum, options), lambda: None, options, lambda _: None).posteriors[0].fit
+    )
 
 
 @pytest.fixture(scope="module")
 def with_shoulder():
     fit = best_fit(spectrum(12 * lorentz(394)))
-    problem = fit.problem.following(fit.lines, (levels := fit.model.with_error(3)).error_levels)
-    return optimise(Fit(problem, levels), FULL)
+    problem = fit.problem.adapted_to(
+        fit.lines, (levels := fit.model.with_shape_error(3)).shape_error_levels
+    )
+    return optimise(Fit(problem, levels), PRECISE)
 
 
 @pytest.mark.parametrize("change", ["birth", "death", "level"])
@@ -54,13 +58,13 @@ def test_a_local_fit_gains_what_a_fit_of_the_whole_does(with_shoulder, change):
     elif change == "death":
         model = model.without(line)
     else:
-        levels = np.array(model.error_levels)
+        levels = np.array(model.shape_error_levels)
         levels[fit.problem.band_of(394)] = 5
-        model = replace(model, error_levels=tuple(levels.tolist()))
+        model = replace(model, shape_error_levels=tuple(levels.tolist()))
     around = neighbourhood(Move(change, 0.0, 380.0, 5.0, lambda _: model), fit, model)
-    local = optimise(LocalFit(around, model), FULL)
+    local = optimise(LocalFit(around, model), PRECISE)
     assert local.size < fit.size / 2 and len(around.x) < len(X) / 4
-    gain = optimise(fit.at(local.model), FULL).log_evidence - fit.log_evidence
+    gain = optimise(fit.at(local.model), PRECISE).log_evidence - fit.log_evidence
     assert abs(gain) > 1
     before = LocalFit(around, fit.model).log_evidence
     assert local.log_evidence - before == pytest.approx(gain, rel=0.1, abs=0.3)
@@ -72,7 +76,7 @@ def test_a_local_step_is_that_of_the_whole_even_away_from_the_mode(with_shoulder
     fit = with_shoulder.at(replace(with_shoulder.model, values=values))
     around = neighbourhood(Move("none", 0.0, 380.0, 5.0, lambda model: model), fit, fit.model)
     local = LocalFit(around, fit.model)
-    whole_step, sd = (fit.spread(each)[local.free] for each in (fit.step, fit.variance**0.5))
+    whole_step, sd = (fit.unflatten(each)[local.free] for each in (fit.step, fit.variance**0.5))
     assert np.abs((local.step - whole_step) / sd).max() < 0.2
 
 
@@ -80,8 +84,12 @@ def test_the_evidence_of_each_level_is_that_of_solving_again(with_shoulder):
     fit, table = with_shoulder, _level_evidence(with_shoulder)
 
     def evidence(level):
-        model = replace(fit.model, error_levels=(3, 3, level, *fit.model.error_levels[3:]))
-        return fit.rescaled(model).promise - fit.problem.prior.log_density(model, fit.lines)
+        model = replace(
+            fit.model, shape_error_levels=(3, 3, level, *fit.model.shape_error_levels[3:])
+        )
+        return fit.rescaled(model).predicted_log_evidence - fit.problem.prior.log_density(
+            model, fit.lines
+        )
 
     expected = [evidence(level) - evidence(3) for level in range(len(SHAPE_ERRORS))]
     np.testing.assert_allclose(table[2], expected, atol=0.02)
@@ -89,7 +97,7 @@ def test_the_evidence_of_each_level_is_that_of_solving_again(with_shoulder):
 
 def test_a_missing_line_costs_evidence_in_its_own_band(with_shoulder):
     fit = with_shoulder
-    without = optimise(fit.at(fit.model.without(np.abs(fit.lines[0] - 394).argmin())), FULL)
+    without = optimise(fit.at(fit.model.without(np.abs(fit.lines[0] - 394).argmin())), PRECISE)
     loss = evidence_by_band(fit) - evidence_by_band(without)
     assert loss.sum() == pytest.approx(fit.score - without.score)
     assert loss[fit.problem.band_of(394)] > 0.8 * loss.sum() > 10
@@ -98,7 +106,7 @@ def test_a_missing_line_costs_evidence_in_its_own_band(with_shoulder):
 def test_one_odd_band_has_a_shape_error_and_the_far_ones_have_none():
     wiggle = 8 * np.sin((X - 780) / 1.6) * lorentz(780, 9)
     fit = best_fit(spectrum(wiggle))
-    errors = fit.problem.shape_error(fit.model.error_levels, PLACES)
+    errors = fit.problem.shape_error(fit.model.shape_error_levels, PLACES)
     assert errors[-1] > 0.01 and errors[:4].max() < 0.002
 
 

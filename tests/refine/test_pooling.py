@@ -101,7 +101,7 @@ def search_with(fitted, y, evidence=(0.0,), is_exact=(False,)):
         evidence=np.array(evidence),
         is_exact=np.array(is_exact),
         strengths=np.full(len(evidence), 2000.0),
-        is_misshapen=False,
+        contradicts_shape=False,
     )
 
 

@@ -17,7 +17,7 @@ from ...prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..model.discrepancy import SHAPE_ERRORS
 from ..model.priors import WIDEST_SHARE
 from ..model.shapes import CENTRE
-from ..pooling.pool import Answer
+from ..pooling.pool import PiecePosterior
 from ..summary.refined import Refined
 from . import independent, stated
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
@@ -37,7 +37,7 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
     used, noise_sd = (refined.curves[name].to_numpy() for name in ("used", "noise_sd"))
     residual = np.where(used, data.sign * data.y - refined.curves["fitted"].to_numpy(), 0)
     peaks = refined.candidates[refined.candidates["probability"] > LISTED_PROBABILITY]
-    stalled, model = list(_stalled(refined)), refined.answers[0].frame.options.model
+    stalled, model = list(_stalled(refined)), refined.posteriors[0].piece.options.model
     rests = independent.resting_on_misfit(data.x[used], residual[used], noise_sd[used], peaks)
     cautions = [
         *stalled,
@@ -46,7 +46,7 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
         *_misfit(data, refined, residual),
         *_against_the_data(data, refined, peaks),
         *_about_peaks(data, peaks, rests),
-        *(each for answer in refined.answers for each in stated.about_piece(answer)),
+        *(each for posterior in refined.posteriors for each in stated.about_piece(posterior)),
         *(stated.about_names(model, refined.candidates, data.x) if model else ()),
     ]
     warnings = [each for each in cautions if not each.is_note]
@@ -58,7 +58,7 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
         measures={
             "chi2_per_point": float(np.mean((residual / noise_sd)[used] ** 2)),
             "noise_sd": float(np.median(noise_sd[used])),
-            "noise_correlation": max(map(_correlation, refined.answers)),
+            "noise_correlation": max(map(_correlation, refined.posteriors)),
             "line_shape_error": _shape_error(refined),
             "independent_chains": float(refined.draws["independent"].sum()),
             **_largest_r_hat(refined.draws.isel(peak=peaks.index)),
@@ -79,31 +79,33 @@ def _largest_r_hat(draws: xr.Dataset) -> dict[str, float]:
     return {"r_hat": float(max(found))} if found else {}
 
 
-def _correlation(answer: Answer) -> float:
+def _correlation(posterior: PiecePosterior) -> float:
     """Between adjacent points. Where they were thinned, the noise is smooth, so nearly Gaussian."""
-    thinned, stride = answer.fit.problem.noise.neighbours, answer.frame.stride
+    thinned, stride = posterior.fit.problem.noise.lag_one_correlation, posterior.piece.stride
     return thinned if stride == 1 else max(thinned, np.exp(-1)) ** stride**-2
 
 
 def _shape_error(refined: Refined) -> float:
-    return float(max(answer.fit.shape_errors.max(initial=0) for answer in refined.answers))
+    return float(max(posterior.fit.shape_errors.max(initial=0) for posterior in refined.posteriors))
 
 
 def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
-    first, last = refined.answers[0].frame, refined.answers[-1].frame
+    first, last = refined.posteriors[0].piece, refined.posteriors[-1].piece
     if (rays := (data.used | data.spikes) & ~refined.curves["used"].to_numpy()).any():
         yield f"Left out spikes and dead points: {describe(data.x, rays)}."
     if first.stride > 1:
         yield f"Fitted one point in {first.stride}, as the values were smoothed or resampled."
     if first is not last:
-        cuts = ", ".join(f"{answer.frame.low:.6g}" for answer in refined.answers[1:])
+        cuts = ", ".join(f"{posterior.piece.low:.6g}" for posterior in refined.posteriors[1:])
         yield f"Fitted the many lines in overlapping pieces, joined at {cuts}."
     for top in (each.location for each in refined.unlisted):
         if (end := np.clip(top, first.low, last.high)) != top:
             yield f"Fitted a band centred beyond {end:.6g}; it is not listed."
-    for answer in refined.answers:
-        for feature in (each for each in answer.fit.features if each.kind not in ("ray", "hump")):
-            place = answer.frame.units.to_user(CENTRE, feature.place[0], 1)
+    for posterior in refined.posteriors:
+        for feature in posterior.fit.features:
+            if feature.kind in ("ray", "hump"):
+                continue
+            place = posterior.piece.units.to_user(CENTRE, feature.place[0], 1)
             what = {"edge": f"a step at {place:.5g}", "ripple": "a ripple, as fringes make"}
             yield f"The baseline has {what.get(feature.kind, 'a Shirley step under the lines')}."
     if (share := _shape_error(refined)) in SHAPE_ERRORS[-2:]:
@@ -114,7 +116,7 @@ def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
 
 
 def _stalled(refined: Refined) -> Iterator[Caution]:
-    if not all(any(each.settled for each in answer.chains) for answer in refined.answers):
+    if not all(any(chain.converged for chain in each.chains) for each in refined.posteriors):
         yield Caution("The search did not settle, so peaks may be missing. Fit a narrower region.")
     if "diverging" in refined.draws and (count := int(refined.draws["diverging"].sum())):
         yield Caution(
@@ -140,8 +142,10 @@ def _dips(data: Prepared, refined: Refined) -> Iterator[Caution]:
 
 def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[Caution]:
     used, noise_sd = (refined.curves[name].to_numpy() for name in ("used", "noise_sd"))
-    memory = max(each.fit.problem.noise.memory * each.frame.stride for each in refined.answers)
-    white_sd = noise_sd * np.sqrt(memory)
+    inflation = max(
+        each.fit.problem.noise.variance_inflation * each.piece.stride for each in refined.posteriors
+    )
+    white_sd = noise_sd * np.sqrt(inflation)
     matters = CLEAR_SDS * np.median(white_sd) > PLAIN_SHARE * np.ptp(data.y[used])
     if (ratio := np.median(white_sd / data.noise_sd)) > INFLATED_NOISE and matters:
         yield Caution(
@@ -154,9 +158,9 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
         seen, mean = np.sqrt(np.maximum([data.y, data.y - left], 0) / data.one_count + 1)
         left = 2 * (seen - mean) * noise_sd
     is_plain = np.abs(left) > PLAIN_SHARE * np.ptp(data.y[used])
-    left, poor = left / refined.leeway, np.zeros(len(left), bool)
+    left, poor = left / refined.total_sd, np.zeros(len(left), bool)
     for size in MISFIT_POINTS:
-        sd = np.sqrt(min(memory, size) / size)
+        sd = np.sqrt(min(inflation, size) / size)
         poor |= np.abs(ndimage.uniform_filter1d(left, size, mode="constant")) > MISFIT_SDS * sd
     if poor.any():
         text = "The model does not fit at {}. Exclude it, or distrust the peaks there."
@@ -170,7 +174,7 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
 
 def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> Iterator[Caution]:
     """The independent checks, on all that was measured and that the user did not exclude."""
-    options, curves = refined.answers[0].frame.options, refined.curves
+    options, curves = refined.posteriors[0].piece.options, refined.curves
     fitted, baseline = (data.sign * curves[name].to_numpy() for name in ("fitted", "baseline"))
     whole = data.x, data.y, fitted, baseline, data.noise_sd, curves["used"].to_numpy()
     shown = independent.Curves(*(values[data.measured] for values in whole))
@@ -182,10 +186,10 @@ def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> 
         yield from independent.sunk_baseline(shown)
     if options.companion:
         locations = np.r_[locations, options.companion.partner(locations)]
-    for answer in refined.answers:  # the corner of a step is told in a note
-        for edge in (each for each in answer.fit.features if each.kind == "edge"):
+    for posterior in refined.posteriors:  # the corner of a step is told in a note
+        for edge in (each for each in posterior.fit.features if each.kind == "edge"):
             place, reach = edge.place
-            excused = excused | (np.abs(answer.frame.axis(data.x) - place) < 2 * reach)
+            excused = excused | (np.abs(posterior.piece.axis(data.x) - place) < 2 * reach)
     yield from independent.unexplained_maxima(shown, locations, excused[data.measured])
 
 

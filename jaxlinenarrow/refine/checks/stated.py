@@ -15,21 +15,21 @@ from ..model.fit import FAINTEST_SDS, Fit
 from ..model.linalg import solve
 from ..model.shapes import CENTRE, LOG_HWHM
 from ..model.shoulders import CLEAR_OF_ERRORS
-from ..pooling.pool import Answer
+from ..pooling.pool import PiecePosterior
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 
 # A tie or a bound holds in the table to within this share, which is rounding.
 EXACT = 1e-9
 
 
-def about_piece(answer: Answer) -> Iterator[Caution]:
+def about_piece(posterior: PiecePosterior) -> Iterator[Caution]:
     """A shape, known peaks, bounds or ties that the data of one piece speak against."""
-    if answer.chains[0].is_misshapen:
-        shape = answer.frame.options.shape
+    if posterior.chains[0].contradicts_shape:
+        shape = posterior.piece.options.shape
         yield Caution(
             f"The data contradict the shape {shape!r}, so the areas are off. Leave it out."
         )
-    fit, stated, units = answer.fit, answer.fit.problem.stated, answer.frame.units
+    fit, stated, units = posterior.fit, posterior.fit.problem.stated, posterior.piece.units
     places = units.to_user(CENTRE, fit.lines[CENTRE], 1)
     fwhm = 2 * units.step * np.exp(fit.lines[LOG_HWHM])
     known = np.arange(len(stated.peaks), stated.count)
@@ -38,18 +38,17 @@ def about_piece(answer: Answer) -> Iterator[Caution]:
         yield Caution.about(
             text, units.to_user(CENTRE, np.array(stated.known)[faint], 1), fwhm[known[faint]]
         )
-    bounded, step = fit.obeyed.bounded, -solve(fit.factor, fit.quadratic[0])[: fit.size]
-    for (quantity, line), wall in zip(
-        bounded, fit.walls[len(fit.walls) - len(bounded) :], strict=True
-    ):
-        if wall @ step > FAINTEST_SDS * np.linalg.norm(fit.root[:, : fit.size] @ wall):
+    bounded, step = fit.projection.bounded, -solve(fit.hessian_factor, fit.gradient)[: fit.size]
+    normals = fit.active_constraints[len(fit.active_constraints) - len(bounded) :]
+    for (quantity, line), normal in zip(bounded, normals, strict=True):
+        if normal @ step > FAINTEST_SDS * np.linalg.norm(fit.cov_root[:, : fit.size] @ normal):
             what = f"{QUANTITIES[quantity]} of {stated.peaks[line].name!r}"
             text = (
                 f"The data contradict the model, as they push the {what} past its bound; widen it"
             )
             yield Caution.about(text, places[[line]], fwhm[[line]])
     # The first search learns its noise under the largest shape error, so hides no misfit in it.
-    if stated.peaks and (first := answer.chains[0]).model.is_imperfect:
+    if stated.peaks and (first := posterior.chains[0]).model.is_imperfect:
         yield from _contradictions(first.fit())
 
 
@@ -61,9 +60,9 @@ def _contradictions(fit: Fit) -> Iterator[Caution]:
         ndimage.uniform_filter1d(fit.problem.y - fit.mean + fit.parts["discrepancy"], size)
     )
     sizes = envelopes(x, fit.lines)
-    least = MISFIT_SDS * noise.own_sd / np.sqrt(size)
+    least = MISFIT_SDS * noise.measurement_sd / np.sqrt(size)
     least += CLEAR_OF_ERRORS * SHAPE_ERRORS[-1] * sizes.max(axis=0)
-    is_named = fit.model.heads[sizes.argmax(axis=0)] < len(fit.problem.stated.peaks)
+    is_named = fit.model.main_of[sizes.argmax(axis=0)] < len(fit.problem.stated.peaks)
     if (poor := is_named & (miss > least)).any():
         text = "The data contradict the model at {}. Check its ties and shapes, or add a peak."
         axis = fit.problem.stated.units.to_user(CENTRE, x, 1)

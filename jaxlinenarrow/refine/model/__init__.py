@@ -1,1 +1,1 @@
-"""What a spectrum may be made of, and how well one such model explains it."""
+"""The model of a spectrum, its prior, and its evidence by Laplace's method."""

@@ -12,32 +12,32 @@ from scipy import linalg, ndimage
 from ...prepare.clear_lines import PLAIN_SHARE
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 
-# The baseline is a straight line, cosine waves that fade with this power of their frequency, and a
-# parabola this many times the slowest of them.
+# The baseline is a straight line, cosines whose prior sd falls with this power of their frequency,
+# and a parabola whose sd is this many times that of the slowest.
 FADING, BOW = 2.5, 10.0
 MOST_WAVES, POINTS_PER_WAVE = 48, 16
-# The sd of the slowest wave, in noise sds.
-SUPPLENESS = 3.0 ** np.arange(-2, 13)
+# The prior sd of the slowest cosine at each level, in noise sds.
+BASELINE_SCALES = 3.0 ** np.arange(-2, 13)
 
 # The baseline may sink below the data as far as the dark level, within these shares of their range,
 # and further with this sd. That is checked at so many points.
 SAG_FREELY, SAG_SD, SAG_POINTS = (0.05, 0.3), 0.02, 25
-# It may draw this share of a plain maximum, and more with this sd.
+# It may take up this share of a plain maximum, and more with this sd.
 DRAWN_FREELY, DRAWN_SD = 0.15, 0.02
 # The log odds against a ripple, and against an edge beyond the number of places that it could have.
-RARE = 10.0
+FEATURE_COST = 10.0
 
 _FREE_TERMS: dict[bool | str, int] = {"linear": 2, "constant": 1, "shirley": 1, False: 0}
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    """Something in the background that is no line.
+    """A part of the background that is not the smooth baseline.
 
     Attributes:
         terms: (T, K), each scaled to its prior sd.
-        span: The part of the axis that it is about.
-        is_plain: Anyone would see it in the data, so every model has it.
+        span: The part of the axis that it concerns.
+        is_plain: It is plain in the data, so every model has it.
     """
 
     kind: Literal["shirley", "edge", "hump", "ripple", "ray"]
@@ -48,14 +48,17 @@ class Feature:
 
     @property
     def place(self) -> tuple[float, float]:
-        """Its middle, and how far it reaches."""
+        """Its middle and its half width, which is infinite unless it is local."""
         low, high = self.span
         is_local = self.kind in ("ray", "edge", "hump")
         return (low + high) / 2, max((high - low) / 2, 1) if is_local else np.inf
 
 
 def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndarray]:
-    """The free terms, and those that bend, each (terms, K), on an axis that starts at zero."""
+    """The polynomial terms with a vague prior, and the curved ones, each (terms, K).
+
+    The axis starts at zero.
+    """
     polynomials = legendre.legvander(2 * x / x[-1] - 1, 2).T
     if form is not True:
         return polynomials[: _FREE_TERMS[form]], polynomials[:0]
@@ -67,10 +70,10 @@ def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndar
 def background_limits(
     x: np.ndarray, y: np.ndarray, room: float, maxima: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What keeps a baseline b a background: `rows @ b[points]` hardly exceeds `most`, in sds.
+    """Soft limits on a baseline b: `rows @ b[points] - most`, in sds, is penalised if positive.
 
-    It does not sink far below the data, where the wings of lines could fill the hole. `room` is
-    their least height over the dark level. Nor does it draw the plain `maxima`: at each one's top
+    It may not sink far below the data, where the wings of lines could fill the hole. `room` is the
+    data's least height over the dark level. Nor may it follow the plain `maxima`: at each one's top
     and half heights, it lies little above its own chord between the two feet, as a share of the
     prominence.
     """

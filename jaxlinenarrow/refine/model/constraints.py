@@ -1,4 +1,4 @@
-"""Hold a model's lines inside their limits, and its named peaks to their bounds and ties."""
+"""Project a model's lines onto their limits, and its named peaks onto their bounds and ties."""
 
 from __future__ import annotations
 
@@ -13,29 +13,32 @@ from .shapes import FRACTION, LOG_HEIGHT, Shapes
 from .stated import TIE_SD, Stated
 
 NEWTON_STEPS = 8
-# Where a bound on one peak depends on another, that other gives way this much less readily.
-RELUCTANCE = 100.0
+# Where a bound on one peak depends on another, that other moves this much less.
+OTHER_PEAK_STIFFNESS = 100.0
 
 
-class Obeyed(NamedTuple):
-    """Lines that obey, and gradients by their whole values.
+class Projection(NamedTuple):
+    """The projected lines, and the constraints' gradients by their values.
 
     Attributes:
         ties: (ties, ROWS, N), of each tie's error.
-        walls: (walls, ROWS, N), across each limit or bound that a line is at.
-        bounded: The quantity and the line of the last walls, which are the user's bounds.
+        active_constraints: (n, ROWS, N), the outward normal of each limit or bound that a line is
+            at.
+        bounded: The quantity and the line of the last of those, which are the user's bounds.
     """
 
     lines: np.ndarray
     ties: np.ndarray
-    walls: np.ndarray
+    active_constraints: np.ndarray
     bounded: np.ndarray
 
 
-def obey(problem: Problem, model: Model, moving: np.ndarray | None = None) -> Obeyed:
-    """Move the lines as little as it takes. The model's values are changed in place.
+def project_onto_constraints(
+    problem: Problem, model: Model, moving: np.ndarray | None = None
+) -> Projection:
+    """Move the lines as little as the constraints need. The model's values change in place.
 
-    Where only some lines are `moving`, none of them stated, the rest are taken to obey.
+    Where only some lines are `moving`, none of them stated, the rest are taken to comply.
     """
     prior, stated = problem.prior, problem.stated
     lines, (low, high) = prior.lines(model), prior.limits
@@ -49,16 +52,16 @@ def obey(problem: Problem, model: Model, moving: np.ndarray | None = None) -> Ob
     lines[:FRACTION] += shift
     side = (lines[:FRACTION] >= high - TIE_SD).astype(int) - (lines[:FRACTION] <= low + TIE_SD)
     rows, columns = (side * is_limited).nonzero()
-    walls = np.zeros((len(rows), *lines.shape))
-    walls[np.arange(len(rows)), rows, columns] = side[rows, columns]
+    normals = np.zeros((len(rows), *lines.shape))
+    normals[np.arange(len(rows)), rows, columns] = side[rows, columns]
     if not stated.peaks or moving is not None:
-        return Obeyed(lines, walls[:0], walls, np.zeros((0, 2), int))
+        return Projection(lines, normals[:0], normals, np.zeros((0, 2), int))
 
     errors, gradient = _project(stated, model, lines)
     is_tie = stated.sides(model.sign) == 0
     binds = ~is_tie & (errors > -TIE_SD)
     bounded = np.array([each[:2] for each in stated.conditions], int).reshape(-1, 2)[binds]
-    return Obeyed(lines, gradient[is_tie], np.concatenate([walls, gradient[binds]]), bounded)
+    return Projection(lines, gradient[is_tie], np.concatenate([normals, gradient[binds]]), bounded)
 
 
 def _project(stated: Stated, model: Model, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,25 +69,26 @@ def _project(stated: Stated, model: Model, lines: np.ndarray) -> tuple[np.ndarra
 
     It returns each condition's error, as `Stated.errors` does, and its gradient by all lines.
     """
-    heads, is_tie = model.heads, stated.sides(model.sign) == 0
-    members, is_held = np.flatnonzero(heads < stated.count), is_tie.copy()
+    main_of, is_tie = model.main_of, stated.sides(model.sign) == 0
+    members, is_held = np.flatnonzero(main_of < stated.count), is_tie.copy()
     for turn in range(NEWTON_STEPS, 0, -1):
         own = lines[:, members]
         measured, by_lines = measure_peaks(
-            own, Shapes(own, tails=True), heads[members], range(stated.count)
+            own, Shapes(own, tails=True), main_of[members], range(stated.count)
         )
         errors, slopes = stated.errors(measured[:4], model.sign)
         gradient = np.einsum("cqp,qprn->crn", slopes, by_lines[:4])
         is_held |= errors > TIE_SD / 10
         if turn == 1 or np.abs(errors[is_held]).max(initial=0) < TIE_SD / 10:
             break
-        ease = np.zeros_like(stated.tied, float)
+        weights = np.zeros_like(stated.tied, float)
         for condition in (stated.conditions[i] for i in np.flatnonzero(is_held & ~is_tie)):
-            ease[:FRACTION] = np.maximum(ease[:FRACTION], bool(condition.due.needs) / RELUCTANCE)
-            ease[stated.row(condition.quantity, condition.line), condition.line] = 1
-        ease[stated.tied] = 1
-        jacobian = (gradient[is_held, :, : stated.count] * ease[None]).reshape(is_held.sum(), -1)
-        shift = -ease * np.linalg.lstsq(jacobian, errors[is_held])[0].reshape(ease.shape)
+            others = bool(condition.target.needs) / OTHER_PEAK_STIFFNESS
+            weights[:FRACTION] = np.maximum(weights[:FRACTION], others)
+            weights[stated.row(condition.quantity, condition.line), condition.line] = 1
+        weights[stated.tied] = 1
+        jacobian = (gradient[is_held, :, : stated.count] * weights[None]).reshape(is_held.sum(), -1)
+        shift = -weights * np.linalg.lstsq(jacobian, errors[is_held])[0].reshape(weights.shape)
         shift[LOG_HEIGHT:] = np.clip(shift[LOG_HEIGHT:], -10, 10)
         model.values[:, 1 : 1 + stated.count] += shift
         lines[:, : stated.count] += shift

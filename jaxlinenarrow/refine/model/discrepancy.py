@@ -1,4 +1,10 @@
-"""How far lines depart from their shapes: smooth bumps in proportion to them, band by band."""
+"""The discrepancy: how far measured lines depart from their fitted shapes.
+
+    discrepancy(x) = shape error of the band * envelope(x) * a smooth unit Gaussian process
+
+The envelope is the root sum of squares of a wide Lorentzian on each line. The process is a sum of
+bumps with independent normal weights.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +33,7 @@ _DEPARTURES = DEPARTURE_COST * np.abs(_LEVELS[:, None] - _LEVELS[None])
 
 
 def levels_log_prior(levels: Sequence[int]) -> float:
-    """Of the bands' levels, with the typical level that suits them best."""
+    """The log prior of the bands' levels, maximised over the spectrum's typical level."""
     return float(np.max(TYPICAL_LOG_PRIOR - _DEPARTURES[:, levels].sum(axis=1)))
 
 
@@ -39,7 +45,7 @@ def likeliest_levels(log_evidence: np.ndarray) -> np.ndarray:
 
 
 def envelopes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """(N, K): how large each line's departures are at x, for a shape error of one."""
+    """(N, K): the sd of each line's departures at x, for a shape error of one."""
     distance = (x[None] - lines[CENTRE, :, None]) / np.exp(lines[LOG_HWHM, :, None])
     return np.exp(lines[LOG_HEIGHT, :, None]) / (1 + (distance / ENVELOPE) ** 2)
 
@@ -47,10 +53,10 @@ def envelopes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
 def discrepancy(
     x: np.ndarray, lines: np.ndarray, least: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bumps (terms, K) about as large as the lines, and the sd of white noise for all that is left.
+    """The bumps (terms, K), and the sd of white noise that stands for finer departures.
 
     Both are for a shape error of one. Bumps are spaced by the width of whichever line dominates,
-    and further apart in its wings. Of those that reach `least`, at most so many are kept.
+    and further apart in its wings. Of those that reach `least`, the `most` largest are kept.
     """
     if lines.shape[1] == 0:
         return np.empty((0, len(x))), np.zeros(len(x))

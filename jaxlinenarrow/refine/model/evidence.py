@@ -10,18 +10,18 @@ from .shapes import CENTRE, LOG_HEIGHT
 
 
 def evidence_by_band(fit: Fit) -> np.ndarray:
-    """The shares sum to the fit's score, less the cost of its noise's parameters.
+    """Each band's share of the fit's score, less the cost of its noise's parameters.
 
     Each point brings its likelihood, and each parameter its prior and its factor of the posterior's
     volume. What has no place, such as the baseline, is shared among the points.
     """
     problem, prior, count = fit.problem, fit.problem.prior, fit.model.count
-    spread = np.where(fit.sd_0 > 0, fit.sd_0, 1)
-    log_prior = -(((fit.model.values - fit.mean_0) / spread) ** 2) / 2 - np.log(spread)
+    sd = np.where(fit.prior_sd > 0, fit.prior_sd, 1)
+    log_prior = -(((fit.model.values - fit.prior_mean) / sd) ** 2) / 2 - np.log(sd)
     log_prior[CENTRE] = LOG_SQRT_2PI + np.log(COUNT_RATIO * (count + 1) / prior.length) - 1
     log_prior[LOG_HEIGHT] = LOG_SQRT_2PI - prior.height_penalty(fit.model.values[LOG_HEIGHT])[0]
     by_term = -((fit.weights / fit.term_sd) ** 2) / 2 - np.log(fit.term_sd)
-    own = np.r_[log_prior[fit.free], by_term] - np.log(np.diag(fit.factor))
+    own = np.r_[log_prior[fit.free], by_term] - np.log(np.diag(fit.hessian_factor))
 
     line_places = np.broadcast_to(np.r_[np.nan, fit.lines[CENTRE]], fit.free.shape)[fit.free]
     term_places = np.full(len(fit.weights), np.nan)
@@ -40,7 +40,7 @@ def evidence_by_band(fit: Fit) -> np.ndarray:
 
 
 def strength_by_band(fit: Fit) -> np.ndarray:
-    """By how many sds the lines in each band stand out of the noise."""
+    """The signal-to-noise ratio of the lines in each band."""
     problem, noise = fit.problem, fit.problem.noise
-    squares = (fit.signal / np.median(noise.own_sd)) ** 2 / noise.memory
+    squares = (fit.signal / np.median(noise.measurement_sd)) ** 2 / noise.variance_inflation
     return np.sqrt(np.bincount(problem.band_of(problem.x), squares, 1 + len(problem.band_edges)))

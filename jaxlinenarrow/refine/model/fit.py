@@ -1,8 +1,9 @@
-"""A model set against all the data: its curves, its cost, and that cost's curvature.
+"""A model's likelihood on all the data, with its Jacobian, Hessian and evidence.
 
-    y = lines + baseline + features + discrepancy + noise
+    y = sum of lines + weights @ terms + noise
 
-All but the lines are linear, and are solved out.
+The terms are those of the baseline, its features and the discrepancy. Their weights have normal
+priors, so at given lines they are solved for exactly, by ridge regression on the whitened data.
 """
 
 from __future__ import annotations
@@ -22,21 +23,33 @@ from .problem import Paired, Problem
 from .shapes import CENTRE, LOG_HWHM, LOG_TAIL_LENGTH, TAIL, Profiles, Shapes
 from .stated import TIE_SD
 
-# The data show a line from this strength.
+# A line is detected from this strength, in noise sds.
 FAINTEST_SDS = 2.75
-# The limits of the baseline that bind are found in at most so many steps.
+# The baseline's limits that bind are found in at most so many steps.
 ACTIVE_SET_STEPS = 8
+
+# The cached properties that depend on neither the noise nor the linear terms.
+_OF_THE_LINES = {"_line_prior", "active_constraints", "profiles", "jacobian"}
 
 
 class Fit(Laplace):
-    """With `opened`, values that are fixed but could be freed are parameters of tiny prior sd."""
+    """A model at given values, against the whole of a problem's data.
+
+    With `opened`, each fixed value that could be freed is a parameter with a tiny prior sd, so that
+    `component_posteriors` can say what freeing it would gain.
+
+    Attributes:
+        signal: The sum of the lines.
+        weights, term_sd: The linear terms' best weights, and the sds of their priors.
+        residual: Whitened.
+    """
 
     def __init__(self, problem: Problem, model: Model, opened: bool = False) -> None:
         super().__init__(problem, model)
         lines = self.lines
         if opened:
-            closed = ~self.free & problem.prior.options(model)[1].any(axis=2)
-            self.free, self.sd_0 = self.free | closed, np.where(closed, TIE_SD, self.sd_0)
+            closed = ~self.free & problem.prior.components(model)[1].any(axis=2)
+            self.free, self.prior_sd = self.free | closed, np.where(closed, TIE_SD, self.prior_sd)
             # Where there is no tail, its length is nothing yet: try each line's own half width.
             lines[LOG_TAIL_LENGTH] = np.where(lines[TAIL], lines[LOG_TAIL_LENGTH], lines[LOG_HWHM])
         self.size, self.shapes = int(self.free.sum()), Shapes(lines, tails=opened)
@@ -48,10 +61,11 @@ class Fit(Laplace):
         self._solve_terms()
 
     def _solve_terms(self) -> None:
+        """Set the linear terms' weights, the residual and the cost."""
         problem, model = self.problem, self.model
         self.terms = problem.terms(self.features)
         self.term_sd = problem.term_sd(model, self.features)
-        key = model.suppleness, model.error_levels
+        key = model.baseline_scale_level, model.shape_error_levels
         if key not in self.terms.factors:
             self.terms.factors[key] = cholesky(self.terms.gram + np.diag(self.term_sd**-2))
         rest = problem.noise.whiten(problem.y - self.signal)
@@ -62,12 +76,12 @@ class Fit(Laplace):
         self.weights = solve(self.terms.factors[key], right)
         beyond = self._keep_to_limits(right)
         self.residual = rest - self.weights @ self.terms.white
-        self.prior_cost = self._penalty[0] + beyond @ beyond / 2
+        self.prior_cost = self._line_prior[0] + beyond @ beyond / 2
         self.prior_cost += np.sum((self.weights / self.term_sd - expected) ** 2) / 2
         self.cost = self.residual @ self.residual / 2 + self.prior_cost
 
     def _keep_to_limits(self, right: np.ndarray) -> np.ndarray:
-        """Solve again with the baseline's limits that bind, and return by how many sds they do."""
+        """Solve again with the baseline's limits that bind. Return the sds by which they do."""
         limited, most = self.terms.limited, self.terms.most
         binds = np.zeros(len(most), bool)
         for _ in range(ACTIVE_SET_STEPS):
@@ -83,16 +97,14 @@ class Fit(Laplace):
         return Fit(self.problem, model)
 
     def rescaled(self, model: Model) -> Fit:
-        other = self._sharing(
-            {"_penalty", "walls", "profiles", "slopes", "white_slopes", "_data_bend"}
-        )
+        other = self._copy_keeping(_OF_THE_LINES | {"white_jacobian", "_likelihood_hessian"})
         other.model = model
         other._solve_terms()
         return other
 
     def compact(self) -> None:
         """Free the largest arrays that can be worked out again, in a fit that is kept for later."""
-        for name in ("slopes", "white_slopes", "_data_bend", "profiles"):
+        for name in ("jacobian", "white_jacobian", "_likelihood_hessian", "profiles"):
             vars(self).pop(name, None)
 
     @cached_property
@@ -102,75 +114,74 @@ class Fit(Laplace):
     def reweighted(self) -> Self:
         if not (noise := self.problem.noise).counts:
             return self
-        return self.under(self.problem.changed(noise=noise.about(self.mean)))
+        return self.under(self.problem.changed(noise=noise.for_counts(self.mean)))
 
     def under(self, problem: Problem) -> Self:
-        """The same lines with this problem's noise and discrepancy. Its prior must be the same."""
-        other = self._sharing({"_penalty", "walls", "profiles", "slopes"})
+        """The same lines under a problem with another noise or discrepancy, but the same prior."""
+        other = self._copy_keeping(_OF_THE_LINES)
         other.problem = problem
         other._solve_terms()
         return other
 
     @cached_property
-    def slopes(self) -> np.ndarray:
-        """The derivatives of the signal by the free values, (size, K)."""
-        slopes = self._line_slopes()
+    def jacobian(self) -> np.ndarray:
+        """(size, K): the derivatives of the signal, and of its Shirley step, by the free values."""
+        jacobian = self._line_jacobian()
         if self.model.shirley:
             rise = self.model.shirley * self.weights[self.problem.smooth_terms]
-            slopes += running_area(rise * self.problem.x, slopes)
-        return slopes
+            jacobian += running_area(rise * self.problem.x, jacobian)
+        return jacobian
 
     @cached_property
-    def white_slopes(self) -> np.ndarray:
-        return self.problem.noise.whiten(self.slopes)
+    def white_jacobian(self) -> np.ndarray:
+        return self.problem.noise.whiten(self.jacobian)
 
     @cached_property
-    def _data_bend(self) -> np.ndarray:
-        size, cross = self.size, self.white_slopes @ self.terms.white.T
-        bend = np.empty((size + cross.shape[1],) * 2)
-        bend[:size, :size], bend[size:, size:] = (
-            self.white_slopes @ self.white_slopes.T,
-            self.terms.gram,
-        )
-        bend[:size, size:], bend[size:, :size] = cross, cross.T
-        return bend
+    def _likelihood_hessian(self) -> np.ndarray:
+        """J J^T, for the whitened Jacobian J by the free values and the linear terms."""
+        size, cross = self.size, self.white_jacobian @ self.terms.white.T
+        hessian = np.empty((size + cross.shape[1],) * 2)
+        hessian[:size, :size] = self.white_jacobian @ self.white_jacobian.T
+        hessian[size:, size:] = self.terms.gram
+        hessian[:size, size:], hessian[size:, :size] = cross, cross.T
+        return hessian
 
     @cached_property
-    def quadratic(self) -> tuple[np.ndarray, np.ndarray]:
-        size, bend = self.size, self._data_bend.copy()
-        slope = np.zeros(len(bend))
-        slope[:size] = self._penalty[1] - self.white_slopes @ self.residual
-        bend.flat[:: len(bend) + 1] += np.concatenate([self._penalty[2], self.term_sd**-2])
+    def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
+        size, hessian = self.size, self._likelihood_hessian.copy()
+        gradient = np.zeros(len(hessian))
+        gradient[:size] = self._line_prior[1] - self.white_jacobian @ self.residual
+        hessian.flat[:: len(hessian) + 1] += np.concatenate([self._line_prior[2], self.term_sd**-2])
         if len(self._binding):
-            bend[size:, size:] += self._binding.T @ self._binding
+            hessian[size:, size:] += self._binding.T @ self._binding
         if self.problem.stated.ties:
-            ties = self.pull(self.obeyed.ties) / TIE_SD
-            bend[:size, :size] += ties.T @ ties
-        return slope, bend
+            ties = self.chain_rule(self.projection.ties) / TIE_SD
+            hessian[:size, :size] += ties.T @ ties
+        return gradient, hessian
 
     def bump_posterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count = len(self.problem.bumps)
         mean = self.weights[-count:] + self.step[-count:]
-        return np.arange(count), mean, self.root[-count:, -count:]
+        return np.arange(count), mean, self.cov_root[-count:, -count:]
 
     @cached_property
     def shape_errors(self) -> np.ndarray:
-        """That of the band in which each line lies, as a share of its height."""
-        return self.problem.shape_error(self.model.error_levels, self.lines[CENTRE])
+        """For each line, the shape error of its band, as a share of its height."""
+        return self.problem.shape_error(self.model.shape_error_levels, self.lines[CENTRE])
 
     @cached_property
     def strengths(self) -> np.ndarray:
-        """By how many sds each line would stand out of the noise, were it alone."""
+        """Each line's signal-to-noise ratio: the norm of its whitened curve."""
         return np.linalg.norm(self.problem.noise.whiten(self.profiles.values), axis=1)
 
-    def doubt(self, parameters: int | None = None) -> np.ndarray:
-        """(P, K), a root of the curve's covariance, with all but the first parameters held."""
-        root = self.root[:parameters, :parameters]
-        return root @ np.vstack([self.slopes, self.terms.plain])[:parameters]
+    def curve_cov_root(self, parameters: int | None = None) -> np.ndarray:
+        """(P, K): a root of the curve's covariance. Parameters after the first P are fixed."""
+        root = self.cov_root[:parameters, :parameters]
+        return root @ np.vstack([self.jacobian, self.terms.plain])[:parameters]
 
     @cached_property
     def mean(self) -> np.ndarray:
-        """The whole curve."""
+        """The whole fitted curve: lines and linear terms."""
         return self.signal + self.weights @ self.terms.plain
 
     @property
@@ -186,7 +197,7 @@ class Fit(Laplace):
         return sum((self.weights[at] @ self.terms.plain[at] for at in own), self.smooth)
 
     def feature_terms(self) -> Iterator[tuple[Feature, slice]]:
-        """Each feature, and its place among the linear terms."""
+        """Each feature, and the slice of the linear terms that is its."""
         at = self.problem.smooth_terms
         for feature in self.features:
             yield feature, slice(at, at := at + len(feature.terms))
@@ -207,6 +218,6 @@ class Fit(Laplace):
     def log_evidence(self) -> float:
         problem = self.problem
         volume = self.size * LOG_SQRT_2PI - np.log(self.term_sd).sum()
-        volume -= np.log(np.diag(self.factor)).sum()
+        volume -= np.log(np.diag(self.hessian_factor)).sum()
         height = problem.noise.log_likelihood(problem.y, self.mean) - self.prior_cost
         return float(height + volume + problem.prior.log_density(self.model, self.lines))

@@ -1,4 +1,4 @@
-"""A peak is not a component: lines whose sum has one top and no shoulder may be one peak."""
+"""Group lines into peaks. Lines whose sum has one top and no shoulder may be one peak."""
 
 from __future__ import annotations
 
@@ -18,33 +18,36 @@ SURE_ODDS = 4.0
 
 
 class Grouping(NamedTuple):
-    """For each line, the one that it may be part of, and the chance that it is a peak of its own.
+    """How each line may belong to another's peak.
 
-    A line that is sure to be one is its own `host`. One that `hides` makes no shoulder.
+    Attributes:
+        host: The line that it may be part of; itself, if it is sure to be a peak.
+        chance: The probability that it is a peak of its own.
+        is_hidden: It makes no shoulder.
     """
 
     host: np.ndarray
     chance: np.ndarray
-    hides: np.ndarray
+    is_hidden: np.ndarray
 
-    def heads(self, fit: Fit) -> np.ndarray:
+    def main_of(self, fit: Fit) -> np.ndarray:
         """For each line, the main line of its likeliest peak. A stated peak has what it owns."""
-        own, owned = np.arange(len(self.host)), fit.model.heads
+        own, owned = np.arange(len(self.host)), fit.model.main_of
         is_own = (self.chance > 0.5) | (self.host < fit.problem.stated.count)
         # What hides under a part of a stated peak, and is not owned, is a peak too.
         return np.where(is_own | (owned != own) | (owned[self.host] != self.host), owned, self.host)
 
 
 def grouping(fit: Fit) -> Grouping:
-    """Weigh each line that is not plainly a peak, by its shoulder or else as a blend."""
+    """Give each line the probability of being a peak, by its shoulder or else as a blend."""
     seen, own = visibility(fit), np.arange(fit.model.count)
     shown = 2 * np.log(np.maximum(seen, 1))
     host = np.where(shown < SURE_ODDS, nearest_hosts(fit, seen), own)
-    hides = (host != own) & (seen < 1)
+    is_hidden = (host != own) & (seen < 1)
     if fit.problem.prior.are_plain or np.array_equal(host, own):
-        return Grouping(host, np.ones(len(own)), hides)
-    chance = peak_chances(fit, host, hides)
-    return Grouping(host, np.maximum(chance, special.expit(shown) * ~hides), hides)
+        return Grouping(host, np.ones(len(own)), is_hidden)
+    chance = peak_chances(fit, host, is_hidden)
+    return Grouping(host, np.maximum(chance, special.expit(shown) * ~is_hidden), is_hidden)
 
 
 def as_one(lines: np.ndarray) -> np.ndarray:

@@ -1,4 +1,11 @@
-"""Laplace's method about a model's values: Newton's step, the covariance and the evidence."""
+"""Laplace's method: a normal approximation to the posterior about a model's values.
+
+With the cost C = -log(likelihood * prior), its gradient g and its Gauss-Newton Hessian H,
+
+    Newton's step  = -H^-1 g
+    covariance     = H^-1
+    log evidence   = -C + (parameters / 2) log(2 pi) - log(det H) / 2
+"""
 
 from __future__ import annotations
 
@@ -9,10 +16,10 @@ from typing import Self
 
 import numpy as np
 
-from .constraints import obey
+from .constraints import project_onto_constraints
 from .linalg import cholesky, inverse, solve
 from .lines import Model
-from .priors import LOG_SQRT_2PI, option_evidence
+from .priors import LOG_SQRT_2PI, component_evidence
 from .problem import Paired, Problem
 from .shapes import (
     CENTRE,
@@ -28,123 +35,140 @@ from .shapes import (
 
 
 class Laplace(ABC):
-    """The lines' free values, with their prior. A subclass sets them against the data.
+    """The lines' free values and their prior. A subclass adds the likelihood.
 
-    Parameters run: the free values, row by row, then any linear terms.
+    The parameter vector holds the free values, row by row, and then any linear terms.
 
     Attributes:
-        mean_0, sd_0: The normal prior of each free value, where it has one.
+        prior_mean, prior_sd: Of each value's normal prior, laid out as `Model.values`.
         free: Which values are parameters: those of the `moving` lines, and shared ones if all move.
+        lines: (ROWS, N), each line's shared and own values added, within their constraints.
         cost: Minus the log posterior, up to a constant.
     """
 
     cost: float
     shapes: Shapes
-    profiles: Profiles | Paired
 
     def __init__(self, problem: Problem, model: Model, moving: np.ndarray | None = None) -> None:
         self.problem, self.moving = problem, np.arange(model.count) if moving is None else moving
-        self.mean_0, self.sd_0 = problem.prior.normal(model)
-        self.free = self.sd_0 > 0
+        self.prior_mean, self.prior_sd = problem.prior.normal(model)
+        self.free = self.prior_sd > 0
         self.free[:LOG_HWHM, 1:] = True
         self.free[:, 1 : 1 + problem.stated.count] |= problem.stated.tied
-        self.model = replace(model, values=np.where(self.free, model.values, self.mean_0))
-        self.obeyed = obey(problem, self.model, moving)
-        self.lines = self.obeyed.lines
+        self.model = replace(model, values=np.where(self.free, model.values, self.prior_mean))
+        self.projection = project_onto_constraints(problem, self.model, moving)
+        self.lines = self.projection.lines
         if moving is not None:
             is_held = np.ones(1 + model.count, bool)
             is_held[1 + moving] = False
-            self.free[:, is_held], self.sd_0[:, is_held] = False, 0
+            self.free[:, is_held], self.prior_sd[:, is_held] = False, 0
         self.size = int(self.free.sum())
 
     @abstractmethod
     def at(self, model: Model) -> Self:
-        """Another model against the same data."""
+        """The fit of another model to the same data."""
 
     @abstractmethod
     def rescaled(self, model: Model) -> Self:
-        """The same lines with this model's sizes of the linear terms, at little cost."""
+        """The fit of a model that differs only in the prior sds of the linear terms."""
 
     @abstractmethod
     def bump_posterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The bumps whose band may change its level, their mean, and a root of their covariance."""
+        """Some discrepancy bumps' indices, posterior mean and covariance root.
+
+        They are the bumps of the bands whose level of shape error this fit may change.
+        """
 
     @property
     @abstractmethod
-    def quadratic(self) -> tuple[np.ndarray, np.ndarray]:
+    def profiles(self) -> Profiles | Paired:
+        """The curves of the moving lines."""
+
+    @property
+    @abstractmethod
+    def derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """The cost's gradient and Gauss-Newton Hessian."""
 
     @property
     @abstractmethod
     def log_evidence(self) -> float:
-        """The log of evidence times prior, if this is a mode."""
+        """The log of the marginal likelihood times the model's prior. It assumes a mode."""
+
+    @property
+    def gradient(self) -> np.ndarray:
+        return self.derivatives[0]
+
+    @property
+    def hessian(self) -> np.ndarray:
+        return self.derivatives[1]
 
     def reweighted(self) -> Self:
-        """Counts are fitted by least squares, whose weights may follow the mean."""
+        """The fit with least-squares weights from its own mean, if the data are counts."""
         return self
 
     @cached_property
-    def _penalty(self) -> tuple[float, np.ndarray, np.ndarray]:
-        """Minus the log prior of the values, its slope and a positive diagonal curvature."""
+    def _line_prior(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """Minus the log prior of the free values, its gradient and its diagonal Hessian."""
         problem, stated, values = self.problem, self.problem.stated, self.model.values
-        is_normal = self.sd_0 > 0
-        bend = np.divide(1, self.sd_0**2, out=np.zeros_like(values), where=is_normal)
-        slope = (values - self.mean_0) * bend
-        value = np.sum(slope * (values - self.mean_0)) / 2
-        value += np.sum(np.log(self.sd_0[is_normal]) + LOG_SQRT_2PI)
+        is_normal = self.prior_sd > 0
+        hessian = np.divide(1, self.prior_sd**2, out=np.zeros_like(values), where=is_normal)
+        gradient = (values - self.prior_mean) * hessian
+        value = np.sum(gradient * (values - self.prior_mean)) / 2
+        value += np.sum(np.log(self.prior_sd[is_normal]) + LOG_SQRT_2PI)
 
         heights = np.array(problem.prior.height_penalty(values[LOG_HEIGHT, 1:]))
         heights[:, : stated.count] *= ~stated.tied[None, LOG_HEIGHT]
-        slope[LOG_HEIGHT, 1:], bend[LOG_HEIGHT, 1:] = heights[1:]
+        gradient[LOG_HEIGHT, 1:], hessian[LOG_HEIGHT, 1:] = heights[1:]
         # However faint a line is, its own width bounds how far Laplace's method lets it wander.
-        bend[CENTRE, 1:] = np.exp(-2 * self.lines[LOG_HWHM]) / 4 * (self.model.sign != 0)
+        hessian[CENTRE, 1:] = np.exp(-2 * self.lines[LOG_HWHM]) / 4 * (self.model.sign != 0)
         if stated.count:
             at = CENTRE, slice(1, 1 + stated.count)
-            own, slope[at], least = stated.penalty(values[at], self.model.sign, problem.x[-1])
-            value, bend[at] = value + own, np.maximum(bend[at], least) * ~stated.tied[CENTRE]
-        return float(value + heights[0].sum()), slope[self.free], bend[self.free]
+            own, gradient[at], least = stated.penalty(values[at], self.model.sign, problem.x[-1])
+            value, hessian[at] = value + own, np.maximum(hessian[at], least) * ~stated.tied[CENTRE]
+        return float(value + heights[0].sum()), gradient[self.free], hessian[self.free]
 
     @property
-    def prior_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        """The prior's slope and diagonal curvature, by the free values."""
-        return self._penalty[1:]
+    def prior_derivatives(self) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and the diagonal Hessian of minus the log prior."""
+        return self._line_prior[1:]
 
-    def pull(self, gradient: np.ndarray) -> np.ndarray:
-        """Gradients (..., ROWS, n) by the first n lines' whole values, as by the free values."""
+    def chain_rule(self, gradient: np.ndarray) -> np.ndarray:
+        """Turn gradients (..., ROWS, n) by the first n `lines` into ones by the free values."""
         count = gradient.shape[-1]
         follows = np.broadcast_to(self.problem.prior.follows(count), gradient.shape)
         by_value = np.zeros((*gradient.shape[:-1], 1 + self.model.count))
         by_value[..., 0], by_value[..., 1 : 1 + count] = np.sum(gradient * follows, -1), gradient
         return by_value[..., self.free]
 
-    def _line_slopes(self) -> np.ndarray:
-        """The derivatives of the sum of `profiles` by the free values, (size, K)."""
+    def _line_jacobian(self) -> np.ndarray:
+        """(size, K): the derivatives of the sum of `profiles` by the free values."""
         follows = self.problem.prior.follows(self.model.count)
-        slopes, at = np.empty((self.size, self.profiles.values.shape[1])), 0
+        jacobian, at = np.empty((self.size, self.profiles.values.shape[1])), 0
         rows = np.flatnonzero(self.free.any(axis=1)).tolist()
-        has_slope = [row != LOG_TAIL_LENGTH or self.shapes.has_tail for row in range(ROWS)]
-        self.shapes.differentiate(row for row in rows if row >= FRACTION and has_slope[row])
+        has_derivative = [row != LOG_TAIL_LENGTH or self.shapes.has_tail for row in range(ROWS)]
+        self.shapes.differentiate(row for row in rows if row >= FRACTION and has_derivative[row])
         for row in rows:
             shared, own = int(self.free[row, 0]), self.free[row, 1 + self.moving].nonzero()[0]
-            into = slopes[at : (at := at + shared + len(own))]
-            if not has_slope[row]:
+            into = jacobian[at : (at := at + shared + len(own))]
+            if not has_derivative[row]:
                 into[:] = 0
                 continue
-            each = self.profiles.slopes(row)
+            each = self.profiles.derivative(row)
             if shared:
                 into[0] = follows[row] @ each
             each.take(own, axis=0, out=into[shared:], mode="wrap")
-        return slopes
+        return jacobian
 
     @cached_property
-    def walls(self) -> np.ndarray:
-        """For each limit or bound that a line is at, the gradient (walls, size) that crosses it."""
-        return self.pull(self.obeyed.walls) if len(self.obeyed.walls) else np.zeros((0, self.size))
+    def active_constraints(self) -> np.ndarray:
+        """(n, size): the outward normal of each limit or bound that a line is at."""
+        normals = self.projection.active_constraints
+        return self.chain_rule(normals) if len(normals) else np.zeros((0, self.size))
 
     @cached_property
     def step(self) -> np.ndarray:
-        """Newton's step, held by the walls."""
-        return self._step(self.factor)
+        """Newton's step, kept from crossing the active constraints."""
+        return self._step(self.hessian_factor)
 
     @property
     def step_units(self) -> np.ndarray:
@@ -155,80 +179,92 @@ class Laplace(ABC):
         return unit[self.free]
 
     def damped_step(self, damping: np.ndarray) -> np.ndarray:
-        """The same, with this added to the free values' curvature."""
-        bend = self.quadratic[1].copy()
-        bend.flat[: self.size * (len(bend) + 1) : len(bend) + 1] += damping
-        return self._step(cholesky(bend))
+        """Levenberg and Marquardt's step: `damping` is added to the free values' curvature."""
+        hessian = self.hessian.copy()
+        hessian.flat[: self.size * (len(hessian) + 1) : len(hessian) + 1] += damping
+        return self._step(cholesky(hessian))
 
     def _step(self, factor: np.ndarray) -> np.ndarray:
-        step = -solve(factor, self.quadratic[0])
-        walls = np.zeros((len(self.walls), len(step)))
-        walls[:, : self.size] = self.walls
-        while len(walls):
-            give = solve(factor, walls.T)
-            force = np.linalg.lstsq(walls @ give, walls @ step)[0]
-            if force.min() >= 0:
-                return step - give @ force
-            walls = np.delete(walls, force.argmin(), axis=0)
+        """The active-set method: constraints with a negative multiplier are dropped in turn."""
+        step = -solve(factor, self.gradient)
+        active_constraints = np.zeros((len(self.active_constraints), len(step)))
+        active_constraints[:, : self.size] = self.active_constraints
+        while len(active_constraints):
+            response = solve(factor, active_constraints.T)
+            multipliers = np.linalg.lstsq(active_constraints @ response, active_constraints @ step)[
+                0
+            ]
+            if multipliers.min() >= 0:
+                return step - response @ multipliers
+            active_constraints = np.delete(active_constraints, multipliers.argmin(), axis=0)
         return step
 
     def moved(self, step: np.ndarray) -> Model:
+        """The model after a step of the parameters."""
         values = self.model.values.copy()
         values[self.free] += step[: self.size]
         return replace(self.model, values=values)
 
-    def spread(self, free_values: np.ndarray) -> np.ndarray:
-        """Something that is given for each free value, laid out as the values are."""
+    def unflatten(self, free_values: np.ndarray) -> np.ndarray:
+        """Lay a parameter vector out as `Model.values`, with zeros where a value is fixed."""
         laid_out = np.zeros_like(self.model.values)
         laid_out[self.free] = free_values[: self.size]
         return laid_out
 
     @cached_property
-    def factor(self) -> np.ndarray:
+    def hessian_factor(self) -> np.ndarray:
         """The lower Cholesky factor of the posterior precision."""
-        return cholesky(self.quadratic[1])
+        return cholesky(self.hessian)
 
     @cached_property
-    def root(self) -> np.ndarray:
+    def cov_root(self) -> np.ndarray:
         """R, for which R.T @ R is the posterior covariance."""
-        return inverse(self.factor)
+        return inverse(self.hessian_factor)
 
     @cached_property
     def variance(self) -> np.ndarray:
         """Each parameter's posterior variance."""
-        return np.einsum("pq,pq->q", self.root, self.root)
+        return np.einsum("pq,pq->q", self.cov_root, self.cov_root)
 
     @cached_property
-    def promise(self) -> float:
-        """What the log evidence would be at the mode, were the model linear."""
-        return float(self.log_evidence - self.step @ self.quadratic[0] / 2)
+    def predicted_log_evidence(self) -> float:
+        """The log evidence at the mode, as one Newton step predicts it."""
+        return float(self.log_evidence - self.step @ self.gradient / 2)
 
     @cached_property
-    def options(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each value's options, were the model linear: log odds, posterior mean and variance.
+    def component_posteriors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log odds, posterior mean and variance of each value under each prior component.
 
-        Each is (ROWS, 1 + N, options), and the odds are against the option held.
+        Each is (ROWS, 1 + N, components). The likelihood is taken to be normal in the value, and
+        the odds are against the component that it has now.
         """
-        prior, model, at = self.problem.prior, self.model, self.sd_0 > 0
-        mean, sd = prior.options(model)
-        odds, moved, spread = np.full(mean.shape, -np.inf), np.zeros_like(mean), np.zeros_like(mean)
-        estimate, variance = model.values + self.spread(self.step), self.spread(self.variance)
-        odds[at], moved[at], spread[at] = option_evidence(
-            estimate[at], variance[at], np.array([self.mean_0[at], self.sd_0[at]]), mean[at], sd[at]
-        )
+        prior, model, at = self.problem.prior, self.model, self.prior_sd > 0
+        mean, sd = prior.components(model)
+        odds = np.full(mean.shape, -np.inf)
+        means = np.zeros_like(mean)
+        variances = np.zeros_like(mean)
+        estimate, variance = model.values + self.unflatten(self.step), self.unflatten(self.variance)
+        present = np.array([self.prior_mean[at], self.prior_sd[at]])
+        found = component_evidence(estimate[at], variance[at], present, mean[at], sd[at])
+        odds[at], means[at], variances[at] = found
         before = prior.log_odds(model)
-        held = np.take_along_axis(before, model.freedom[..., None], 2)
-        return odds + before - np.where(np.isfinite(held), held, 0), moved, spread
+        held = np.take_along_axis(before, model.prior_component[..., None], 2)
+        return odds + before - np.where(np.isfinite(held), held, 0), means, variances
 
     @cached_property
     def score(self) -> float:
-        """The log evidence, summed over the other options that widths and the shared shape have."""
-        odds = np.vstack([self.options[0][LOG_HWHM, 1:], self.options[0][FRACTION, :1]])
+        """What models are compared by: the log evidence, summed over some prior components.
+
+        Those are the components of each line's width and of the shared Lorentzian fraction. Other
+        components that would gain count only as much as the present one.
+        """
+        odds = self.component_posteriors[0]
+        odds = np.vstack([odds[LOG_HWHM, 1:], odds[FRACTION, :1]])
         odds = np.exp(np.minimum(odds, 0)).sum(axis=1)
         return self.log_evidence + float(np.log(np.maximum(odds, 1)).sum())
 
-    def _sharing(self, names: set[str]) -> Self:
-        """A copy that has forgotten all that it had worked out, but for these."""
+    def _copy_keeping(self, names: set[str]) -> Self:
+        """A shallow copy, without the cached properties other than these."""
         other = object.__new__(type(self))
         is_cached = {name for name in vars(self) if hasattr(type(self), name)}
         vars(other).update({k: v for k, v in vars(self).items() if k not in is_cached - names})

@@ -1,4 +1,4 @@
-"""One reading of a spectrum: its lines, what they share, and what lies under them."""
+"""A model of a spectrum: its lines, what they share, and what lies under them."""
 
 from __future__ import annotations
 
@@ -22,24 +22,24 @@ class Model:
 
     Attributes:
         values: (ROWS, 1 + N). Column 0 is what the lines share; the others, each line's own part.
-        freedom: Likewise: which of its options in `priors` each value is held under.
+        prior_component: Likewise: the component of its mixture prior that each value is under.
         sign: (N,), -1 for a dip and 0 for a stated line that is taken to be absent.
-        serial: (N,), by which a line is known while others come and go.
+        serial: (N,), a number that identifies a line while others are added and dropped.
         features: What the background holds beside the smooth baseline.
+        baseline_scale_level: How flexible the baseline is, as an index into `BASELINE_SCALES`.
+        shape_error_levels: The discrepancy's size in each band, as an index into `SHAPE_ERRORS`.
         shirley: The prior sd of a step under the lines, as `shirley_size` gives it; or zero.
-        suppleness: The baseline's, as an index into `SUPPLENESS`.
-        error_levels: The size of the discrepancy in each band, as an index into `SHAPE_ERRORS`.
-        owners: By serial number, the stated line whose shape a line mends. Ties and bounds hold
-            for the sum of a stated line and those that it owns.
+        owners: From the serial number of a line that corrects a stated line's shape, to that line.
+            Ties and bounds hold for the sum of a stated line and those that it owns.
     """
 
     values: np.ndarray
-    freedom: np.ndarray
+    prior_component: np.ndarray
     sign: np.ndarray
     serial: np.ndarray
     features: tuple[Feature, ...] = ()
-    suppleness: int = 0
-    error_levels: tuple[int, ...] = (0,)
+    baseline_scale_level: int = 0
+    shape_error_levels: tuple[int, ...] = (0,)
     shirley: float = 0.0
     owners: Mapping[int, int] = field(default_factory=dict)
 
@@ -50,15 +50,15 @@ class Model:
     @property
     def is_imperfect(self) -> bool:
         """Whether any band departs from the shapes of its lines."""
-        return any(self.error_levels)
+        return any(self.shape_error_levels)
 
     @property
-    def heads(self) -> np.ndarray:
-        """For each line, the stated line that owns it, or else itself."""
+    def main_of(self) -> np.ndarray:
+        """For each line, the index of the stated line that owns it, or else its own."""
         return np.array([self.owners.get(s, i) for i, s in enumerate(self.serial.tolist())], int)
 
     def index(self, serials: Iterable[int]) -> np.ndarray:
-        """Which lines have these serial numbers."""
+        """The indices of the lines with these serial numbers."""
         return np.flatnonzero(np.isin(self.serial, list(serials)))
 
     def without(self, lines: Any) -> Model:
@@ -71,26 +71,27 @@ class Model:
         return replace(
             self,
             values=self.values[:, columns],
-            freedom=self.freedom[:, columns],
+            prior_component=self.prior_component[:, columns],
             sign=self.sign[kept],
             serial=self.serial[kept],
         )
 
-    def plus(self, values: np.ndarray, freedom: np.ndarray, sign: np.ndarray) -> Model:
+    def plus(self, values: np.ndarray, prior_component: np.ndarray, sign: np.ndarray) -> Model:
+        """The model with further lines, which get new serial numbers."""
         serials = np.array([next(_serials) for _ in sign], int)
         return replace(
             self,
             values=np.hstack([self.values, values]),
-            freedom=np.hstack([self.freedom, freedom]),
+            prior_component=np.hstack([self.prior_component, prior_component]),
             sign=np.concatenate([self.sign, sign]),
             serial=np.concatenate([self.serial, serials]),
         )
 
-    def with_error(self, level: int) -> Model:
+    def with_shape_error(self, level: int) -> Model:
         """The model with this level of shape error in every band."""
-        return replace(self, error_levels=(level,) * len(self.error_levels))
+        return replace(self, shape_error_levels=(level,) * len(self.shape_error_levels))
 
-    def featuring(
+    def with_features(
         self, added: tuple[Feature, ...] = (), dropped: tuple[Feature, ...] = ()
     ) -> Model:
         return replace(self, features=tuple(f for f in self.features if f not in dropped) + added)

@@ -1,4 +1,4 @@
-"""What the table says of a peak, which is one line or the sum of several, with its gradient."""
+"""A peak's top, height, area and width, for one line or the sum of several, with gradients."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ _OFFSETS = np.linspace(-4, 4, 161)
 
 
 def measure_peaks(
-    lines: np.ndarray, shapes: Shapes, heads: np.ndarray, mains: Sequence[int] | np.ndarray
+    lines: np.ndarray, shapes: Shapes, main_of: np.ndarray, mains: Sequence[int] | np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values (6, peaks) of the peaks with these main lines, and their gradient by the lines.
 
-    `heads` gives the main line of each line's peak. The gradient is (6, peaks, ROWS, N).
+    `main_of` gives the main line of each line's peak. The gradient is (6, peaks, ROWS, N).
     """
     values, gradient = np.zeros((6, len(mains))), np.zeros((6, len(mains), *lines.shape))
     own, by_own = measure(lines, shapes)
     for peak, main in enumerate(mains):
-        members = np.flatnonzero(heads == main)
+        members = np.flatnonzero(main_of == main)
         values[:4, peak], gradient[:4, peak, :, main] = own[:, main], by_own[..., main]
         centre, by_centre = lines[CENTRE, main], np.zeros(lines.shape)
         by_centre[CENTRE, main] = 1
@@ -51,7 +51,7 @@ def _measure_sum(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     shapes, sign = Shapes(lines, tails=True), np.ones(lines.shape[1])
     x = np.sort((lines[CENTRE, :, None] + np.outer(np.exp(lines[LOG_HWHM]), _OFFSETS)).ravel())
     profiles = Profiles(x, lines, shapes, sign)
-    curve, fall = profiles.values.sum(axis=0), profiles.slopes(CENTRE).sum(axis=0)
+    curve, fall = profiles.values.sum(axis=0), profiles.derivative(CENTRE).sum(axis=0)
     at = int(np.clip(curve.argmax(), 1, len(x) - 2))
     top = np.interp(0, fall[at - 1 : at + 2], x[at - 1 : at + 2])
     first, last = np.flatnonzero(curve > curve[at] / 2)[[0, -1]].clip(1, len(x) - 2)
@@ -60,8 +60,8 @@ def _measure_sum(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     reach = (right - left) / 20
     profiles = Profiles(np.array([top - reach, top, top + reach, left, right]), lines, shapes, sign)
-    curve, fall = profiles.values.sum(axis=0), profiles.slopes(CENTRE).sum(axis=0)
-    by = np.array([profiles.slopes(row) for row in range(ROWS)]).transpose(2, 0, 1)
+    curve, fall = profiles.values.sum(axis=0), profiles.derivative(CENTRE).sum(axis=0)
+    by = np.array([profiles.derivative(row) for row in range(ROWS)]).transpose(2, 0, 1)
     by_top = (by[2] - by[0]) / (fall[2] - fall[0])
     by_left, by_right = ((by[side] - by[1] / 2) / fall[side] for side in (3, 4))
     values = top, np.log(curve[1]), np.log(right - left), (left + right) / 2

@@ -1,4 +1,7 @@
-"""Noise whose size follows the signal and the axis, and which may be correlated; or counts."""
+"""The noise: Gaussian and autoregressive, with an sd that follows the signal; or Poisson.
+
+variance = level * (1 + gain * signal) * drift(x)
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,7 @@ PARAMETER_COST = 3.5
 # Squared residuals are capped at this many variances, so that a few cannot set the level.
 LARGEST_SQUARE = 16.0
 # The highest order of the autoregression. NumPy convolves longer filters far more slowly.
-LONGEST_MEMORY = 10
+HIGHEST_ORDER = 10
 # Resampled data hold almost no noise at high frequencies, where interpolation has spoilt the
 # lines too. This share of white noise keeps the fit from trusting those frequencies.
 WHITE_SHARE = 0.15
@@ -31,23 +34,25 @@ class Noise:
 
     Attributes:
         correlation: At lags 0, 1, ... up to the order of the process.
-        counts: The data are counts. `own_sd` then follows the fitted mean, by `about`.
-        rough: The sd of white noise that stands for the lines' shape errors, and is added to it.
+        counts: The data are counts. `measurement_sd` then follows the fitted mean, by `for_counts`.
+        roughness_sd: Of white noise that stands for the shape errors finer than the discrepancy.
         cost: The log evidence that was charged for its parameters when it was learnt.
     """
 
-    own_sd: np.ndarray
+    measurement_sd: np.ndarray
     correlation: tuple[float, ...] = (1.0,)
     counts: bool = False
-    rough: np.ndarray | float = 0.0
+    roughness_sd: np.ndarray | float = 0.0
     cost: float = 0.0
 
     @cached_property
     def sd(self) -> np.ndarray:
-        return np.hypot(self.own_sd, self.rough / np.sqrt(self.memory))
+        """Of the measurement and the roughness together."""
+        return np.hypot(self.measurement_sd, self.roughness_sd / np.sqrt(self.variance_inflation))
 
-    def about(self, mean: np.ndarray) -> Noise:
-        return replace(self, own_sd=np.sqrt(np.maximum(mean, FEWEST_COUNTS / len(mean))))
+    def for_counts(self, mean: np.ndarray) -> Noise:
+        """The normal approximation to Poisson noise about this mean."""
+        return replace(self, measurement_sd=np.sqrt(np.maximum(mean, FEWEST_COUNTS / len(mean))))
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """Rows (..., K), filtered so that this noise would be white and of unit variance."""
@@ -59,17 +64,19 @@ class Noise:
         white[..., :order] = scaled[..., :order] @ self._filters[:order, :order].T
         return white
 
-    def weigh(self, white: np.ndarray) -> np.ndarray:
-        """The transpose of `whiten`: after it, a residual is multiplied by the precision."""
+    def whiten_transposed(self, white: np.ndarray) -> np.ndarray:
+        """The transpose of `whiten`. Applied after it, the two multiply by the precision."""
         order = len(self.correlation) - 1
         weighed = np.convolve(white[order:], self._filters[-1])
         weighed[:order] += white[:order] @ self._filters[:order, :order]
         return weighed / self.sd
 
     def log_likelihoods(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """Of each point, given those before it."""
+        """The log density of each point, given those before it."""
         if self.counts:  # it goes on as a parabola below the least mean, as the variance implies
-            least, y, mean = FEWEST_COUNTS / len(y), y + self.rough**2, mean + self.rough**2
+            least = FEWEST_COUNTS / len(y)
+            y = y + self.roughness_sd**2
+            mean = mean + self.roughness_sd**2
             rate = np.maximum(mean, least)
             below = ((y - rate) ** 2 - (y - mean) ** 2) / (2 * least)
             return y * np.log(rate) - rate - special.gammaln(y + 1) + below
@@ -79,17 +86,17 @@ class Noise:
         return float(self.log_likelihoods(y, mean).sum())
 
     @cached_property
-    def memory(self) -> float:
-        """How many times more variable a long average is than it would be for white noise."""
+    def variance_inflation(self) -> float:
+        """The variance of a long average, over what it would be for white noise."""
         return float(1 / self._filters[-1].sum() ** 2)
 
     @property
     def white_sd(self) -> np.ndarray:
-        """The sd of the white noise that would hide a line as well."""
-        return self.sd * np.sqrt(self.memory)
+        """The sd of the white noise that has the same power at low frequencies."""
+        return self.sd * np.sqrt(self.variance_inflation)
 
     @property
-    def neighbours(self) -> float:
+    def lag_one_correlation(self) -> float:
         """The correlation between adjacent points."""
         return float((*self.correlation, 0.0)[1])
 
@@ -112,28 +119,28 @@ def _whitening_filters(correlation: tuple[float, ...]) -> np.ndarray:
 def estimate(
     noise: Noise,
     residual: np.ndarray,
-    doubt: np.ndarray,
+    curve_root: np.ndarray,
     mean: np.ndarray,
     dark: np.ndarray | float,
     floor: float,
 ) -> Noise:
-    """Fit the noise again, to what a model left under `noise`.
+    """Estimate the noise from the residual of a fit that assumed `noise`.
 
     Args:
-        doubt: (P, K), a root of the fitted curve's covariance. The fit took up that much noise.
+        curve_root: (P, K), a root of the fitted curve's covariance. The fit took up that much
+            noise.
         mean, dark: The fitted curve, and the level at which shot noise would vanish.
         floor: The least sd.
     """
     size = len(residual)
-    scaled, doubt = residual / noise.sd, doubt / noise.sd[None]
-    left = np.clip(1 - np.einsum("pk,pk->k", doubt, doubt), 0.01, 1)
+    scaled, curve_root = residual / noise.sd, curve_root / noise.sd[None]
+    left = np.clip(1 - np.einsum("pk,pk->k", curve_root, curve_root), 0.01, 1)
     # Quiet stretches count as much as those where a line is still missing.
-    nearby = _smooth(scaled**2 + floor**2 / noise.sd**2 * left, 2 * LONGEST_MEMORY) / _smooth(
-        left, 2 * LONGEST_MEMORY
-    )
+    squares, reach = scaled**2 + floor**2 / noise.sd**2 * left, 2 * HIGHEST_ORDER
+    nearby = _smooth(squares, reach) / _smooth(left, reach)
     even = np.clip(scaled / np.sqrt(nearby), -np.sqrt(LARGEST_SQUARE), np.sqrt(LARGEST_SQUARE))
-    rows = np.vstack([even, doubt]).T.copy()
-    lags = range(min(LONGEST_MEMORY, size // 20) + 1)
+    rows = np.vstack([even, curve_root]).T.copy()
+    lags = range(min(HIGHEST_ORDER, size // 20) + 1)
     covariance = np.array([np.vdot(rows[k:], rows[: size - k]) for k in lags])
     order = _best_order(covariance, size)
     if order:
@@ -142,14 +149,14 @@ def estimate(
 
     # The variance's shape comes from the innovations, which a poorly fitted line hardly disturbs.
     innovations = unit.whiten(scaled) ** 2 * noise.sd**2
-    shape, freedom = _variance_shape(innovations + floor**2 * left, left, mean, dark)
+    shape, parameters = _variance_shape(innovations + floor**2 * left, left, mean, dark)
     variance = shape * _level(residual**2 / shape, left) * covariance[0] / np.vdot(rows, rows)
-    own_sd = np.maximum(np.sqrt(variance), floor)
-    return replace(unit, own_sd=own_sd, cost=PARAMETER_COST * (order + freedom))
+    measurement_sd = np.maximum(np.sqrt(variance), floor)
+    return replace(unit, measurement_sd=measurement_sd, cost=PARAMETER_COST * (order + parameters))
 
 
 def _best_order(covariance: np.ndarray, size: int) -> int:
-    """The order of the autoregression that pays best for its parameters."""
+    """The order of the autoregression with the best likelihood, less its parameters' cost."""
     matrix = linalg.toeplitz(covariance)
     matrix[np.diag_indices_from(matrix)] *= 1 + WHITE_SHARE / 3
     innovation_sd = np.diag(np.linalg.cholesky(matrix))
@@ -176,7 +183,7 @@ def _variance_shape(
         shot = np.minimum(above_dark / lowest, SIGNAL_GAINS[-1])
         gains, log_odds = np.vstack([gains, shot]), np.r_[log_odds, -1]
     widths = [share * size for share in DRIFT_SHARES if share * size >= SHORTEST_DRIFT]
-    freedom = np.array([0, *(size / (2.5 * width) for width in widths)])
+    parameters = np.array([0, *(size / (2.5 * width) for width in widths)])
     drift = np.ones(size)
     for _ in range(2):
         odds = special.softmax(log_odds - _cost(squares, left, gains * drift[None]))
@@ -184,11 +191,11 @@ def _variance_shape(
         most = LARGEST_SQUARE * drift * _level(squares / gain / drift, left)
         capped = np.minimum(squares / gain, most)
         drifts = np.array([np.ones(size), *(_smooth(capped, w) / _smooth(left, w) for w in widths)])
-        best = np.argmin(_cost(squares, left, gain[None] * drifts) + PARAMETER_COST * freedom)
+        best = np.argmin(_cost(squares, left, gain[None] * drifts) + PARAMETER_COST * parameters)
         drift = drifts[best]
         if best == 0:
             break
-    return gain * drift, float(freedom[best])
+    return gain * drift, float(parameters[best])
 
 
 def _smooth(values: np.ndarray, sd: float) -> np.ndarray:

@@ -1,8 +1,12 @@
 """The prior over models.
 
-A line's width and shape are what all lines share, plus a part of its own. Each of these values is
-normal under one of a few options, from fixed to broad, so any one line is free to differ. How
-often lines take each option is learnt from the spectrum, under a Dirichlet prior.
+    a line's value = shared value + its own part
+
+holds for the log width and for each shape parameter. Both parts have a mixture of normal priors,
+whose components run from fixed to broad, so any one line is free to differ. The mixture weights of
+the own parts have a Dirichlet prior and are integrated out, so the spectrum tells how often its
+lines differ. Log heights follow Student's t. The count is geometric, and places are uniform apart
+from a repulsion between neighbours.
 """
 
 from __future__ import annotations
@@ -33,7 +37,7 @@ LOG_SQRT_2PI = float(0.5 * np.log(2 * np.pi))
 # An sd that stands for "exactly", but keeps the value among the parameters.
 EXACT = 0.002
 
-# The options of a shared value: (mean, sd, probability). A length's mean is added by `Prior`.
+# The components of a shared value: (mean, sd, probability). `Prior` adds a length's mean.
 SHARED: dict[int, list[tuple[float, float, float]]] = {
     LOG_HWHM: [(0, 1.3, 1)],
     FRACTION: [(0.55, 0.35, 0.55), (1, EXACT, 0.3), (0, EXACT, 0.15)],
@@ -42,7 +46,7 @@ SHARED: dict[int, list[tuple[float, float, float]]] = {
     LOG_TAIL_LENGTH: [(0, 0.9, 1)],
     DONIACH: [(0, 0, 0.95), (0, 0.15, 0.05)],
 }
-# The options of a line's own part: (sd, Dirichlet weight). A slit is never one line's own.
+# The components of a line's own part: (sd, Dirichlet weight).
 OWN = {
     LOG_HWHM: [(EXACT, 0.4), (0.3, 0.45), (1.0, 0.3)],
     FRACTION: [(0, 1.2), (0.4, 0.6)],
@@ -83,11 +87,11 @@ FIRST_RAY_COST = 1.5
 
 
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mean, sd and weight, each [row, is it a line's own, option]."""
+    """Mean, sd and weight, each indexed by [row, is it a line's own part, component]."""
     table = np.zeros((ROWS, 2, 3, 3))
     table[:, :, 0, 2] = 1
-    for row, options in SHARED.items():
-        table[row, 0, : len(options)] = options
+    for row, components in SHARED.items():
+        table[row, 0, : len(components)] = components
     for row, own in OWN.items():
         table[row, 1, : len(own), 1:] = own
     return table[..., 0], table[..., 1], table[..., 2]
@@ -105,7 +109,7 @@ class Prior:
         named: How many stated lines have names. The user, not the prior, ties their widths.
         tied: (ROWS, stated lines), the values that a tie sets, and so need no prior.
         dips: Whether lines point down as readily as up.
-        are_plain: The user knows that no line only mends another's shape.
+        are_plain: The user knows that every line is a peak, and none corrects another's shape.
         heights: The centre and scale of log heights.
         log_hwhm: That of the strong lines, which a tail's length is expected to be near.
     """
@@ -123,8 +127,8 @@ class Prior:
     def stated(self) -> int:
         return len(self.shapes) - 1
 
-    def having_seen(self, lines: np.ndarray) -> Prior:
-        """This prior, with the heights and the width that these lines lead one to expect."""
+    def learnt_from(self, lines: np.ndarray) -> Prior:
+        """This prior, with `heights` and `log_hwhm` estimated from these lines."""
         logs = lines[LOG_HEIGHT]
         centre = (logs.sum() + HEIGHT_CENTRE / 2) / (len(logs) + 0.5)
         squares = np.sum((logs - centre) ** 2) + 1.5 * HEIGHT_SCALE**2
@@ -133,25 +137,25 @@ class Prior:
         return replace(self, heights=heights, log_hwhm=float(weights @ lines[LOG_HWHM]))
 
     def follows(self, count: int) -> np.ndarray:
-        """(ROWS, N), True where a line's value takes in the shared one, and may have its own."""
+        """(ROWS, N): True where a line's value is the shared one plus a part of its own."""
         return _layout(self.shapes, count)[0]
 
     def lines(self, model: Model) -> np.ndarray:
-        """Each line's whole values, (ROWS, N)."""
+        """(ROWS, N): each line's values, with the shared ones and a stated shape's added."""
         follows, fixed = _layout(self.shapes, model.count)
         return model.values[:, 1:] + follows * model.values[:, :1] + fixed
 
-    def options(self, model: Model) -> np.ndarray:
-        """The mean and sd of every value under every option, (2, ROWS, 1 + N, options)."""
-        if model.count not in self._options:
-            self._options[model.count] = self._lay_out_options(model.count)
-        return self._options[model.count]
+    def components(self, model: Model) -> np.ndarray:
+        """(2, ROWS, 1 + N, components): the mean and sd of each value under each component."""
+        if model.count not in self._components:
+            self._components[model.count] = self._lay_out_components(model.count)
+        return self._components[model.count]
 
     @cached_property
-    def _options(self) -> dict[int, np.ndarray]:
+    def _components(self) -> dict[int, np.ndarray]:
         return {}
 
-    def _lay_out_options(self, count: int) -> np.ndarray:
+    def _lay_out_components(self, count: int) -> np.ndarray:
         is_own = np.minimum(np.arange(1 + count), 1)
         mean, sd = _MEAN[:, is_own], _SD[:, is_own]
         mean[LOG_HWHM, 0] += 0.5 * np.log(self.length / 10)  # between a step and a tenth
@@ -162,13 +166,13 @@ class Prior:
         return np.array([mean, sd])
 
     def normal(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and sd of each value under the option that it has."""
-        at = np.arange(ROWS)[:, None], np.arange(1 + model.count)[None], model.freedom
-        mean, sd = self.options(model)
+        """The mean and sd of each value under the component that it has."""
+        at = np.arange(ROWS)[:, None], np.arange(1 + model.count)[None], model.prior_component
+        mean, sd = self.components(model)
         return mean[at], sd[at]
 
     def log_odds(self, model: Model) -> np.ndarray:
-        """(ROWS, 1 + N, options): for each value's options, given those that the others have."""
+        """(ROWS, 1 + N, components): each component's log weight, given those of the others."""
         held, weight = self._held(model)
         others = weight[:, None] + held.sum(axis=1, keepdims=True) - held
         others *= (weight > 0)[:, None] & held.any(axis=2, keepdims=True)
@@ -177,11 +181,11 @@ class Prior:
             return np.log(np.hstack([_WEIGHT[:, :1], others]))
 
     def _held(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
-        """Which option each line has where it has a choice, and the options' weights."""
+        """One-hot components (ROWS, N, 3) of the values that have a choice; Dirichlet weights."""
         chooses = self.follows(model.count).copy()
         chooses[:, : self.stated] &= ~self.tied
         chooses[LOG_HWHM, : self.named] = False
-        held = (model.freedom[:, 1:, None] == np.arange(3)[None, None]) & chooses[..., None]
+        held = (model.prior_component[:, 1:, None] == np.arange(3)[None, None]) & chooses[..., None]
         weight = _WEIGHT[:, 1].copy()
         for shape in set(self.shapes) - {None}:  # a stated shape is as likely to show as not
             rows = [row for row in SHAPES[shape] if row != FRACTION]
@@ -189,24 +193,26 @@ class Prior:
         return held, weight
 
     def log_density(self, model: Model, lines: np.ndarray) -> float:
-        """Of all that is discrete, and of the places of the lines that were not stated."""
+        """The log prior of all that is discrete, and of the places of unstated lines."""
         held, weight = self._held(model)
         counts, offered = held.sum(axis=1), weight > 0
         own = np.sum(special.gammaln((counts + weight)[offered]) - special.gammaln(weight[offered]))
         total = weight.sum(axis=1)
         own -= np.sum(special.gammaln(counts.sum(axis=1) + total) - special.gammaln(total))
-        shared = np.log(_WEIGHT[np.arange(ROWS), 0, model.freedom[:, 0]]).sum()
+        shared = np.log(_WEIGHT[np.arange(ROWS), 0, model.prior_component[:, 0]]).sum()
         sign = model.sign[self.stated :]
         count = len(sign) * np.log(COUNT_RATIO / self.length) + special.gammaln(len(sign) + 1)
         count -= len(sign) * np.log(2) if self.dips else DIP_COST * np.sum(sign < 0)
         background = sum(each.log_prior for each in model.features)
-        background += levels_log_prior(model.error_levels) - SHIRLEY_COST * (model.shirley > 0)
+        background += levels_log_prior(model.shape_error_levels) - SHIRLEY_COST * (
+            model.shirley > 0
+        )
         if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
             background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))
 
     def _spacing(self, model: Model, lines: np.ndarray) -> float:
-        """Neighbours repel, but twins may come in multiplets."""
+        """The log prior of the gaps: neighbours repel, but like lines may form multiplets."""
         if model.count < 2:
             return 0.0
         order = np.argsort(lines[CENTRE])
@@ -214,7 +220,7 @@ class Prior:
         gap = separation(lines, lines)[first, second] + EXACT
         is_free = np.maximum(first, second) >= self.stated
         lone, twin = (np.where(is_free, 1 / (1 + (each / gap) ** 4), 1) for each in CLOSEST)
-        is_plain = model.freedom[:, 1:].sum(axis=0) == 0
+        is_plain = model.prior_component[:, 1:].sum(axis=0) == 0
         reach = MULTIPLET_REACH * np.exp(lines[LOG_HWHM, first]) * model.count / self.length
         near = np.sqrt(2 / np.pi) / reach * np.exp(-((gap / MULTIPLET_REACH) ** 2) / 2)
         near *= is_plain[first] & is_plain[second]
@@ -222,7 +228,7 @@ class Prior:
         return float(np.logaddexp(np.log(lone).sum() + np.log(2), multiplets) - np.log(3))
 
     def height_penalty(self, log_height: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the log prior of each log height, its slope, and a positive curvature."""
+        """Minus the log prior of each log height, its derivative, and a positive curvature."""
         centre, scale = self.heights
         z = (log_height - centre) / scale
         constant = special.betaln(HEIGHT_DOF / 2, 0.5) + np.log(np.sqrt(HEIGHT_DOF) * scale)
@@ -249,30 +255,35 @@ def _layout(shapes: tuple[Shape | None, ...], count: int) -> tuple[np.ndarray, n
 
 
 def separation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(N, M): how unlike two lines are, in place, by their mean half width, and in log width."""
+    """(N, M): hypot(gap over the geometric mean half width, half the log ratio of widths)."""
     ours, theirs = first[LOG_HWHM, :, None], second[LOG_HWHM][None]
     gap = (first[CENTRE, :, None] - second[CENTRE][None]) / np.exp((ours + theirs) / 2)
     return np.hypot(gap, (ours - theirs) / 2)
 
 
-def option_evidence(
+def component_evidence(
     estimate: np.ndarray, variance: np.ndarray, held: np.ndarray, mean: np.ndarray, sd: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What each option would make of values with this normal posterior under the option held.
+    """Swap the normal prior of values whose posterior is normal for each of several others.
+
+    The likelihood is the posterior over the present prior, and has a precision p. With q its
+    gradient at that prior's mean, a component of sd s whose mean is d further has a log evidence of
+
+        ((q^2 s^2 + 2 q d - p d^2) / (1 + p s^2) - log(1 + p s^2)) / 2
 
     Args:
         estimate, variance: (n,), the posterior.
         held: (2, n), the mean and sd of the prior that it came from.
-        mean, sd: (n, options).
+        mean, sd: (n, components).
 
     Returns:
-        The log evidence over that of the option held, and the posterior mean and variance.
+        The log evidence over that of the present prior, and the posterior mean and variance.
     """
     precision = np.maximum(1 / variance - held[1] ** -2, 0)[:, None]
-    pull = ((estimate - held[0]) / variance)[:, None]
-    offset = np.hstack([mean - held[0, :, None], np.zeros_like(pull)])
+    q = ((estimate - held[0]) / variance)[:, None]
+    offset = np.hstack([mean - held[0, :, None], np.zeros_like(q)])
     square = np.hstack([sd, held[1, :, None]]) ** 2
     shrink = 1 + precision * square
-    log = (pull**2 * square + 2 * pull * offset - precision * offset**2) / shrink - np.log(shrink)
-    moved = held[0, :, None] + (offset + pull * square) / shrink
+    log = (q**2 * square + 2 * q * offset - precision * offset**2) / shrink - np.log(shrink)
+    moved = held[0, :, None] + (offset + q * square) / shrink
     return (log[:, :-1] - log[:, -1:]) / 2, moved[:, :-1], (square / shrink)[:, :-1]

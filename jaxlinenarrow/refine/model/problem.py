@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ...prepare.spikes import NARROWEST_FWHM
-from .background import SUPPLENESS, Feature, background_limits, baseline_terms, running_area
+from .background import BASELINE_SCALES, Feature, background_limits, baseline_terms, running_area
 from .discrepancy import MOST_BUMPS, SHAPE_ERRORS, discrepancy
 from .lines import Model
 from .noise import Noise
@@ -19,7 +19,7 @@ from .priors import Prior
 from .shapes import CENTRE, Profiles, Shapes
 from .stated import Stated
 
-# The level at an end is that of one in so many of the points.
+# The level at an end of the axis is the median of one in so many of the points.
 ENDS = 20
 # A bump is kept if it would reach half the noise with this shape error, or with its band's.
 LEAST_TRIED = 0.0055
@@ -42,16 +42,16 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A stretch of a spectrum.
+    """A piece of a spectrum, its noise and its prior.
 
     Attributes:
         form: The baseline's, as the option gives it.
-        bumps: The terms of the discrepancy, which follow the lines of an earlier model.
+        bumps: (n, K), the basis of the discrepancy, laid out for the lines of an earlier model.
+        partner: The place of each line's companion, and `ratio` its share; or None.
         dark: The level at which the intensity is zero, and shot noise would vanish.
         narrowest_fwhm: In points. Only what is sharper can be a ray.
         maxima: (3, n), the centre, log prominence and log half width of the data's clear bands.
         band_edges: Where one band ends and the next begins. Each has its own shape error.
-        partner: The place of each line's companion, and `ratio` its share; or None.
     """
 
     x: np.ndarray
@@ -74,27 +74,27 @@ class Problem:
         vars(problem).update(baseline=self.baseline, limits=self.limits)
         return problem
 
-    def following(
+    def adapted_to(
         self, lines: np.ndarray, levels: tuple[int, ...], bumps: int = MOST_BUMPS
     ) -> Problem:
-        """The problem whose prior has learnt from these lines, and whose discrepancy suits them."""
-        problem = self.changed(prior=self.prior.having_seen(lines))
+        """The problem with its prior learnt from these lines, and a discrepancy for them."""
+        problem = self.changed(prior=self.prior.learnt_from(lines))
         return problem.with_discrepancy(lines, levels, bumps * any(levels))
 
     def with_discrepancy(
         self, lines: np.ndarray, levels: tuple[int, ...], bumps: int = MOST_BUMPS
     ) -> Problem:
-        """It has at most so many `bumps`. The rest counts as noise, which is quicker."""
-        noise, error = replace(self.noise, rough=0.0), self.shape_error(levels, self.x)
+        """The problem with at most so many `bumps`. Other shape error counts as noise."""
+        noise, error = replace(self.noise, roughness_sd=0.0), self.shape_error(levels, self.x)
         least = noise.white_sd / 2 / np.maximum(error, LEAST_TRIED)
         terms, rough = discrepancy(self.x, lines, least, bumps)
-        return self.changed(noise=replace(noise, rough=error * rough), bumps=terms)
+        return self.changed(noise=replace(noise, roughness_sd=error * rough), bumps=terms)
 
     def band_of(self, x: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.band_edges, x)
 
     def shape_error(self, levels: tuple[int, ...], x: np.ndarray) -> np.ndarray:
-        """At each x, as a share of the lines' height."""
+        """That of the band at each x, as a share of the lines' height."""
         return (SHAPE_ERRORS[list(levels)] * np.sign(levels))[self.band_of(x)]
 
     @cached_property
@@ -103,6 +103,7 @@ class Problem:
 
     @cached_property
     def baseline(self) -> tuple[np.ndarray, np.ndarray]:
+        """The baseline's terms, as `baseline_terms` gives them."""
         return baseline_terms(self.x, self.form)
 
     @property
@@ -143,8 +144,8 @@ class Problem:
     def term_sd(self, model: Model, features: tuple[Feature, ...]) -> np.ndarray:
         """The prior sd of each linear term."""
         sizes = *map(len, self.baseline), sum(len(feature.terms) for feature in features)
-        sds = np.ptp(self.y) + abs(self.y[0]) + 1, SUPPLENESS[model.suppleness], 1
-        errors = SHAPE_ERRORS[list(model.error_levels)][self.bump_bands]
+        sds = np.ptp(self.y) + abs(self.y[0]) + 1, BASELINE_SCALES[model.baseline_scale_level], 1
+        errors = SHAPE_ERRORS[list(model.shape_error_levels)][self.bump_bands]
         return np.concatenate([np.repeat(sds, sizes), errors])
 
     def profiles(
@@ -174,17 +175,17 @@ def with_partners(
         return main
     moved = lines.copy()
     moved[CENTRE] = partner(lines[CENTRE])
-    pace = partner(lines[CENTRE] + 0.5) - partner(lines[CENTRE] - 0.5)
-    return Paired(main, Profiles(x, moved, shapes, ratio * sign), pace[:, None])
+    rate = partner(lines[CENTRE] + 0.5) - partner(lines[CENTRE] - 0.5)
+    return Paired(main, Profiles(x, moved, shapes, ratio * sign), rate[:, None])
 
 
 class Paired:
-    """Lines with their companions, which move `pace` times as fast."""
+    """Lines with their companions, which move `rate` times as fast."""
 
-    def __init__(self, main: Profiles, partner: Profiles, pace: np.ndarray) -> None:
-        self._main, self._partner, self._pace = main, partner, pace
+    def __init__(self, main: Profiles, partner: Profiles, rate: np.ndarray) -> None:
+        self._main, self._partner, self._rate = main, partner, rate
         self.values = main.values + partner.values
 
-    def slopes(self, row: int) -> np.ndarray:
-        pace = self._pace if row == CENTRE else 1.0
-        return self._main.slopes(row) + pace * self._partner.slopes(row)
+    def derivative(self, row: int) -> np.ndarray:
+        rate = self._rate if row == CENTRE else 1.0
+        return self._main.derivative(row) + rate * self._partner.derivative(row)

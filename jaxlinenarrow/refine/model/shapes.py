@@ -60,60 +60,54 @@ class Shapes:
         }
         spline = _splines(reduce(np.multiply, self._factors.values()))
         at = 1 + spline[:, 1:-1].argmax(axis=1)[:, None]
-        value, rise, bend = _parabolas(spline, at)
-        peak = value - rise**2 / (2 * bend)
-        self.spline, self._peak, self._bend = spline / peak, peak, bend / peak
+        value, slope, curvature = _parabolas(spline, at)
+        peak = value - slope**2 / (2 * curvature)
+        self.spline, self._peak, self._curvature = spline / peak, peak, curvature / peak
         halves, self._flanks = _half_heights(self.spline)
-        self._marks = np.concatenate([at - rise / bend, halves], axis=1)
+        self._marks = np.concatenate([at - slope / curvature, halves], axis=1)
         top, left, right = SCALE * np.tan((_THETA[0] + _CELL * self._marks.T[..., None]) / 2)
         self._middle, self._half = (left + right) / 2, (right - left) / 2
         self._top = (top - self._middle) / self._half
         self.middle, self.half = self._middle[self.which], self._half[self.which]
-        self.top, self.log_area = (
-            self._top[self.which, 0],
-            -np.log(peak * self._half)[self.which, 0],
-        )
-        self._slopes: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self.top = self._top[self.which, 0]
+        self.log_area = -np.log(peak * self._half)[self.which, 0]
+        self._derivatives: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
-    def slopes(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def derivative(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The derivatives of `spline`, `top` and `log_area` by a shape parameter."""
         self.differentiate([row])
-        return self._slopes[row]
+        return self._derivatives[row]
 
     def differentiate(self, rows: Iterable[int]) -> None:
         """Work out several derivatives at once, which is quicker."""
-        if not (rows := [row for row in rows if row not in self._slopes]):
+        if not (rows := [row for row in rows if row not in self._derivatives]):
             return
         count, changes = len(self.spline), []
         for factor, group in groupby(rows, _FACTORS.__getitem__):
             nudges = _NUDGES[:, [row - FRACTION for row in group], None]
             nudged = factor(_limited((self._form[:, None] + nudges).reshape(len(_NUDGES), -1)))
             own = self._factors[factor][None] if factor in self._factors else 1.0
-            slopes = (nudged.reshape(nudges.shape[1], count, TERMS) - own) / _NUDGE
+            derivatives = (nudged.reshape(nudges.shape[1], count, TERMS) - own) / _NUDGE
             others = (each[None] for other, each in self._factors.items() if other is not factor)
-            changes.append(reduce(np.multiply, others, slopes))
+            changes.append(reduce(np.multiply, others, derivatives))
         raw = _splines(np.concatenate(changes)) / self._peak[None]
 
         knots = np.rint(self._marks).astype(int)
-        value, rise, bend = _parabolas(raw, knots)
+        value, slope, curvature = _parabolas(raw, knots)
         offset = (self._marks - knots)[None]
-        value, rise = value + offset * (rise + offset * bend / 2), rise + offset * bend
+        value, slope = value + offset * (slope + offset * curvature / 2), slope + offset * curvature
         stretch = SCALE * _CELL / (1 + np.cos(_THETA[0] + _CELL * self._marks))[None]
         taller, half = value[..., :1], self._half[None]
         moved = (taller / 2 - value[..., 1:]) / self._flanks[None] * stretch[..., 1:]
-        shift, wider = (
-            (moved[..., 1:] + moved[..., :1]) / 2,
-            (moved[..., 1:] - moved[..., :1]) / 2 / half,
-        )
+        shift = (moved[..., 1:] + moved[..., :1]) / 2
+        wider = (moved[..., 1:] - moved[..., :1]) / 2 / half
         along = (shift - wider * self._middle[None]) * _BY_POSITION + wider * _BY_STRETCH
         raw -= taller * self.spline[None]
         raw[..., 1:-1] += (self.spline[None, :, 2:] - self.spline[None, :, :-2]) / 2 * along
-        top = (-rise[..., :1] / self._bend[None] * stretch[..., :1] - shift) / half
-        top, log_area = (
-            (top - self._top[None] * wider)[:, self.which, 0],
-            -(taller + wider)[:, self.which, 0],
-        )
-        self._slopes |= dict(zip(rows, zip(raw, top, log_area, strict=True), strict=True))
+        top = (-slope[..., :1] / self._curvature[None] * stretch[..., :1] - shift) / half
+        top = (top - self._top[None] * wider)[:, self.which, 0]
+        log_area = -(taller + wider)[:, self.which, 0]
+        self._derivatives |= dict(zip(rows, zip(raw, top, log_area, strict=True), strict=True))
 
 
 class Profiles:
@@ -121,33 +115,33 @@ class Profiles:
 
     def __init__(self, x: np.ndarray, lines: np.ndarray, shapes: Shapes, sign: np.ndarray) -> None:
         self._shapes = shapes
-        self._pace = shapes.half / SCALE * np.exp(-lines[LOG_HWHM, :, None])
+        self._rate = shapes.half / SCALE * np.exp(-lines[LOG_HWHM, :, None])
         self._height = (sign * np.exp(lines[LOG_HEIGHT]))[:, None]
-        self._u = x[None] - (lines[CENTRE, :, None] - shapes.middle / SCALE / self._pace)
-        self._u *= self._pace
+        self._u = x[None] - (lines[CENTRE, :, None] - shapes.middle / SCALE / self._rate)
+        self._u *= self._rate
         self._within = np.arctan(self._u)
         self._within *= 2 / _CELL
         self._within += (KNOTS / 2 + 0.5) + (KNOTS + 1) * np.arange(len(sign))[:, None]
         self._cell = self._within.astype(np.intp)
         self._within -= self._cell
-        start, rise, bend = self._pieces(shapes.spline)
-        self._bend = bend.take(self._cell, mode="wrap")
-        self._bend *= self._within
-        self._chord = rise.take(self._cell, mode="wrap")
-        self._chord += self._bend
+        start, slope, curvature = self._pieces(shapes.spline)
+        self._curvature = curvature.take(self._cell, mode="wrap")
+        self._curvature *= self._within
+        self._chord = slope.take(self._cell, mode="wrap")
+        self._chord += self._curvature
         self.values = self._chord * self._within
         self.values += start.take(self._cell, mode="wrap")
 
-    def slopes(self, row: int) -> np.ndarray:
+    def derivative(self, row: int) -> np.ndarray:
         """The derivative of each line by one of its parameters, (N, K)."""
         if row == LOG_HEIGHT:
             return self.values
         if row == CENTRE:
-            return self._by_u * -self._pace
+            return self._by_u * -self._rate
         if row == LOG_HWHM:
-            slopes = self._shapes.middle / SCALE - self._u
-            slopes *= self._by_u
-            return slopes - self._by_tail_length if self._shapes.has_tail else slopes
+            derivatives = self._shapes.middle / SCALE - self._u
+            derivatives *= self._by_u
+            return derivatives - self._by_tail_length if self._shapes.has_tail else derivatives
         return self._by_tail_length if row == LOG_TAIL_LENGTH else self._by_shape(row)
 
     @cached_property
@@ -155,18 +149,18 @@ class Profiles:
         stretch = self._u * self._u
         stretch += 1
         stretch *= _CELL / 2
-        return np.divide(self._chord + self._bend, stretch, out=stretch)
+        return np.divide(self._chord + self._curvature, stretch, out=stretch)
 
     @cached_property
     def _by_tail_length(self) -> np.ndarray:
         return self._by_shape(LOG_TAIL_LENGTH)
 
     def _by_shape(self, row: int) -> np.ndarray:
-        start, rise, bend = self._pieces(self._shapes.slopes(row)[0])
-        slopes = (rise + bend).take(self._cell, mode="wrap")
-        slopes *= self._within
-        slopes += start.take(self._cell, mode="wrap")
-        return slopes
+        start, slope, curvature = self._pieces(self._shapes.derivative(row)[0])
+        derivatives = (slope + curvature).take(self._cell, mode="wrap")
+        derivatives *= self._within
+        derivatives += start.take(self._cell, mode="wrap")
+        return derivatives
 
     def _pieces(self, spline: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The parabola in each cell, from its left edge."""
@@ -186,7 +180,7 @@ def measure(lines: np.ndarray, shapes: Shapes) -> tuple[np.ndarray, np.ndarray]:
     hwhm, gradient = np.exp(log_hwhm), np.zeros((4, *lines.shape))
     shapes.differentiate(SHAPE_ROWS)
     for row in SHAPE_ROWS:
-        _, top, log_area = shapes.slopes(row)
+        _, top, log_area = shapes.derivative(row)
         gradient[0, row], gradient[2, row] = hwhm * top, log_area
     gradient[0, CENTRE], gradient[0, LOG_HWHM] = 1, hwhm * shapes.top
     gradient[1:3, LOG_HEIGHT] = gradient[2:, LOG_HWHM] = 1
@@ -284,6 +278,6 @@ def _half_heights(spline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two fractional knots where each spline is a half, and its slopes there."""
     above = spline[:, 1:] + spline[:, :-1] > 1  # at the edges between cells
     knots = np.array([above.argmax(axis=1), above.shape[1] - above[:, ::-1].argmax(axis=1)]).T
-    value, rise, bend = _parabolas(spline, knots)
-    slope = np.copysign(np.sqrt(rise**2 + bend * (1 - 2 * value)), rise)
-    return knots + (1 - 2 * value) / (rise + slope), slope
+    value, slope, curvature = _parabolas(spline, knots)
+    at_half = np.copysign(np.sqrt(slope**2 + curvature * (1 - 2 * value)), slope)
+    return knots + (1 - 2 * value) / (slope + at_half), at_half

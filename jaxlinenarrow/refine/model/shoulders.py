@@ -1,4 +1,4 @@
-"""How plainly each line shows in the sum, by a top or a shoulder, and under which it hides."""
+"""How plainly each line shows in the sum, by a top or a shoulder, and under which it lies."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .discrepancy import envelopes
 from .fit import Fit
 from .shapes import CENTRE, FLAT, LOG_HEIGHT, LOG_HWHM, profile
 
-# A line is no taller than its neighbours' shape errors unless it is this many times their sd.
+# A line stands out of its neighbours' shape errors from this many times their sd.
 CLEAR_OF_ERRORS = 2.5
 # Over a shoulder the slope turns by at least this share of its line's height over half width.
 LEAST_TURN = 0.04
@@ -25,7 +25,7 @@ POINTS_PER_HWHM = 6
 
 
 def visibility(fit: Fit) -> np.ndarray:
-    """How many times plainer each line's shoulder is than the faintest that counts as one.
+    """The turn of the slope over each line's shoulder, in units of the least that counts.
 
     It is infinite for a stated line, and for the line that makes a plain maximum.
     """
@@ -41,44 +41,45 @@ def visibility(fit: Fit) -> np.ndarray:
         if (height * hwhm)[rides & (2 * hwhm < hwhm[line])].sum() < height[line] * hwhm[line]:
             others = (sign == sign[line]) & ~(rides & is_sharper[:, line])
             seen[line] = curvature.shoulders(others, sign[line])[line]
-    seen *= height > CLEAR_OF_ERRORS * fit.shape_errors * _looming(fit).max(axis=0)
+    seen *= height > CLEAR_OF_ERRORS * fit.shape_errors * _envelope_heights(fit).max(axis=0)
     seen[: fit.problem.stated.count] = np.inf
     seen[_making_tops(fit, seen)] = np.inf
     return seen
 
 
 def nearest_hosts(fit: Fit, seen: np.ndarray) -> np.ndarray:
-    """For each line, the plainer one that it would be part of; or itself, if none is over it.
+    """For each line, the more visible one that it would be part of; itself if there is none.
 
-    Among those whose envelope reaches a share of its height, that is the one most like it.
+    Among those whose envelope reaches a share of its height, that is the one whose curve is most
+    like its own. `seen` is as `visibility` gives it.
     """
     if not len(seen):
         return np.zeros(0, int)
     centre, (height, hwhm) = fit.lines[CENTRE], np.exp(fit.lines[[LOG_HEIGHT, LOG_HWHM]])
-    looming = _looming(fit) * (seen[:, None] > np.maximum(seen, 1)[None])
+    overhead = _envelope_heights(fit) * (seen[:, None] > np.maximum(seen, 1)[None])
     both, gap = np.add.outer(hwhm, hwhm), np.subtract.outer(centre, centre)
     cosine = 2 * np.sqrt(np.outer(hwhm, hwhm)) * both / (both**2 + gap**2)  # of two Lorentzians
-    likeness = cosine * np.sqrt(looming) * (FAR * looming > height[None])
+    likeness = cosine * np.sqrt(overhead) * (FAR * overhead > height[None])
     if fit.problem.form is not True:  # far broader lines then draw the background, not a shape
         likeness *= FAR * hwhm[:, None] > hwhm[None]
     return np.where(likeness.any(axis=0), likeness.argmax(axis=0), np.arange(len(seen)))
 
 
 def hosts(fit: Fit) -> np.ndarray:
-    """For each line that makes no shoulder, the line that it hides under; else itself."""
+    """For each line that makes no shoulder, the line that it lies under; else itself."""
     seen = visibility(fit)
     return np.where(seen < 1, nearest_hosts(fit, seen), np.arange(len(seen)))
 
 
-def _looming(fit: Fit) -> np.ndarray:
+def _envelope_heights(fit: Fit) -> np.ndarray:
     """(N, N): the envelope of each line at the centre of each other line of its sign."""
     lines = fit.lines.copy()  # one that lies beyond an end is no taller than what shows of it
     is_beyond = (lines[CENTRE] < 0) | (lines[CENTRE] > fit.problem.x[-1])
     shown = np.abs(fit.profiles.values[is_beyond]).max(axis=1)
     lines[LOG_HEIGHT, is_beyond] = np.log(shown + np.finfo(float).tiny)
-    looming = envelopes(lines[CENTRE], lines)
-    np.fill_diagonal(looming, 0)
-    return looming * (fit.model.sign[:, None] == fit.model.sign[None])
+    overhead = envelopes(lines[CENTRE], lines)
+    np.fill_diagonal(overhead, 0)
+    return overhead * (fit.model.sign[:, None] == fit.model.sign[None])
 
 
 def _making_tops(fit: Fit, seen: np.ndarray) -> list[int]:
@@ -99,7 +100,7 @@ def _making_tops(fit: Fit, seen: np.ndarray) -> list[int]:
 
 
 class _Curvature:
-    """How much each line, and the smooth baseline, curve downwards on a grid around the lines."""
+    """The downward curvature of each line and of the smooth baseline, on a grid around lines."""
 
     def __init__(self, fit: Fit) -> None:
         lines, axis = fit.lines.copy(), fit.problem.x
@@ -121,13 +122,14 @@ class _Curvature:
         self._ground = -np.interp(x, axis, np.gradient(np.gradient(fit.smooth, axis), axis))
         self._least_turn = LEAST_TURN * np.exp(lines[LOG_HEIGHT]) / hwhm
         error = 2 * np.maximum(fit.shape_errors, LEAST_ERROR)[None]
-        self._erring_turn = error * _looming(fit) / hwhm[: fit.model.count, None]
+        self._erring_turn = error * _envelope_heights(fit) / hwhm[: fit.model.count, None]
         self._stated = np.searchsorted(x, lines[CENTRE, : fit.problem.stated.count])
 
     def shoulders(self, among: np.ndarray, way: int) -> np.ndarray:
-        """The turn of the slope over each concave stretch, in units of the least that shows.
+        """The `visibility` of each line in the sum of those `among`, which point this `way`.
 
-        It goes to the line that curves the most there, unless a stated line does much of it.
+        Each concave stretch is credited to the line that curves the most there, unless a stated
+        line does much of it.
         """
         each = self._each * np.resize(among, len(self._each))[:, None]
         whole = each.sum(axis=0) + np.minimum(way * self._ground, 0)

@@ -43,12 +43,12 @@ class Units:
 
 
 class Condition(NamedTuple):
-    """A quantity of a line equals what is `due`; or is at least it, or at most, by its `side`."""
+    """A quantity of a line equals its `target`; or is at least or at most that, by its `side`."""
 
     quantity: int
     line: int
     side: int
-    due: Expression
+    target: Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Stated:
     """The named peaks, and after them the known ones. These are a model's first lines.
 
     Attributes:
-        known: Their expected places, in steps, and `known_sd` the doubt of those.
+        known: Their expected places, in steps, and `known_sd` the sd of those.
     """
 
     units: Units
@@ -84,9 +84,9 @@ class Stated:
             if np.isfinite(end)
         ]
         return found + [
-            Condition(QUANTITIES.index(quantity), line, side, due)
+            Condition(QUANTITIES.index(quantity), line, side, target)
             for line, peak in enumerate(self.peaks)
-            for quantity, side, due in peak.relative_bounds
+            for quantity, side, target in peak.relative_bounds
         ]
 
     @cached_property
@@ -102,14 +102,14 @@ class Stated:
 
     @cached_property
     def tied(self) -> np.ndarray:
-        """(ROWS, lines): the values that give way to the ties."""
+        """(ROWS, lines): the values that the ties determine."""
         tied = np.zeros((ROWS, self.count), bool)
         for quantity, line, *_ in self.ties:
             tied[self.row(quantity, line), line] = True
         return tied
 
     def row(self, quantity: int, line: int) -> int:
-        """The value by which a quantity is set."""
+        """The row of a line's values that is changed in order to set a quantity."""
         by_area = LOG_HEIGHT if self.peaks[line].height is None else LOG_HWHM
         return (CENTRE, LOG_HEIGHT, by_area, LOG_HWHM)[quantity]
 
@@ -123,7 +123,7 @@ class Stated:
         return limits[0], limits[1]
 
     def places(self, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Between which places each line is to be looked for."""
+        """The lowest and the highest place at which each line is looked for."""
         low, high = (ends[0] for ends in self.bounds(sign))
         known, reach = np.array(self.known), 2.5 * self.known_sd
         low[len(self.peaks) :], high[len(self.peaks) :] = known - reach, known + reach
@@ -132,7 +132,7 @@ class Stated:
     def penalty(
         self, centres: np.ndarray, sign: np.ndarray, length: float
     ) -> tuple[float, np.ndarray, np.ndarray]:
-        """Minus the log prior of the places and the ties, and its slope and least curvature."""
+        """Minus the log prior of the places and the ties, its gradient and least curvature."""
         named = len(self.peaks)
         room = np.clip(np.diff(self.places(sign), axis=0)[0, :named], TIE_SD, length)
         z = (centres[named:] - np.array(self.known)) / self.known_sd
@@ -146,7 +146,7 @@ class Stated:
         )
 
     def errors(self, measured: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each tie is from holding and each bound is crossed; and slopes (n, 4, lines)."""
+        """How far each tie is from holding and each bound is crossed; gradient (n, 4, lines)."""
         names, count = [peak.name for peak in self.peaks], len(self.conditions)
         errors, slopes = np.zeros(count), np.zeros((count, 4, self.count))
         outward, sign = np.where(self.sides(sign) < 0, -1, 1), np.where(sign < 0, -1.0, 1.0)
@@ -159,11 +159,11 @@ class Stated:
                 for key, at, nudge in zip(keys, places, nudges[1:], strict=True)
             }
             with np.errstate(all="ignore"):
-                due = np.nan_to_num(expression.evaluate(values) + np.zeros(len(nudges)))
-                due = np.nan_to_num(self.units.to_model(quantity, due, sign[line]))
-            errors[index], slopes[index, quantity, line] = measured[quantity, line] - due[0], 1
-            for at, moved in zip(places, due[1:], strict=True):
-                slopes[(index, *at)] -= (moved - due[0]) / TIE_SD
+                target = np.nan_to_num(expression.evaluate(values) + np.zeros(len(nudges)))
+                target = np.nan_to_num(self.units.to_model(quantity, target, sign[line]))
+            errors[index], slopes[index, quantity, line] = measured[quantity, line] - target[0], 1
+            for at, moved in zip(places, target[1:], strict=True):
+                slopes[(index, *at)] -= (moved - target[0]) / TIE_SD
         return outward * errors, outward[:, None, None] * slopes
 
     @cached_property

@@ -1,1 +1,1 @@
-"""Pool the independent searches of a piece into one answer."""
+"""Pool the independent searches of a piece into one posterior."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,25 +11,25 @@ import numpy as np
 from ...findings import LISTED_PROBABILITY
 from ..chain import Chain
 from ..model.fit import Fit
-from ..model.frame import Frame
 from ..model.measures import AREA, TOP
+from ..model.piece import Piece
 from ..posterior.candidates import Candidate, Members
 from .matching import Matched, matched
 from .weights import agreement, band_weights, typicality
 
-# A search with less than this share of a peak's plain values is not what the table shows.
+# A search with less than this share of a peak's point estimates is not what the table shows.
 MINOR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Answer:
-    """The posterior of one piece.
+class PiecePosterior:
+    """The pooled posterior of one piece.
 
     Attributes:
         weights: (searches, bands), as `band_weights` gives them.
     """
 
-    frame: Frame
+    piece: Piece
     chains: list[Chain]
     weights: np.ndarray
     candidates: list[Candidate]
@@ -39,39 +40,67 @@ class Answer:
         return self.chains[int(self.weights.sum(axis=1).argmax())].fit()
 
 
-def pooled(frame: Frame, chains: list[Chain], rng: np.random.Generator) -> Answer:
-    """Each search is a chain of the draws, as far as its weight in each band allows."""
+def pooled(piece: Piece, chains: list[Chain], rng: np.random.Generator) -> PiecePosterior:
+    """Mix the searches' draws by their weights in each band, and average their point estimates."""
     problem = chains[0].problem
-    by_band = band_weights(chains, frame.first_sd)
+    by_band = band_weights(chains, piece.first_sd)
     if not (peaks := matched([chain.candidates for chain in chains], problem.stated.count)):
-        return Answer(frame, chains, by_band, [])
-    # Peaks that a model links are taken from the same search, so that their ties hold.
-    leads, names = np.arange(len(peaks)), [peak.name for peak in frame.named.peaks]
-    for linked in frame.named.linked():
-        leads[[names.index(name) for name in linked]] = min(map(names.index, linked))
-    middles = np.array([_likeliest(own).middle for own in peaks])
-    bands = problem.band_of(frame.axis(middles[leads, TOP]))
-    drawn_from = _drawn_from(by_band, frame.options.effort.draws, rng)[bands]
+        return PiecePosterior(piece, chains, by_band, [])
+    leads, middles = _leads(piece, len(peaks)), np.array([_likeliest(own).middle for own in peaks])
+    bands = problem.band_of(piece.axis(middles[leads, TOP]))
+    drawn_from = _drawn_from(by_band, piece.options.effort.draws, rng)[bands]
     joined = [_joined(*each) for each in zip(peaks, drawn_from, strict=True)]
 
-    searches = range(len(chains))
-    chances = np.array([[own[s].probability if s in own else 0 for own in peaks] for s in searches])
-    holds, weights = chances > LISTED_PROBABILITY, by_band[:, bands] + np.finfo(float).eps
-    agrees = agreement(holds, np.array([each.is_likely for each in joined]), middles)
-    chances[:, : problem.stated.count] = 1  # they have values even where they are absent
-    shares = _normalised(weights * chances * agrees.factor)
-    areas = np.array([[own[s].middle[AREA] if s in own else 0 for own in peaks] for s in searches])
+    weights = by_band[:, bands] + np.finfo(float).eps
+    probabilities = _by_search(peaks, len(chains), lambda each: each.probability)
+    is_listed = probabilities > LISTED_PROBABILITY
+    agrees = agreement(is_listed, np.array([each.is_likely for each in joined]), middles)
+    probabilities[:, : problem.stated.count] = 1  # they have values even where they are absent
+    shares = _normalised(weights * probabilities * agrees.factor)
+    areas = _by_search(peaks, len(chains), lambda each: each.middle[AREA])
     shares = _normalised(shares * typicality(areas, shares))[:, leads]
-    is_parted, means = agrees.is_parted & (shares < MINOR_SHARE), holds * _normalised(weights)
-    candidates = []
-    for peak, (each, own) in enumerate(zip(joined, peaks, strict=True)):
-        middle = np.sum([shares[s, peak] * other.middle for s, other in own.items()], axis=0)
-        is_whole = each.is_whole & ~(is_parted[drawn_from[peak], peak] & (not each.name))
-        each = replace(each, middle=middle, is_whole=is_whole if is_whole.any() else each.is_whole)
-        # What is out of view is drawn with the baseline, so is averaged as that is.
-        members = _mixed(own, (shares if each.is_in_view else means)[:, peak])
-        candidates += [replace(each, members=members)] * bool(each.is_whole.any())
-    return Answer(frame, chains, by_band, candidates)
+    is_parted = agrees.is_parted & (shares < MINOR_SHARE)
+    as_baseline = is_listed * _normalised(weights)
+    candidates = (
+        _averaged(each, own, shares[:, i], as_baseline[:, i], is_parted[drawn_from[i], i])
+        for i, (each, own) in enumerate(zip(joined, peaks, strict=True))
+    )
+    return PiecePosterior(piece, chains, by_band, [c for c in candidates if c.is_whole.any()])
+
+
+def _leads(piece: Piece, count: int) -> np.ndarray:
+    """For each peak, the one whose weights it takes. Linked names share theirs, so ties hold."""
+    leads, names = np.arange(count), [peak.name for peak in piece.named.peaks]
+    for linked in piece.named.linked():
+        leads[[names.index(name) for name in linked]] = min(map(names.index, linked))
+    return leads
+
+
+def _by_search(
+    peaks: list[Matched], searches: int, value: Callable[[Candidate], float]
+) -> np.ndarray:
+    """(searches, peaks): a value of each candidate, and zero where a search lacks the peak."""
+    return np.array([[value(own[s]) if s in own else 0 for own in peaks] for s in range(searches)])
+
+
+def _averaged(
+    joined: Candidate,
+    own: Matched,
+    shares: np.ndarray,
+    as_baseline: np.ndarray,
+    is_parted: np.ndarray,
+) -> Candidate:
+    """A peak with the weighted mean of its searches' point estimates and curves.
+
+    Args:
+        shares: Each search's weight in those means.
+        as_baseline: Its weight in the curve of a peak out of view, which is drawn as baseline.
+        is_parted: The draws in which part of the peak has gone to one that is not listed.
+    """
+    middle = np.sum([shares[search] * each.middle for search, each in own.items()], axis=0)
+    is_whole = joined.is_whole & ~(is_parted & (not joined.name))
+    peak = replace(joined, middle=middle, is_whole=is_whole if is_whole.any() else joined.is_whole)
+    return replace(peak, members=_mixed(own, shares if peak.is_in_view else as_baseline))
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
@@ -95,12 +124,12 @@ def _drawn_from(weights: np.ndarray, draws: int, rng: np.random.Generator) -> np
     searches by their weights. So the pooled draws follow those weights.
     """
     searches = np.arange(len(weights))
-    luck = (np.array([rng.permutation(draws) for _ in searches]) + 0.5) / draws
+    uniforms = (np.array([rng.permutation(draws) for _ in searches]) + 0.5) / draws
     found = []
     for own in weights.T[..., None]:
-        beyond = (luck - own) / np.maximum(1 - own, np.finfo(float).eps)
+        beyond = (uniforms - own) / np.maximum(1 - own, np.finfo(float).eps)
         others = np.searchsorted(np.cumsum(own / own.sum()), beyond).clip(max=searches[-1])
-        found.append(np.where(luck < own, searches[:, None], others).ravel())
+        found.append(np.where(uniforms < own, searches[:, None], others).ravel())
     return np.array(found)
 
 

@@ -1,4 +1,4 @@
-"""How much each search counts: in a band, by its evidence, and in a peak's plain values."""
+"""The weight of each search: in a band, by its evidence, and in a peak's point estimates."""
 
 from __future__ import annotations
 
@@ -21,20 +21,20 @@ EXACT_TEMPERATURE, TEMPERATURE = 3.0, 5.0
 MISFIT_SDS, MISFIT_SHARE = 2.0, 0.02
 # A peak matters to another if they have this share of the other's area in common.
 COMMON_SHARE = 0.1
-# A search counts this much in a peak's plain values, for each such peak that it lists otherwise.
+# A search counts this much in a peak's point estimates, for each such peak that it lists otherwise.
 DISAGREEMENT = 0.01
 
 
 def band_weights(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
-    """(searches, bands): one for the search with the most evidence there, and less for the others.
+    """(searches, bands): exp(log evidence / temperature) / (1 + excess misfit), one at best.
 
-    Where no model is exact, evidence rewards whichever has best mended the lines' shapes, which is
-    no more likely to have the peaks right. So the temperature grows by the log likelihood that the
-    largest shape error is worth in that band.
+    Where no model is exact, evidence rewards whichever has best corrected the lines' shapes, which
+    is no more likely to have the peaks right. So the temperature grows by the log likelihood that
+    the largest shape error is worth in that band.
     """
     evidence = np.array([chain.evidence for chain in chains])
     searches, bands = (np.arange(size) for size in evidence.shape)
-    if chains[0].is_misshapen:  # the others have mended the stated shape by false lines
+    if chains[0].contradicts_shape:  # the others make up for the shape by false lines
         return np.outer(searches == 0, np.ones(len(bands)))
     nearby = np.eye(len(bands)) + NEIGHBOUR_SHARE * (np.abs(bands[:, None] - bands[None]) == 1)
     evidence = evidence @ nearby
@@ -80,7 +80,7 @@ class Agreement(NamedTuple):
 
 
 def agreement(holds: np.ndarray, is_listed: np.ndarray, middles: np.ndarray) -> Agreement:
-    """From which peaks each search holds, and the plain values (peaks, 4) of them all."""
+    """Compare the peaks that each search lists with the pooled list. `middles` is (peaks, 4)."""
     top, area, fwhm = middles[:, TOP], np.abs(middles[:, AREA]), middles[:, FWHM]
     area = np.maximum(area, np.finfo(float).eps * area.max() + np.finfo(float).tiny)
     gap = 2 * np.subtract.outer(top, top) / np.add.outer(fwhm, fwhm)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...findings import INTERVAL, LISTED_PROBABILITY, QUANTITIES
-from ..model.frame import Frame
 from ..model.measures import AREA, FWHM, HEIGHT, TOP
+from ..model.piece import Piece
 from ..model.shapes import Shapes
 from .average import Average
 
@@ -24,15 +24,16 @@ class Members(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One peak.
+    """One peak, listed or not.
 
     Attributes:
         values: (6, draws), as `Peaks.draw` orders them.
-        middle: The table's four plain values, which are those of its `members`.
+        middle: The point estimates of its location, height, area and FWHM.
         is_whole: The draws in which it has a value, and no unlisted part has been taken from it.
+        members: The lines of the curve that goes with `middle`.
     """
 
-    frame: Frame
+    piece: Piece
     values: np.ndarray
     present: np.ndarray
     middle: np.ndarray
@@ -56,21 +57,21 @@ class Candidate:
     @property
     def is_dip(self) -> bool:
         """Whether it points down, where only peaks are listed."""
-        return self.sign < 0 and self.frame.options.direction != "both"
+        return self.sign < 0 and self.piece.options.direction != "both"
 
     @cached_property
     def is_in_view(self) -> bool:
         """Whether its piece lists it. A line in a gap of the axis is seen only by its wings."""
-        data, top = self.frame.data, self.middle[TOP]
+        data, top = self.piece.data, self.middle[TOP]
         is_seen = np.abs(data.x[data.used | data.saturated] - top).min() < self.middle[FWHM]
-        return bool(self.name or (is_seen and self.frame.answers_for(top) and not self.is_dip))
+        return bool(self.name or (is_seen and self.piece.reports_at(top) and not self.is_dip))
 
     @cached_property
     def curve(self) -> np.ndarray:
         """On the whole axis of the data."""
         lines, sizes = self.members
-        profiles = self.frame.profiles(lines, Shapes(lines), sizes)
-        return self.frame.units.scale * profiles.values.sum(axis=0)
+        profiles = self.piece.profiles(lines, Shapes(lines), sizes)
+        return self.piece.units.scale * profiles.values.sum(axis=0)
 
     def labelled(self, name: str, rng: np.random.Generator) -> Candidate:
         """With a name, and so a value in every draw, for the quantities derived from it."""
@@ -93,34 +94,35 @@ class Candidate:
         return [*np.transpose(ends).ravel(), self.probability]
 
 
-def candidates_of(frame: Frame, drawn: Average) -> list[Candidate]:
+def candidates_of(piece: Piece, drawn: Average) -> list[Candidate]:
     """Each peak that some draw holds. The stated ones come first.
 
-    Their members are those of the plainest draw among those closest to the list of peaks.
+    Point estimates are from the draw that is closest to the list of peaks, and has the fewest
+    changes from the best model.
     """
     present, source = drawn.present, drawn.source
     misses = np.sum(present != (present.mean(axis=0) > LISTED_PROBABILITY)[None], axis=1)
     typical = source[np.lexsort([np.count_nonzero(source, axis=1), misses])[0]]
     found = []
-    for column, readings in enumerate(drawn.readings):
+    for column, sources in enumerate(drawn.sources):
         if own := [
-            n for n in (typical[column], *readings) if n in readings and n in source[:, column]
+            n for n in (typical[column], *sources) if n in sources and n in source[:, column]
         ]:
-            found.append(_candidate(frame, drawn, column, own[0]))
+            found.append(_candidate(piece, drawn, column, own[0]))
     return found
 
 
-def _candidate(frame: Frame, drawn: Average, column: int, reading: int) -> Candidate:
-    peaks, peak = drawn.readings[column][reading]
-    own, sign = peaks.heads == peaks.mains[peak], peaks.sign[peak]
+def _candidate(piece: Piece, drawn: Average, column: int, alternative: int) -> Candidate:
+    peaks, peak = drawn.sources[column][alternative]
+    own, sign = peaks.main_of == peaks.mains[peak], peaks.sign[peak]
     members = Members(peaks.fit.lines[:, own], peaks.fit.model.sign[own])
     values, present = drawn.values[..., column].copy(), drawn.present[:, column].copy()
     for quantity in range(len(QUANTITIES)):
-        values[quantity] = frame.units.to_user(quantity, values[quantity], sign)
-    name = frame.named.peaks[column].name if column < len(frame.named.peaks) else ""
+        values[quantity] = piece.units.to_user(quantity, values[quantity], sign)
+    name = piece.named.peaks[column].name if column < len(piece.named.peaks) else ""
     if not name:
         values[:, ~present] = np.nan
-    typical = drawn.source[:, column] == reading
+    typical = drawn.source[:, column] == alternative
     is_whole = ~np.isnan(values[TOP]) & (typical | ~drawn.is_parted[:, column])
     middle = np.median(values[:4, typical], axis=1)
-    return Candidate(frame, values, present, middle, is_whole, members, sign, name)
+    return Candidate(piece, values, present, middle, is_whole, members, sign, name)

@@ -21,8 +21,8 @@ def potential(fit: Fit, step: np.ndarray) -> tuple[float, np.ndarray]:
     moved = Fit(fit.problem, fit.moved(step))
     # Limits, bounds and ties put a line back, so the distance that they did is charged as well.
     beyond = step - (moved.model.values - fit.model.values)[fit.free]
-    stiffness = np.diag(fit.quadratic[1])[: fit.size]
-    slope = moved.prior_terms[0] - moved.white_slopes @ moved.residual
+    stiffness = np.diag(fit.hessian)[: fit.size]
+    slope = moved.prior_derivatives[0] - moved.white_jacobian @ moved.residual
     return moved.cost - fit.cost + stiffness @ beyond**2 / 2, slope + stiffness * beyond
 
 
@@ -35,7 +35,7 @@ def sample_mode(
     of the raw values, and lets single precision do.
     """
     fit = peaks.fit
-    root = fit.root[:, : fit.size]
+    root = fit.cov_root[:, : fit.size]
     scale = cholesky(root.T @ root)
 
     def on_host(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,6 +59,6 @@ def sample_mode(
     with jax.enable_x64(False):
         sampler.run(jax.random.key(rng.integers(2**31)), init_params=np.zeros(fit.size, np.float32))
     steps = np.asarray(sampler.get_samples(), float) @ scale.T
-    values = [Peaks(fit.at(fit.moved(step)), peaks.heads).values for step in steps]
+    values = [Peaks(fit.at(fit.moved(step)), peaks.main_of).values for step in steps]
     diverging = np.asarray(sampler.get_extra_fields()["diverging"])
     return np.stack(values, axis=1), {"diverging": diverging}

@@ -1,7 +1,8 @@
 """The peaks that a fit's lines make up, and draws of them by Laplace's approximation.
 
 Draws are normal in what is reported, not in the raw parameters. Whatever shape or lines a peak is
-built from, its top, height and width are what the data hold best, and so are closest to normal.
+built from, its top, height and width are what the data determine best, and so are closest to
+normal.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from ..model.measures import AREA, FWHM, HEIGHT, measure_peaks
 from ..model.shapes import FLAT, LOG_HEIGHT
 from .truncation import truncated_normal
 
-# Where the shape is not stated, this share of an area is in doubt for wings that no data show.
+# Where the shape is not stated, an area has this further relative sd, for wings that no data show.
 FAR_WINGS = 0.003
 
 # The groupings of one fit share its posterior.
@@ -28,18 +29,18 @@ _posteriors: WeakKeyDictionary[Fit, tuple[np.ndarray, np.ndarray]] = WeakKeyDict
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """One reading of a fit. `heads` gives, for each line, the main line of its peak.
+    """One grouping of a fit's lines. `main_of` gives, for each line, the main line of its peak.
 
     If `among` is given, it holds only the stated peaks and those with these main lines.
     """
 
     fit: Fit
-    heads: np.ndarray
+    main_of: np.ndarray
     among: np.ndarray | None = None
 
     @cached_property
     def mains(self) -> np.ndarray:
-        mains = np.unique(self.heads)
+        mains = np.unique(self.main_of)
         is_stated = mains < self.fit.problem.stated.count
         return mains if self.among is None else mains[is_stated | np.isin(mains, self.among)]
 
@@ -81,7 +82,7 @@ class Peaks:
         return self._displaced(steps, stated)
 
     def _displaced(self, steps: np.ndarray, stated: int) -> np.ndarray:
-        """The likelihood is closer to normal in the height than in its log, so that is linear."""
+        """The values after these steps, which are linear in the height as its likelihood is."""
         taller = 1 + steps[HEIGHT]
         taller[:, stated:] = np.logaddexp(0, 8 * taller[:, stated:]) / np.logaddexp(0, 8)
         steps[AREA] = np.clip(steps[AREA] - steps[HEIGHT], -3, 3)
@@ -106,7 +107,7 @@ class Peaks:
     def _relative_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """For bounds that name other peaks: `slopes @ steps` is at most `room`, to first order."""
         stated = self.fit.problem.stated
-        is_relative = np.array([bool(c.side and c.due.needs) for c in stated.conditions], bool)
+        is_relative = np.array([bool(c.side and c.target.needs) for c in stated.conditions], bool)
         errors, own = stated.errors(self.values[:4, : stated.count], self.fit.model.sign)
         slopes = np.zeros((is_relative.sum(), *self.values.shape))
         slopes[:, :4, : stated.count] = own[is_relative]
@@ -117,48 +118,52 @@ class Peaks:
         """The values' mean step from the mode (6, peaks), and a root of their covariance."""
         if self.fit not in _posteriors:
             _posteriors[self.fit] = _posterior(self.fit)
-        slope, root = _posteriors[self.fit]
-        spread = self._measured[1] @ root[:, : self.fit.size].T
-        return -spread @ (root @ slope), spread
+        gradient, root = _posteriors[self.fit]
+        cov_root = self._measured[1] @ root[:, : self.fit.size].T
+        return -cov_root @ (root @ gradient), cov_root
 
     @cached_property
     def _measured(self) -> tuple[np.ndarray, np.ndarray]:
         """The values, and their gradient (6, peaks, size) by the fit's free values."""
         if not len(self.mains):
             return np.zeros((6, 0)), np.zeros((6, 0, self.fit.size))
-        values, gradient = measure_peaks(self.fit.lines, self.fit.shapes, self.heads, self.mains)
-        return values, self.fit.pull(gradient)
+        values, gradient = measure_peaks(self.fit.lines, self.fit.shapes, self.main_of, self.mains)
+        return values, self.fit.chain_rule(gradient)
 
 
 def _posterior(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The slope at the mode and a root of the covariance, with each value's option in doubt.
+    """The cost's gradient and a root of the covariance, averaged over the priors' components.
 
-    Each prior is replaced by the normal one that gives the spread of the mixture over its options.
-    A stated line's height gets a flat prior, so that an upper limit rests on the data alone.
+    Each prior is replaced by the normal one that gives the variance of the mixture over its
+    components. A stated line's height gets a flat prior, so that an upper limit rests on the data
+    alone.
     """
-    odds, moved, variance = fit.options
-    at = fit.sd_0 > 0
+    odds, moved, variance = fit.component_posteriors
+    at = fit.prior_sd > 0
     # Data that merely agree with a fixed value seem to prove it, so the prior keeps a say.
     before = special.softmax(fit.problem.prior.log_odds(fit.model), axis=2)
     before[FLAT:] /= 2
-    is_wider = fit.problem.prior.options(fit.model)[1][at] > fit.sd_0[at][:, None]
+    is_wider = fit.problem.prior.components(fit.model)[1][at] > fit.prior_sd[at][:, None]
     weight = np.maximum(special.softmax(odds[at], axis=1), is_wider * before[at])
     weight /= weight.sum(axis=1, keepdims=True)
-    estimate = (fit.model.values + fit.spread(fit.step))[at]
+    estimate = (fit.model.values + fit.unflatten(fit.step))[at]
     mixed = np.sum(weight * (variance[at] + (moved[at] - estimate[:, None]) ** 2), axis=1)
-    held, precision = fit.spread(fit.variance)[at], fit.sd_0[at] ** -2
-    widest = fit.problem.prior.options(fit.model)[1][at].max(axis=1)
-    change = np.zeros_like(fit.sd_0)
+    held, precision = fit.unflatten(fit.variance)[at], fit.prior_sd[at] ** -2
+    widest = fit.problem.prior.components(fit.model)[1][at].max(axis=1)
+    change = np.zeros_like(fit.prior_sd)
     change[at] = np.maximum(1 / mixed - 1 / held + precision, widest**-2) - precision
 
-    slope, stated = np.zeros_like(change), slice(1, 1 + fit.problem.stated.count)
-    height_slope, height_bend = (fit.spread(each)[LOG_HEIGHT, stated] for each in fit.prior_terms)
-    slope[LOG_HEIGHT, stated], change[LOG_HEIGHT, stated] = -height_slope, -0.999 * height_bend
-    whole, bend = (each.copy() for each in fit.quadratic)
+    gradient, stated = np.zeros_like(change), slice(1, 1 + fit.problem.stated.count)
+    height_gradient, height_curvature = (
+        fit.unflatten(each)[LOG_HEIGHT, stated] for each in fit.prior_derivatives
+    )
+    gradient[LOG_HEIGHT, stated] = -height_gradient
+    change[LOG_HEIGHT, stated] = -0.999 * height_curvature
+    whole, hessian = (each.copy() for each in fit.derivatives)
     whole *= bool(fit.problem.stated.count)  # at a bound the mode is not where the slope is zero
-    whole[: fit.size] += slope[fit.free]
-    bend[np.arange(fit.size), np.arange(fit.size)] += change[fit.free]
-    # The baseline's suppleness is known only to about a level.
+    whole[: fit.size] += gradient[fit.free]
+    hessian[np.arange(fit.size), np.arange(fit.size)] += change[fit.free]
+    # The baseline's scale is known only to about a level.
     waves = np.arange(len(fit.problem.baseline[0]), fit.problem.smooth_terms)
-    bend[fit.size + waves, fit.size + waves] -= 2 / 3 * fit.term_sd[waves] ** -2
-    return whole, inverse(cholesky(bend))
+    hessian[fit.size + waves, fit.size + waves] -= 2 / 3 * fit.term_sd[waves] ** -2
+    return whole, inverse(cholesky(hessian))

@@ -1,1 +1,1 @@
-"""Find the most probable model, and the models that nearly match it."""
+"""Find the most probable model, and the models whose evidence is close to it."""

@@ -12,7 +12,7 @@ from scipy import fft
 
 from ...numerics.maxima import find_tops
 from ...prepare.clear_lines import PLAIN_SHARE
-from ..model.background import RARE, Feature
+from ..model.background import FEATURE_COST, Feature
 from ..model.fit import Fit
 from ..model.linalg import cholesky, solve
 from ..model.lines import Model
@@ -30,6 +30,8 @@ BROAD_SHARE, VAST_SHARE, SLIGHT_SHARE = 1 / 60, 0.06, 0.1
 BOW_SHARE = 0.18
 # The log odds against a hump, and the prior sd of its shift in half widths and of its log width.
 HUMP_COST, HUMP_SLACK = 2.0, 0.3
+# No quick estimate of what a hump gains is to be had, so it is tried as if it gained this much.
+HUMP_GAIN = 5.0
 # A ripple has at least so many periods, of at least so many points, and its pace drifts this much.
 FEWEST_PERIODS, SHORTEST_PERIOD, DRIFT = 4.5, 6, 0.2
 
@@ -39,17 +41,17 @@ def removals(fit: Fit) -> Iterator[Move]:
     for feature, at in fit.feature_terms():
         if feature.is_plain or feature.kind == fit.problem.form == "shirley":
             continue
-        root, weights = fit.root[:, fit.size :][:, at], fit.weights[at]
+        root, weights = fit.cov_root[:, fit.size :][:, at], fit.weights[at]
         factor = cholesky(root.T @ root)
         gain = -weights @ solve(factor, weights) / 2 - np.log(np.diag(factor)).sum()
-        drop: Callable[[Model], Model] = partial(Model.featuring, dropped=(feature,))
+        drop: Callable[[Model], Model] = partial(Model.with_features, dropped=(feature,))
         if feature.kind == "shirley":
             gain, drop = gain + SHIRLEY_COST, partial(_with_step, 0.0)
         yield Move(f"no {feature.kind}", gain - feature.log_prior, *feature.place, drop)
 
 
 def additions(fit: Fit) -> Iterator[Move]:
-    """The best step, ripple and edges, each weighed with the baseline that would go with it."""
+    """Add a Shirley step, a ripple or an edge, each with the baseline's scale chosen anew."""
     if fit.problem.form is not True:
         return
     found = [*edges_in_residual(fit), *ripples(fit, np.zeros(0, int))]
@@ -59,12 +61,12 @@ def additions(fit: Fit) -> Iterator[Move]:
         changes.append(("shirley", (0.0, np.inf), partial(_with_step, size)))
     for kind, place, change in changes:
         trial = with_best_baseline(fit.at(change(fit.model)))
-        apply = partial(_with_suppleness, change, trial.model.suppleness)
-        yield Move(kind, trial.promise - fit.promise, *place, apply)
+        apply = partial(_with_baseline_scale, change, trial.model.baseline_scale_level)
+        yield Move(kind, trial.predicted_log_evidence - fit.predicted_log_evidence, *place, apply)
 
 
 def humps(fit: Fit) -> Iterator[Move]:
-    """Let the baseline be supple where a broad line lies under far sharper ones, and drop it."""
+    """Replace a broad line that lies under far sharper ones by a hump of the baseline."""
     problem, (centre, log_height, log_hwhm) = fit.problem, fit.lines[: LOG_HWHM + 1]
     hwhm, length = np.exp(log_hwhm), problem.prior.length
     is_bow = hwhm > BOW_SHARE * length
@@ -88,10 +90,10 @@ def humps(fit: Fit) -> Iterator[Move]:
         if not is_bow[line] and _makes_band(fit, int(line), least):
             continue
         sizes = {LOG_HEIGHT: 1, CENTRE: HUMP_SLACK * hwhm[line], LOG_HWHM: HUMP_SLACK}
-        terms = np.array([size * fit.profiles.slopes(row)[line] for row, size in sizes.items()])
+        terms = np.array([size * fit.profiles.derivative(row)[line] for row, size in sizes.items()])
         span = centre[line] - hwhm[line], centre[line] + hwhm[line]
         hump = Feature("hump", terms, -HUMP_COST, span)
-        yield Move("hump", RARE / 2, *hump.place, partial(_as_hump, hump, fit.model.serial[line]))
+        yield Move("hump", HUMP_GAIN, *hump.place, partial(_as_hump, hump, fit.model.serial[line]))
 
 
 def _makes_band(fit: Fit, line: int, prominence: float) -> bool:
@@ -103,27 +105,27 @@ def _makes_band(fit: Fit, line: int, prominence: float) -> bool:
 
 
 def _as_hump(hump: Feature, serial: int, model: Model) -> Model:
-    return model.without(model.index([serial])).featuring((hump,))
+    return model.without(model.index([serial])).with_features((hump,))
 
 
 def _with(feature: Feature, model: Model) -> Model:
     """A ripple replaces any other."""
     others = tuple(each for each in model.features if each.kind == feature.kind == "ripple")
-    return model.featuring((feature,), others)
+    return model.with_features((feature,), others)
 
 
 def _with_step(size: float, model: Model) -> Model:
     return replace(model, shirley=size)
 
 
-def _with_suppleness(change: Callable[[Model], Model], suppleness: int, model: Model) -> Model:
-    return replace(change(model), suppleness=suppleness)
+def _with_baseline_scale(change: Callable[[Model], Model], level: int, model: Model) -> Model:
+    return replace(change(model), baseline_scale_level=level)
 
 
 def ripples(fit: Fit, crests: np.ndarray) -> Iterator[Feature]:
     """The chirp that stands out most from its neighbours in frequency, with a slow amplitude.
 
-    The lines that are `crests` are put back first.
+    It is looked for in the data less the lines, other than those that may be its `crests`.
     """
     problem, size = fit.problem, len(fit.signal)
     if size < 4 * FEWEST_PERIODS * SHORTEST_PERIOD:
@@ -143,10 +145,10 @@ def ripples(fit: Fit, crests: np.ndarray) -> Iterator[Feature]:
     allowed = (periods > FEWEST_PERIODS) & (periods < size / SHORTEST_PERIOD)
     which, at = np.unravel_index(np.argmax(power * allowed[None]), power.shape)
     around = np.abs(periods - periods[at]) < max(periods[at] / 2, 2 * FEWEST_PERIODS)
-    if power[which, at] * np.log(2) <= RARE * np.median(power[which, around]):
+    if power[which, at] * np.log(2) <= FEATURE_COST * np.median(power[which, around]):
         return
     wave = np.exp(1j * np.pi * periods[at] * (unit + drifts[which] * (unit**2 - 1) / 2))
     amplitude = 2 * np.sqrt(power[which, at]) / weight.sum()
     slow = amplitude * legendre.legvander(unit, 4).T * 0.5 ** np.arange(5)[:, None]
     terms = np.vstack([slow * wave.real[None], slow * wave.imag[None]])
-    yield Feature("ripple", terms, -RARE, (problem.x[0], problem.x[-1]))
+    yield Feature("ripple", terms, -FEATURE_COST, (problem.x[0], problem.x[-1]))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...prepare.clear_lines import CLEAR_SDS
-from ..model.background import RARE, Feature
+from ..model.background import FEATURE_COST, Feature
 from ..model.discrepancy import envelopes
 from ..model.fit import Fit
 from ..model.problem import Problem
@@ -27,7 +27,7 @@ TERM_SPACING, FURTHEST_SHARE = 0.9, 1 / 16
 
 
 def edges_in_data(problem: Problem) -> list[Feature]:
-    """The steps that anyone would see before a line is fitted, the tallest first."""
+    """The steps that are plain before any line is fitted, the tallest first."""
     found, size = [], len(problem.x)
     lengths = np.unique(np.rint(2 * 1.5 ** np.arange(np.log(size) / np.log(1.5)))).astype(int)
     for length, way in product(lengths[lengths * (PERSISTS + 4) < size], (1, -1)):
@@ -75,8 +75,8 @@ def _lasting_rises(y: np.ndarray, sd: np.ndarray, length: int) -> np.ndarray:
 def _turning_edge(problem: Problem, way: int, points: np.ndarray) -> Feature:
     """The logistic step that best fits these points, and further steps around it.
 
-    Those are evenly spaced in asinh((x - place) / rise), so the baseline is supple at the edge and
-    stiffens away from it. They reach far only on the high side, where the signal is.
+    Those are evenly spaced in asinh((x - place) / rise), so the baseline is flexible at the edge
+    and stiffens away from it. They reach far only on the high side, where the signal is.
     """
     x, y = way * problem.x[points], problem.y[points]
     spacing = np.ptp(x) / (len(x) - 1)
@@ -102,7 +102,7 @@ def edges_in_residual(fit: Fit) -> Iterator[Feature]:
     """Logistic steps, where the residual changes its level the most."""
     x, noise = fit.problem.x, fit.problem.noise
     # What a step at each gap would gain if nothing else adjusted is a running sum, less its trend.
-    running = np.cumsum(noise.weigh(fit.residual))[:-1] * noise.white_sd[:-1]
+    running = np.cumsum(noise.whiten_transposed(fit.residual))[:-1] * noise.white_sd[:-1]
     running = np.abs(running - ndimage.gaussian_filter1d(running, 1 + WIDEST_EDGE * len(x)))
     is_top = running == ndimage.maximum_filter1d(running, int(4 * WIDEST_EDGE * len(x)) + 1)
     for at in np.flatnonzero(is_top)[np.argsort(-running[is_top])][:3]:
@@ -121,15 +121,17 @@ def _edge(fit: Fit, place: float, spacing: float) -> Feature | None:
         best = np.abs(sizes / sd).argmax()
         (place, rise), size = grid[best], sizes[best]
         rises = rise * 1.5 ** (sides / zoom)
-        looming = np.interp(place, x, np.abs(fit.signal))
-        looming += envelopes(np.array([place]), fit.lines).sum() / 20
-        looming += envelopes(np.array([place]), fit.problem.maxima).max(initial=0)
-        is_clear = abs(size) > looming and min(place, x[-1] - place) > 2 * rise
-        if not is_clear or (size / sd[best]) ** 2 / 2 < RARE + np.log(len(x)) / 2:
+        overhead = np.interp(place, x, np.abs(fit.signal))
+        overhead += envelopes(np.array([place]), fit.lines).sum() / 20
+        overhead += envelopes(np.array([place]), fit.problem.maxima).max(initial=0)
+        is_clear = abs(size) > overhead and min(place, x[-1] - place) > 2 * rise
+        if not is_clear or (size / sd[best]) ** 2 / 2 < FEATURE_COST + np.log(len(x)) / 2:
             return None
     u = np.clip((x - place) / rise, -40, 40)
     step = special.expit(u)
     # These let a gradual edge shift, widen and differ from the logistic.
     slack = step * (1 - step) * np.array([np.ones_like(u), u, u**2 / 3, u**3 / 10]) / 3
     terms, reach = np.vstack([step, slack[: 4 * (rise > spacing / 4)]]), max(3 * rise, widest)
-    return Feature("edge", size * terms, -RARE - np.log(len(x)), (place - reach, place + reach))
+    return Feature(
+        "edge", size * terms, -FEATURE_COST - np.log(len(x)), (place - reach, place + reach)
+    )

@@ -1,4 +1,4 @@
-"""Changes to a model's lines that may raise its evidence: deaths, splits, and more freedom."""
+"""Changes to a model's lines that may raise its evidence: deaths, splits and freer shapes."""
 
 from __future__ import annotations
 
@@ -12,20 +12,11 @@ from ..model.fit import Fit
 from ..model.grouping import as_one, grouping
 from ..model.lines import Model
 from ..model.priors import COUNT_RATIO, LOG_SQRT_2PI, MULTIPLET_REACH, OWN, separation
-from ..model.shapes import (
-    CENTRE,
-    FLAT,
-    FRACTION,
-    LOG_HEIGHT,
-    LOG_HWHM,
-    LOG_TAIL_LENGTH,
-    ROWS,
-    TAIL,
-)
+from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, ROWS, TAIL
 
 # Lines within this `separation` of each other interfere.
 NEIGHBOURHOOD = 2.5
-# To first order a change of shape shows only part of its worth, so it is tried as if so much more.
+# A first-order estimate understates the gain of a freer shape, so it is multiplied by this.
 SHAPE_FAVOUR = 2.0
 # A shoulder that is less likely than this to be a peak may be a tail.
 FAINT_SHOULDER = 0.9
@@ -33,13 +24,15 @@ FAINT_SHOULDER = 0.9
 HIDING_ERROR = 0.01
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
+# A shared slit or tail is tried without, unless to first order that loses this much log evidence.
+MOST_SEEMING_LOSS = 31.25
 
 _WIDTH_SD = np.array([sd for sd, _ in OWN[LOG_HWHM]])
 
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """A change at a place on the axis, or everywhere if its `reach` is infinite.
+    """A change within `reach` of a place on the axis, or everywhere if that is infinite.
 
     Attributes:
         gain: A quick estimate of the log evidence that it adds; zero if only a refit can tell.
@@ -56,37 +49,42 @@ class Move:
         return abs(self.place - other.place) < 2 * self.reach + min(other.reach, 2 * self.reach)
 
     def repeats(self, other: Move) -> bool:
+        """Whether the two are of one kind, and at about one place and scale."""
         least, most = sorted((self.reach, other.reach))
         near = abs(self.place - other.place) <= least / 2 and most <= 2 * least
         return self.kind == other.kind and near
 
 
-def with_lines(model: Model, lines: np.ndarray, sign: float, option: int | None = None) -> Model:
+def with_lines(model: Model, lines: np.ndarray, sign: float, component: int | None = None) -> Model:
     """Add lines of the shared shape, from (3, n): centre, log height and log half width.
 
-    Unless `option` is given, each width is held as the other lines and its own size suggest.
+    Unless `component` is given, each width gets the likeliest component of its prior.
     """
-    values, freedom = np.zeros((ROWS, lines.shape[1])), np.zeros((ROWS, lines.shape[1]), int)
+    values, components = (np.zeros((ROWS, lines.shape[1])), np.zeros((ROWS, lines.shape[1]), int))
     values[:FRACTION] = lines
     values[LOG_HWHM] -= model.values[LOG_HWHM, 0]
     best = width_odds(model, lines[LOG_HWHM]).argmax(axis=1)
-    freedom[LOG_HWHM] = best if option is None else option
-    values[LOG_HWHM] *= freedom[LOG_HWHM] > 0
-    freedom[FRACTION] = 2 * model.freedom[FRACTION, 1:].sum() > model.count + 1
-    return model.plus(values, freedom, np.full(lines.shape[1], sign))
+    components[LOG_HWHM] = best if component is None else component
+    values[LOG_HWHM] *= components[LOG_HWHM] > 0
+    components[FRACTION] = 2 * model.prior_component[FRACTION, 1:].sum() > model.count + 1
+    return model.plus(values, components, np.full(lines.shape[1], sign))
 
 
-def width_odds(model: Model, log_hwhm: np.ndarray, doubt: np.ndarray | float = 0.0) -> np.ndarray:
-    """(n, options): the log of prior times likelihood, for new lines that seem so wide."""
-    weight = np.bincount(model.freedom[LOG_HWHM, 1:], minlength=3) + [w for _, w in OWN[LOG_HWHM]]
-    blur = (np.hypot(ROUGH_WIDTH, doubt) * np.ones_like(log_hwhm))[:, None]
+def width_odds(
+    model: Model, log_hwhm: np.ndarray, log_hwhm_sd: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """(n, components): the log of prior times likelihood, for new lines of about this width."""
+    weight = np.bincount(model.prior_component[LOG_HWHM, 1:], minlength=3) + [
+        w for _, w in OWN[LOG_HWHM]
+    ]
+    blur = (np.hypot(ROUGH_WIDTH, log_hwhm_sd) * np.ones_like(log_hwhm))[:, None]
     sd = np.hypot(_WIDTH_SD[None], blur)
     z = (log_hwhm[:, None] - model.values[LOG_HWHM, 0]) / sd
     return np.log(weight[None] / weight.sum() * blur / sd) - z**2 / 2
 
 
-def price(fit: Fit, lines: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """About how much log evidence lines (3, n) cost, that stand z sds out of the noise."""
+def occam_penalty(fit: Fit, lines: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The approximate log evidence that the parameters of lines (3, n) cost, at z sds each."""
     prior, z = fit.problem.prior, np.maximum(z, 1)
     room = (fit.model.count + 1) * COUNT_RATIO / prior.length * 1.4 * np.exp(lines[LOG_HWHM])
     width = np.logaddexp.reduce(width_odds(fit.model, lines[LOG_HWHM], 1.4 / z), axis=1)
@@ -97,13 +95,14 @@ def price(fit: Fit, lines: np.ndarray, z: np.ndarray) -> np.ndarray:
 def deaths(fit: Fit) -> Iterator[Move]:
     """Drop a line, or merge it with its neighbour."""
     lines, model, stated = fit.lines, fit.model, fit.problem.stated.count
-    variance = fit.spread(fit.variance)[LOG_HEIGHT, 1:]
-    z = np.sqrt(np.maximum(1 / variance - fit.spread(fit.prior_terms[1])[LOG_HEIGHT, 1:], 0))
+    variance = fit.unflatten(fit.variance)[LOG_HEIGHT, 1:]
+    prior_precision = fit.unflatten(fit.prior_derivatives[1])[LOG_HEIGHT, 1:]
+    z = np.sqrt(np.maximum(1 / variance - prior_precision, 0))
     apart = separation(lines, lines) + np.where(model.sign[:, None] == model.sign[None], 0, np.inf)
     np.fill_diagonal(apart, np.inf)
     # Where lines overlap or are broad, the first order overstates what the others cannot take up.
     is_close = apart.min(axis=1, initial=np.inf) < NEIGHBOURHOOD
-    gains = price(fit, lines, z) - z**2 / np.where(is_close, 4, 2)
+    gains = occam_penalty(fit, lines, z) - z**2 / np.where(is_close, 4, 2)
     for line in range(stated, model.count):
         place, hwhm, serial = lines[CENTRE, line], np.exp(lines[LOG_HWHM, line]), model.serial[line]
         other = int(apart[line].argmin())
@@ -115,9 +114,9 @@ def deaths(fit: Fit) -> Iterator[Move]:
 
 
 def mergers(fit: Fit) -> Iterator[Move]:
-    """The lines that hide under another, or make only a faint shoulder on it, may be its tail."""
-    (host, chance, hides), lines, stated = grouping(fit), fit.lines, fit.problem.stated.count
-    is_part = hides | (chance < FAINT_SHOULDER)
+    """Replace a line, and those that are hidden or faint shoulders on it, by one with a tail."""
+    (host, chance, is_hidden), lines, stated = grouping(fit), fit.lines, fit.problem.stated.count
+    is_part = is_hidden | (chance < FAINT_SHOULDER)
     for line in range(stated, fit.model.count):
         members = np.flatnonzero(((host == line) & is_part) | (np.arange(len(host)) == line))
         if len(members) > 1 and fit.problem.prior.follows(fit.model.count)[TAIL, line]:
@@ -136,23 +135,24 @@ def merged(pair: np.ndarray, serials: np.ndarray, tailing: bool, model: Model) -
     centre, log_height, log_hwhm = as_one(pair)[:FRACTION]
     larger = int(np.argmax(pair[LOG_HEIGHT] + pair[LOG_HWHM]))
     column = 1 + model.index([serials[larger]])
-    values, freedom = model.values[:, column], model.freedom[:, column]
+    values, components = model.values[:, column], model.prior_component[:, column]
     own_width = log_hwhm - model.values[LOG_HWHM, 0]
     values[:FRACTION, 0] = centre, log_height, own_width
-    freedom[LOG_HWHM] = max(freedom[LOG_HWHM, 0], 1 + (abs(own_width) > 2 * _WIDTH_SD[1]))
+    components[LOG_HWHM] = max(components[LOG_HWHM, 0], 1 + (abs(own_width) > 2 * _WIDTH_SD[1]))
     if tailing:
-        freedom[[FRACTION, TAIL, LOG_TAIL_LENGTH]] = 1
+        components[[FRACTION, TAIL, LOG_TAIL_LENGTH]] = 1
         values[TAIL] = 0.5 * np.sign(centre - pair[CENTRE, larger]) - model.values[TAIL, 0]
         values[LOG_TAIL_LENGTH] = log_hwhm - model.values[LOG_TAIL_LENGTH, 0]
-    return model.without(index).plus(values, freedom, model.sign[column - 1])
+    return model.without(index).plus(values, components, model.sign[column - 1])
 
 
 def splits(fit: Fit) -> Iterator[Move]:
-    """A line that is unlike the others may be two that are like them."""
+    """Replace a line that is wider or odder than the others by two that are like them."""
     lines, model = fit.lines, fit.model
     may_hide = fit.shape_errors > HIDING_ERROR
-    freedom, (odds, moved, _) = model.freedom[:, 1:], (each[LOG_HWHM, 1:] for each in fit.options)
-    is_plain, shared = freedom.sum(axis=0) == 0, model.values[LOG_HWHM, 0]
+    components = model.prior_component[:, 1:]
+    odds, moved, _ = (each[LOG_HWHM, 1:] for each in fit.component_posteriors)
+    is_plain, shared = components.sum(axis=0) == 0, model.values[LOG_HWHM, 0]
     apart = separation(lines, lines)[np.ix_(is_plain, is_plain)]
     has_twins = np.sum(apart < 1.5 * MULTIPLET_REACH) > len(apart)
     widths_agree = width_odds(model, np.array([shared]))[0, 0] > np.log(0.2)
@@ -160,7 +160,7 @@ def splits(fit: Fit) -> Iterator[Move]:
     for line in range(fit.problem.stated.count, model.count):
         is_wider = odds[line, 1] > -2 and 0 < moved[line, 1] < np.log(2)
         as_twins = widths_agree and (is_wider or (has_twins and is_plain[line]))
-        if may_hide[line] or not (as_twins or freedom[FLAT:, line].any()):
+        if may_hide[line] or not (as_twins or components[FLAT:, line].any()):
             continue
         narrower = shared if as_twins else lines[LOG_HWHM, line] - 0.15
         way = np.sign(lean[line]) * (abs(lean[line]) > 0.02)
@@ -179,15 +179,15 @@ def twins(line: np.ndarray, log_hwhm: float, lean: float) -> np.ndarray:
     return np.array([places, line[LOG_HEIGHT] + np.log(shares), [log_hwhm] * 2])
 
 
-def _split(serial: int, pair: np.ndarray, sign: float, option: int, model: Model) -> Model:
-    return with_lines(_drop(serial, model), pair, sign, option)
+def _split(serial: int, pair: np.ndarray, sign: float, component: int, model: Model) -> Model:
+    return with_lines(_drop(serial, model), pair, sign, component)
 
 
-def freedoms(fit: Fit) -> Iterator[Move]:
+def shape_releases(fit: Fit) -> Iterator[Move]:
     """Let a shape parameter that is fixed vary, for one line or for all."""
     opened = Fit(fit.problem, fit.model, opened=True)
-    odds, hwhm = opened.options[0][..., 1], np.exp(fit.lines[LOG_HWHM])
-    odds = np.where(fit.free | (fit.model.freedom > 0), -np.inf, odds)
+    odds, hwhm = opened.component_posteriors[0][..., 1], np.exp(fit.lines[LOG_HWHM])
+    odds = np.where(fit.free | (fit.model.prior_component > 0), -np.inf, odds)
     odds *= SHAPE_FAVOUR
     for row, column in np.argwhere(odds > 1):
         if column == 0:
@@ -202,24 +202,24 @@ def freedoms(fit: Fit) -> Iterator[Move]:
 
 def _free(row: int, serial: int | None, log_tail_length: float | None, model: Model) -> Model:
     column = 0 if serial is None else 1 + model.index([serial])
-    values, freedom = model.values.copy(), model.freedom.copy()
-    freedom[row, column] = 1
+    values, components = model.values.copy(), model.prior_component.copy()
+    components[row, column] = 1
     if log_tail_length is not None:
-        freedom[LOG_TAIL_LENGTH, column] = 1
+        components[LOG_TAIL_LENGTH, column] = 1
         values[LOG_TAIL_LENGTH, column] = log_tail_length - values[LOG_TAIL_LENGTH, 0]
-    return replace(model, values=values, freedom=freedom)
+    return replace(model, values=values, prior_component=components)
 
 
 def simplifications(fit: Fit) -> Iterator[Move]:
-    """Do without a shared slit or tail. These are too far from linear to be judged unrefitted."""
+    """Drop a shared slit or tail. These are too nonlinear to be judged without a refit."""
     follows = fit.problem.prior.follows(fit.model.count)[FRACTION]
-    for row in FLAT + np.flatnonzero(fit.model.freedom[FLAT:, 0]):
-        if fit.options[0][row, 0, 0] > -SHAPE_FAVOUR * NEIGHBOURHOOD**3:
+    for row in FLAT + np.flatnonzero(fit.model.prior_component[FLAT:, 0]):
+        if fit.component_posteriors[0][row, 0, 0] > -MOST_SEEMING_LOSS:
             yield Move(f"no shared {row}", 0.0, 0.0, np.inf, partial(_fix, int(row), follows))
 
 
 def _fix(row: int, follows: np.ndarray, model: Model) -> Model:
-    """Each line may make up for it with a Voigt shape of its own."""
-    freedom = model.freedom.copy()
-    freedom[row, 0], freedom[FRACTION, 1:] = 0, follows
-    return replace(model, freedom=freedom)
+    """Fix a shared shape parameter, and give each line its own Voigt shape to make up for it."""
+    components = model.prior_component.copy()
+    components[row, 0], components[FRACTION, 1:] = 0, follows
+    return replace(model, prior_component=components)

@@ -1,4 +1,4 @@
-"""Give names the lines of the peaks that they stand for: a main line, and those that mend it."""
+"""Assign names to peaks of a fit: to each a main line, and the lines that correct its shape."""
 
 from __future__ import annotations
 
@@ -9,49 +9,50 @@ from scipy import ndimage
 
 from ...statement import Statement, location_ranges, matching
 from ..model.fit import Fit
-from ..model.frame import Frame
 from ..model.grouping import grouping
 from ..model.measures import measure_peaks
+from ..model.piece import Piece
 from ..model.shapes import CENTRE, LOG_HWHM
 from .moves import with_lines
-from .optimise import BRISK, optimise
+from .optimise import NORMAL, optimise
 from .placing import PLACES_TRIED, sign_of
 
 
-def table_of(fit: Fit, heads: np.ndarray, mains: np.ndarray) -> np.ndarray:
+def table_of(fit: Fit, main_of: np.ndarray, mains: np.ndarray) -> np.ndarray:
     """(peaks, 4): the location, height, area and FWHM of these peaks, in the user's units."""
     if not len(mains):
         return np.zeros((0, 4))
-    values, units = measure_peaks(fit.lines, fit.shapes, heads, mains)[0], fit.problem.stated.units
+    values = measure_peaks(fit.lines, fit.shapes, main_of, mains)[0]
+    units = fit.problem.stated.units
     return np.array([units.to_user(q, values[q], fit.model.sign[mains]) for q in range(4)]).T
 
 
-def could_hide(frame: Frame, model: Statement, names: list[str], table: np.ndarray) -> np.ndarray:
+def could_hide(piece: Piece, model: Statement, names: list[str], table: np.ndarray) -> np.ndarray:
     """Which peaks of a table lie within their FWHM of where one of these names may be."""
-    ranges = location_ranges(model, frame.data.x[0], frame.data.x[-1])
+    ranges = location_ranges(model, piece.data.x[0], piece.data.x[-1])
     low, high = np.reshape([ranges[name] for name in names], (-1, 2)).T[..., None]
     location, fwhm = table[None, :, 0], table[None, :, 3]
     return np.any((low - fwhm < location) & (location < high + fwhm), axis=0)
 
 
-def named_start(frame: Frame, free: Fit) -> tuple[Fit, list[str]]:
+def named_start(piece: Piece, free: Fit) -> tuple[Fit, list[str]]:
     """The fit without names, with each name on a peak that suits it; and the names that have none.
 
     Those start as faint lines, where the most is left to explain.
     """
-    named, stated_problem = frame.named, frame.problem()
+    named, stated_problem = piece.named, piece.problem()
     own = stated_problem.prior
     prior = replace(free.problem.prior, shapes=own.shapes, named=own.named, tied=own.tied)
     problem = replace(free.problem, prior=prior, stated=stated_problem.stated)
 
-    heads, known = grouping(free).heads(free), free.problem.stated.count
-    mains = np.unique(heads[heads >= known])
+    main_of, known = grouping(free).main_of(free), free.problem.stated.count
+    mains = np.unique(main_of[main_of >= known])
     mains = mains[(free.model.sign[mains] > 0) | prior.dips]
-    labels = matching.best_labels(named, table_of(free, heads, mains))
+    labels = matching.best_labels(named, table_of(free, main_of, mains))
     missing = [index for index, peak in enumerate(named.peaks) if peak.name not in labels]
 
     model, left = free.model, ndimage.gaussian_filter1d(problem.y - free.mean, 2.0)
-    signs = np.array([sign_of(frame, index) for index in range(problem.stated.count)])
+    signs = np.array([sign_of(piece, index) for index in range(problem.stated.count)])
     for index, low, high in zip(range(len(signs)), *problem.stated.places(signs), strict=True):
         if index in missing:
             places = np.linspace(max(low, 0), min(high, problem.x[-1]), PLACES_TRIED)
@@ -65,21 +66,21 @@ def named_start(frame: Frame, free: Fit) -> tuple[Fit, list[str]]:
     index_of = {int(line): index for index, line in enumerate([*firsts, *range(known)])}
     owners = {
         int(free.model.serial[line]): index_of[head]
-        for line, head in enumerate(heads.tolist())
+        for line, head in enumerate(main_of.tolist())
         if head != line and head in index_of
     }
     order = [*index_of, *(line for line in range(model.count) if line not in index_of)]
-    start = optimise(Fit(problem, replace(model.taking(order), owners=owners)), BRISK)
+    start = optimise(Fit(problem, replace(model.taking(order), owners=owners)), NORMAL)
     return start, [named.peaks[index].name for index in missing]
 
 
 def new_owners(fit: Fit) -> dict[int, int]:
-    """By serial number, the stated line whose peak each line is likely to be part of.
+    """From the serial number of each line that is likely part of a stated peak, to that peak.
 
     A line stays a peak of its own if the sum would be far from what was stated, so that a name
     never displaces a peak that it cannot be.
     """
-    stated, (host, chance, _), owned = fit.problem.stated, grouping(fit), fit.model.heads
+    stated, (host, chance, _), owned = fit.problem.stated, grouping(fit), fit.model.main_of
     is_part = (chance <= 0.5) & (owned >= stated.count) & (owned[host] < stated.count)
     if not is_part.any():
         return {}

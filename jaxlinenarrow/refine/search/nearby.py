@@ -12,14 +12,14 @@ from .moves import NEIGHBOURHOOD, Move
 
 # Changes to a line are followed out to so many half widths.
 REACH = 10.0
-# A line so many times broader or sharper than a move answers it as a linear term would.
+# A line so many times broader or sharper than a move responds to it linearly.
 FAR_BROADER, FAR_SHARPER = 6.0, 3.0
 # From so many counts, Poisson's weights hardly change with a move.
 MANY_COUNTS = 25.0
 
 
 def neighbourhood(move: Move, fit: Fit, model: Model) -> Neighbourhood | None:
-    """Where `model` differs from a fit; None if only a fit of the whole can weigh it."""
+    """The lines and points where `model` differs from a fit; None if the whole must be refitted."""
     problem = fit.problem
     if np.isinf(move.reach) or model.features != fit.model.features:
         return None
@@ -29,14 +29,14 @@ def neighbourhood(move: Move, fit: Fit, model: Model) -> Neighbourhood | None:
     near &= (hwhm < FAR_BROADER * move.reach) & (FAR_SHARPER * hwhm > move.reach)
     near |= ~np.isin(fit.model.serial, model.serial)
     # The lines that stay must be enough to hold what all share.
-    is_stated = near[: problem.stated.count].any() or move.kind.startswith("claim")
+    is_stated = near[: problem.stated.count].any() or move.kind.startswith("relocation")
     if is_stated or 2 * (near.sum() + 1) > len(near):
         return None
     places, reach = np.r_[centre[near], move.place], REACH * np.r_[hwhm[near], move.reach]
     if problem.partner is not None:
         places, reach = np.r_[places, problem.partner(places)], np.tile(reach, 2)
     points = slice(*np.searchsorted(problem.x, [np.min(places - reach), np.max(places + reach)]))
-    sd = problem.noise.own_sd[points]
+    sd = problem.noise.measurement_sd[points]
     if len(sd) <= len(problem.noise.correlation):
         return None
     is_faint = problem.noise.counts and sd.min() ** 2 < MANY_COUNTS

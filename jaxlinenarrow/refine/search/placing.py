@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from ...statement import Bounds, Expression
 from ..model.fit import Fit
-from ..model.frame import Frame
 from ..model.lines import Model
+from ..model.piece import Piece
 from ..model.problem import Problem
 from ..model.shapes import CENTRE, LOG_HWHM, measure
 from .moves import with_lines
@@ -29,18 +29,18 @@ def count_starts(problem: Problem, seen: np.ndarray) -> int:
 
 
 def with_stated(
-    frame: Frame,
+    piece: Piece,
     problem: Problem,
     model: Model,
     seen: np.ndarray,
     rng: np.random.Generator | None,
 ) -> Model:
-    """Put each stated line where the most is left to explain, or, with `rng`, by chance."""
+    """Add each stated line where the most signal is unexplained; with `rng`, at random by that."""
     stated, x = problem.stated, problem.x
     if not stated.count:
         return model
-    left = ndimage.gaussian_filter1d(frame.scaled(frame.data.y - _ground(frame)), 1.0)
-    signs = np.array([sign_of(frame, index) for index in range(stated.count)])
+    left = ndimage.gaussian_filter1d(piece.scaled(piece.data.y - _ground(piece)), 1.0)
+    signs = np.array([sign_of(piece, index) for index in range(stated.count)])
     low, high = (ends.clip(0, x[-1]) for ends in stated.places(signs))
     named = len(stated.peaks)
     if stated.known:
@@ -51,7 +51,7 @@ def with_stated(
     model = replace(model, sign=np.where(signs, signs, 1))
     is_tied = stated.tied[CENTRE]
     # A line whose bounds name others comes after them, and before those that are tied.
-    names = [name for name, quantity in frame.named.order if quantity == "location"]
+    names = [name for name, quantity in piece.named.order if quantity == "location"]
     turns = [bool(peak.relative_bounds) * (1 + names.index(peak.name)) for peak in stated.peaks]
     for line in np.lexsort([high - low, turns + [0] * len(stated.known), is_tied]):
         fit = Fit(problem, model)
@@ -77,25 +77,25 @@ def _allowed(fit: Fit, line: int, low: np.ndarray, high: np.ndarray) -> np.ndarr
         measured = measure(fit.lines, fit.shapes)[0][:, : stated.count]
         errors = stated.errors(measured, fit.model.sign)[0]
         for each, error in zip(stated.conditions, errors, strict=True):
-            if (each.quantity, each.line) == (CENTRE, line) and each.due.needs:
+            if (each.quantity, each.line) == (CENTRE, line) and each.target.needs:
                 end = measured[CENTRE, line] - each.side * error
                 ends[each.side] = np.clip(end, low[line], high[line])
     return np.linspace(ends[-1], ends[1], PLACES_TRIED)
 
 
-def _ground(frame: Frame) -> np.ndarray:
+def _ground(piece: Piece) -> np.ndarray:
     """A level that lies under broad bands too, or between peaks of both signs."""
-    data = frame.data
-    if frame.options.direction == "both":
+    data = piece.data
+    if piece.options.direction == "both":
         return ndimage.median_filter(data.y, len(data.y) // 4 + 1, mode="nearest")
     return np.minimum(data.baseline, np.quantile(data.y[data.used], 0.3))
 
 
-def sign_of(frame: Frame, index: int) -> int:
+def sign_of(piece: Piece, index: int) -> int:
     """Which way a stated line points; 0 if it may point either way."""
-    if frame.options.direction != "both":
+    if piece.options.direction != "both":
         return 1
-    peaks = frame.named.peaks
+    peaks = piece.named.peaks
     for size in (peaks[index].height, peaks[index].area) if index < len(peaks) else ():
         if isinstance(size, Bounds) and (size.low >= 0 or size.high <= 0):
             return 1 if size.low >= 0 else -1

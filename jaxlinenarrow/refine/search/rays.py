@@ -21,7 +21,7 @@ from ..model.discrepancy import SHAPE_ERRORS
 from ..model.fit import Fit
 from ..model.lines import Model
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
-from .moves import Move, price, with_lines
+from .moves import Move, occam_penalty, with_lines
 
 # A ray spoils at most so many points, each by at least so many sds, and each at this log cost.
 LONGEST_RAY, RAY_SDS, RAY_POINT_COST = 7, 3.0, 0.8
@@ -30,7 +30,7 @@ SHARP_LINES = 2
 
 
 class Track(NamedTuple):
-    """A run of points, their `excess` over the rest of the fit, and the lines that draw it."""
+    """A run of points, their `excess` over the rest of the fit, and the lines `near` it."""
 
     run: slice
     excess: np.ndarray
@@ -40,7 +40,7 @@ class Track(NamedTuple):
 
 
 def ray(x: np.ndarray, points: np.ndarray, excess: np.ndarray) -> Feature:
-    """Points that are each free to be off by about their `excess`."""
+    """A feature that gives each point a free offset, whose prior sd is its `excess`."""
     terms = np.zeros((len(points), len(x)))
     terms[np.arange(len(points)), points] = excess
     log_prior = -np.log(len(x)) - RAY_POINT_COST * len(points)
@@ -48,7 +48,7 @@ def ray(x: np.ndarray, points: np.ndarray, excess: np.ndarray) -> Feature:
 
 
 def rays(fit: Fit) -> Iterator[Move]:
-    """Short runs far from the fit; lines so sharp that they may be such runs; and the reverse."""
+    """Moves from short runs of the residual to rays, from sharp lines to rays, and back."""
     noise = fit.problem.noise
     sd = noise.sd + noise.counts * RAY_SDS / 2  # few counts have a long tail
     yield from _from_residual(fit, sd)
@@ -59,15 +59,16 @@ def rays(fit: Fit) -> Iterator[Move]:
 def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
     """Runs of the residual that hold an abrupt point. A sharp line's own misfit does not count."""
     left = fit.problem.y - fit.mean
-    bends = np.abs(np.diff(np.pad(fit.signal, 1, mode="edge"), 2))
-    doubt = sd + SHAPE_ERRORS[-1] * ndimage.maximum_filter1d(bends, 3)
+    curvature = np.abs(np.diff(np.pad(fit.signal, 1, mode="edge"), 2))
+    tolerance = sd + SHAPE_ERRORS[-1] * ndimage.maximum_filter1d(curvature, 3)
     for way in (1, -1):
-        for run in runs(way * left > RAY_SDS * doubt):
+        for run in runs(way * left > RAY_SDS * tolerance):
             is_short = run.stop - run.start <= LONGEST_RAY
             if is_short and _is_abrupt(way * left, run, np.inf, fit.problem.narrowest_fwhm):
                 feature, gain = _weighed(fit, run, left[run], sd[run])
                 gain += np.sum((left[run] / sd[run]) ** 2) / 2
-                yield Move("ray", gain, *feature.place, partial(Model.featuring, added=(feature,)))
+                apply = partial(Model.with_features, added=(feature,))
+                yield Move("ray", gain, *feature.place, apply)
 
 
 def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
@@ -83,7 +84,7 @@ def _from_lines(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
         after = np.where(feature.terms.any(axis=0), 0, fit.profiles.values[near].sum(axis=0) + left)
         gain += np.sum(((left**2 - after**2) / sd**2)[around]) / 2
         z = np.exp(fit.lines[LOG_HEIGHT, near]) / sd[run].mean()
-        gain += price(fit, fit.lines[:FRACTION, near], z).sum()
+        gain += occam_penalty(fit, fit.lines[:FRACTION, near], z).sum()
         low, high = feature.span
         inside = tuple(f for f in others if low <= f.span[0] and f.span[1] <= high)
         gain += sum(len(f.terms) * RAY_SDS - f.log_prior for f in inside)
@@ -96,7 +97,7 @@ def _tracks(fit: Fit, left: np.ndarray, sd: np.ndarray) -> list[Track]:
     x, centre, found = fit.problem.x, fit.lines[CENTRE], {}
     across = 2 * np.exp(fit.lines[LOG_HWHM]) / np.interp(centre, x, np.gradient(x))
     is_sharp = (across < LONGEST_RAY) & (np.arange(len(across)) >= fit.problem.stated.count)
-    margin = sd - fit.problem.noise.sd + fit.problem.noise.own_sd  # not its own shape error
+    margin = sd - fit.problem.noise.sd + fit.problem.noise.measurement_sd  # not its own shape error
     for line in np.flatnonzero(is_sharp):
         near = is_sharp & (np.abs(centre - centre[line]) < LONGEST_RAY)
         own, middle = fit.profiles.values[near].sum(axis=0), np.abs(x - centre[line]).argmin()
@@ -140,7 +141,7 @@ def _to_lines(fit: Fit) -> Iterator[Move]:
 
 
 def _weighed(fit: Fit, run: slice, excess: np.ndarray, sd: np.ndarray) -> tuple[Feature, float]:
-    """A ray, and the log evidence that it costs. Its place is free if it adjoins another."""
+    """A ray, and the log evidence of its parameters. Its place has no prior if it adjoins one."""
     x = fit.problem.x
     feature = ray(x, np.arange(run.start, run.stop), excess)
     low, high = x[max(run.start - 2, 0)], x[min(run.stop + 1, len(x) - 1)]
@@ -153,10 +154,10 @@ def _weighed(fit: Fit, run: slice, excess: np.ndarray, sd: np.ndarray) -> tuple[
 def _as_ray(
     track: Feature, inside: tuple[Feature, ...], serials: np.ndarray, model: Model
 ) -> Model:
-    return model.without(model.index(serials)).featuring((track,), inside)
+    return model.without(model.index(serials)).with_features((track,), inside)
 
 
 def _as_line(track: Feature, line: np.ndarray, model: Model) -> Model:
-    model = with_lines(model.featuring(dropped=(track,)), line, 1)
-    model.freedom[FRACTION, -1] = 1
+    model = with_lines(model.with_features(dropped=(track,)), line, 1)
+    model.prior_component[FRACTION, -1] = 1
     return model

@@ -1,4 +1,4 @@
-"""Survey the moves from a fit, try the promising ones, and keep those that raise the evidence."""
+"""Greedy rounds: estimate each move's gain, try the promising ones, and keep those that gain."""
 
 from __future__ import annotations
 
@@ -13,25 +13,27 @@ from ..model.lines import Model
 from ..model.local import LocalFit
 from ..model.shapes import FRACTION
 from . import backgrounds, moves, rays
-from .adapt import refreshed
-from .births import births, takeovers
+from .births import births, relocations
+from .components import LEAST_GAIN
 from .edges import WIDEST_EDGE
+from .learning import with_updated_priors
 from .moves import Move
 from .nearby import neighbourhood
-from .optimise import BRISK, ROUGH, Effort, Held, optimise, settle
-from .options import LEAST_GAIN
+from .optimise import NORMAL, ROUGH, Fixed, Stopping, optimise, refit
 
 MOST_LINES = 120
-# The log evidence that a move promises if it is sure to pay, and if it is likely to.
+# The estimated gain in log evidence from which a move is sure to succeed, and likely to.
 SURE_GAIN, LIKELY_GAIN = 5.0, 1.5
-# Moves that seem to lose this much get no trial, and those that do lose it are no doubt.
+# A move whose estimated loss is this large is not tried. A model this far behind is not averaged.
 NEGLIGIBLE = 3.5
 # A round of sure or likely moves ends after so many have failed.
 FAILURES = 5
+# Ill-determined lines far from a move can change the log evidence of the whole by this much.
+EVIDENCE_NOISE = 2.5
 
 
-class Rival(NamedTuple):
-    """A model that a move led to from `origin`, and the log evidence that it gained."""
+class RejectedTrial(NamedTuple):
+    """The model that a move led to from `origin`, and the log evidence that it gained."""
 
     move: Move
     origin: Model
@@ -40,56 +42,64 @@ class Rival(NamedTuple):
 
 
 @dataclass
-class Climber:
-    """The moves that the user has left open, and the trials that have failed since they changed.
+class GreedySearch:
+    """The moves that the options allow, and the trials that need not be repeated.
 
     Attributes:
-        proposals: Lines (3, n) that each survey considers.
+        proposals: Lines (3, n) that are considered for birth in every round.
+        tried: The rejected trials near which nothing has changed since.
     """
 
     despike: bool
     other_peaks: bool
     proposals: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
-    tried: list[Rival] = field(default_factory=list)
+    tried: list[RejectedTrial] = field(default_factory=list)
 
-    def climb(self, fit: Fit, rounds: int, held: Held = Held.NONE, least: float = SURE_GAIN) -> Fit:
-        """Rounds of the moves that promise at least so much. It returns `fit` if none paid."""
+    def climb(
+        self, fit: Fit, rounds: int, fixed: Fixed = Fixed.NONE, least: float = SURE_GAIN
+    ) -> Fit:
+        """Rounds of the moves estimated to gain at `least` so much. It is `fit` if none did."""
         self.tried = []
         for _ in range(rounds):
-            fit, before = self.advance(fit, held, least), fit
+            fit, before = self.advance(fit, fixed, least), fit
             if fit is before:
                 break
         return fit
 
-    def grow(self, fit: Fit, rounds: int, held: Held, least: float) -> Fit:
-        """The same with rough fits, whose discrepancy counts as noise and follows the lines."""
+    def grow(self, fit: Fit, rounds: int, fixed: Fixed, least: float) -> Fit:
+        """As `climb`, but with rough fits in which all shape error counts as noise."""
         self.tried = []
         for _ in range(rounds):
-            if (moved := self.advance(fit, held | Held.SHAPE_ERROR, least, ROUGH)) is fit:
+            if (moved := self.advance(fit, fixed | Fixed.SHAPE_ERROR, least, ROUGH)) is fit:
                 break
-            fit = optimise(refreshed(moved, bumps=0), ROUGH)
+            fit = optimise(with_updated_priors(moved, bumps=0), ROUGH)
         return fit
 
     def advance(
-        self, fit: Fit, held: Held, least: float, effort: Effort = BRISK, lead: float = LEAST_GAIN
+        self,
+        fit: Fit,
+        fixed: Fixed,
+        least: float,
+        stopping: Stopping = NORMAL,
+        lead: float = LEAST_GAIN,
     ) -> Fit:
-        """One round of the moves that promise at `least` so much. One is made if it gains `lead`.
+        """One round of the moves estimated to gain at `least` so much. Each must gain `lead`.
 
         Moves far apart are first tried together, then each alone.
         """
         found = [
             move
-            for move in self._survey(fit, held, least)
+            for move in self._survey(fit, fixed, least)
             if (self.other_peaks or not move.kind.startswith(("birth", "split", "ray to line")))
             and move.gain >= least
-            and not any(move.repeats(rival.move) for rival in self.tried)
+            and not any(move.repeats(trial.move) for trial in self.tried)
         ]
         found, together = _planned(found, least if least > 0 else SURE_GAIN)
         if len(together) > 1:
             model = fit.model
             for move in together:
                 model = move.apply(model)
-            if (trial := settle(fit.at(model), effort, held)).score > fit.score:
+            if (trial := refit(fit.at(model), stopping, fixed)).score > fit.score:
                 self._forget(together)
                 return trial
 
@@ -98,7 +108,7 @@ class Climber:
         for move in found:
             if any(other.blocks(move) for other in made) or (made and np.isinf(move.reach)):
                 continue
-            tried = _tried(move, fit, effort, held, max(lead, effort.tolerance))
+            tried = _tried(move, fit, stopping, fixed, max(lead, stopping.tolerance))
             if isinstance(tried, Fit):
                 fit = tried
                 made.append(move)
@@ -107,25 +117,26 @@ class Climber:
             self.tried.append(tried)
             if (failures := failures + 1) == FAILURES and least > 0:
                 break
-        return settle(fit, effort, held) if made else fit
+        return refit(fit, stopping, fixed) if made else fit
 
-    def _survey(self, fit: Fit, held: Held, least: float) -> Iterator[Move]:
+    def _survey(self, fit: Fit, fixed: Fixed, least: float) -> Iterator[Move]:
+        """Every move from this fit, with an estimate of its gain."""
         if fit.model.count < MOST_LINES:
             yield from births(fit, self.proposals)
         yield from backgrounds.removals(fit)
-        if not held & (Held.SUPPLENESS | Held.VOIGT):
+        if not fixed & (Fixed.BASELINE_SCALE | Fixed.VOIGT):
             yield from backgrounds.additions(fit)
         if self.despike:
             yield from (move for move in rays.rays(fit) if move.gain > 0 or move.kind != "ray")
         if not fit.model.count:
             return
         yield from moves.deaths(fit)
-        if Held.VOIGT not in held:
-            yield from moves.freedoms(fit)
+        if Fixed.VOIGT not in fixed:
+            yield from moves.shape_releases(fit)
         if least <= 0:  # only a refit can tell what these gain
             yield from backgrounds.humps(fit)
             yield from moves.mergers(fit)
-            yield from takeovers(fit)
+            yield from relocations(fit)
             yield from moves.simplifications(fit)
             yield from moves.splits(fit)
 
@@ -133,26 +144,30 @@ class Climber:
         self.tried = [r for r in self.tried if not any(move.blocks(r.move) for move in made)]
 
 
-def _tried(move: Move, fit: Fit, effort: Effort, held: Held, lead: float) -> Fit | Rival:
-    """The fit after a move that pays, or else the rival. Most fail in their neighbourhood."""
+def _tried(
+    move: Move, fit: Fit, stopping: Stopping, fixed: Fixed, lead: float
+) -> Fit | RejectedTrial:
+    """The fit after a move that gains `lead`, or else the rejected trial.
+
+    Where it can be, the move is first weighed in its neighbourhood, which rejects most.
+    """
     model = move.apply(fit.model)
-    # A move among lines far sharper than any baseline leaves its suppleness as it is.
+    # A move among lines far too sharp for the baseline leaves the baseline's scale as it is.
     if move.reach < WIDEST_EDGE / 2 * fit.problem.prior.length:
-        held |= Held.SUPPLENESS
+        fixed |= Fixed.BASELINE_SCALE
     if around := neighbourhood(move, fit, model):
         before = LocalFit(around, fit.model).score
-        local = settle(LocalFit(around, model), effort, held, before)
+        local = refit(LocalFit(around, model), stopping, fixed, before)
         if local.score < before + lead:
-            return Rival(move, fit.model, local.model, local.score - before)
+            return RejectedTrial(move, fit.model, local.model, local.score - before)
         # Ill-determined lines elsewhere make the whole's evidence the noisier, so it only vets.
-        if (trial := fit.at(local.whole_model())).score > fit.score + lead - SURE_GAIN / 2:
-            return trial
-        if (trial := optimise(fit.at(local.model), ROUGH)).score > fit.score + lead - SURE_GAIN / 2:
-            return trial
-        return Rival(move, fit.model, trial.model, trial.score - fit.score)
-    trial = settle(fit.at(model), effort, held, fit.score)
+        lead -= EVIDENCE_NOISE
+        if (trial := fit.at(local.whole_model())).score <= fit.score + lead:
+            trial = optimise(fit.at(local.model), ROUGH)
+    else:
+        trial = refit(fit.at(model), stopping, fixed, fit.score)
     gain = trial.score - fit.score
-    return trial if gain > lead else Rival(move, fit.model, trial.model, gain)
+    return trial if gain > lead else RejectedTrial(move, fit.model, trial.model, gain)
 
 
 def _planned(found: list[Move], sure: float) -> tuple[list[Move], list[Move]]:
@@ -162,9 +177,9 @@ def _planned(found: list[Move], sure: float) -> tuple[list[Move], list[Move]]:
     for move in found:
         if move.gain > 0 and np.isfinite(move.reach) and not any(m.blocks(move) for m in apart):
             apart.append(move)
-    # A move that changes everything goes first only if it promises more than those together.
-    promised = sum(move.gain for move in apart)
-    found.sort(key=lambda move: np.isinf(move.reach) and move.gain < promised)
-    if any(np.isinf(move.reach) and move.gain > promised for move in found):
+    # A move that changes everything goes first only if it should gain more than those together.
+    in_all = sum(move.gain for move in apart)
+    found.sort(key=lambda move: np.isinf(move.reach) and move.gain < in_all)
+    if any(np.isinf(move.reach) and move.gain > in_all for move in found):
         return found, []
     return found, [move for move in apart if move.gain >= sure or move.kind == f"own {FRACTION}"]

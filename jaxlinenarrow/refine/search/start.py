@@ -1,4 +1,4 @@
-"""The model that a search starts from: the lines that anyone would see, and those stated."""
+"""The model that a search starts from: the lines that are plain in the data, and those stated."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import pandas as pd
 from scipy import ndimage
 
 from ...prepare.artefacts import runs
-from ..model.background import SUPPLENESS, Feature
+from ..model.background import BASELINE_SCALES, Feature
 from ..model.fit import Fit
-from ..model.frame import Frame
 from ..model.lines import Model
+from ..model.piece import Piece
 from ..model.priors import separation
 from ..model.problem import Problem
 from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL
 from .edges import LEVEL, edges_in_data
 from .moves import with_lines
-from .optimise import ROUGH, Held, optimise, settle
+from .optimise import ROUGH, Fixed, optimise, refit
 from .placing import count_starts, with_stated
 from .rays import ray
 from .strategies import Strategy
@@ -29,20 +29,20 @@ TALL_SDS = 50.0
 PARTING_REACH = 2.0
 
 
-def as_lines(frame: Frame, table: pd.DataFrame) -> np.ndarray:
-    """(3, n): the centre, log height and log half width of a table's peaks inside the frame."""
-    x = frame.data.x[frame.points]
+def as_lines(piece: Piece, table: pd.DataFrame) -> np.ndarray:
+    """(3, n): the centre, log height and log half width of a table's peaks inside the piece."""
+    x = piece.data.x[piece.points]
     table = table[table["location"].between(x[0], x[-1])]
-    height = np.maximum(table["height"].to_numpy() / abs(frame.units.scale), 1.0)
-    hwhm = np.maximum(table["fwhm"].to_numpy() / 2 / frame.units.step, 0.5)
-    return np.array([frame.axis(table["location"].to_numpy()), np.log(height), np.log(hwhm)])
+    height = np.maximum(table["height"].to_numpy() / abs(piece.units.scale), 1.0)
+    hwhm = np.maximum(table["fwhm"].to_numpy() / 2 / piece.units.step, 0.5)
+    return np.array([piece.axis(table["location"].to_numpy()), np.log(height), np.log(hwhm)])
 
 
-def start(frame: Frame, strategy: Strategy, narrowed: np.ndarray, rng: np.random.Generator) -> Fit:
+def start(piece: Piece, strategy: Strategy, narrowed: np.ndarray, rng: np.random.Generator) -> Fit:
     """The best rough fit from the clear maxima, dips and edges, and `narrowed` lines (3, n)."""
-    problem = frame.problem()
-    dips = as_lines(frame, frame.clear.dips)
-    tops = as_lines(frame, frame.clear.maxima)
+    problem = piece.problem()
+    dips = as_lines(piece, piece.clear.dips)
+    tops = as_lines(piece, piece.clear.maxima)
     tops = tops[:, tops[LOG_HWHM] < problem.prior.limits[1][LOG_HWHM]]
     if dips.shape[1]:  # the ground between dips is no peak
         tops = tops[:, _stands_out(problem, tops)]
@@ -52,32 +52,32 @@ def start(frame: Frame, strategy: Strategy, narrowed: np.ndarray, rng: np.random
         seen, sign = seen[:, is_main], sign[is_main]
 
     edges = tuple(edges_in_data(problem)) if problem.form is True else ()
-    bands, is_line = as_lines(frame, frame.clear.bands), ~_are_corners(seen, edges)
+    bands, is_line = as_lines(piece, piece.clear.bands), ~_are_corners(seen, edges)
     seen, sign = seen[:, is_line], sign[is_line]
     maxima = bands[:, ~_are_corners(bands, edges)]
     problem = replace(problem, maxima=maxima, band_edges=_band_edges(seen))
     if strategy.from_narrowing:
         seen, sign = _parted(problem, seen, sign, narrowed)
 
-    starts, empty = [], _empty(frame, problem, seen, strategy).featuring(edges)
+    starts, empty = [], _empty(piece, problem, seen, strategy).with_features(edges)
     for turn in range(count_starts(problem, seen)):
-        model = with_stated(frame, problem, empty, seen, rng if turn else None)
+        model = with_stated(piece, problem, empty, seen, rng if turn else None)
         stated = Fit(problem, model).lines
         is_new = separation(seen, stated).min(axis=1, initial=np.inf) > 1
-        is_new &= frame.named.other_peaks
+        is_new &= piece.named.other_peaks
         for way in (1, -1):
             lines = seen[:, is_new & (sign == way)]
             model = with_lines(model, lines, way, 1 if seen.shape[1] > 2 else 2)
         starts.append(model)
     lines = np.hstack([seen, Fit(problem, starts[0]).lines[:FRACTION]])[:, : seen.shape[1] or None]
-    problem = problem.following(lines, empty.error_levels, bumps=0)
+    problem = problem.adapted_to(lines, empty.shape_error_levels, bumps=0)
     if problem.form == "shirley":
         chord = np.linspace(problem.y[0], problem.y[-1], len(problem.y))
         size = problem.shirley_size(np.maximum(problem.y - chord, 0))
         starts = [replace(model, shirley=size) for model in starts]
     fits = [optimise(Fit(problem, model), ROUGH) for model in starts]
     best = max(fits, key=lambda fit: fit.log_evidence)
-    return settle(best, ROUGH, strategy.held | Held.SHAPE_ERROR | Held.OPTIONS)
+    return refit(best, ROUGH, strategy.fixed | Fixed.SHAPE_ERROR | Fixed.COMPONENTS)
 
 
 def _parted(
@@ -113,11 +113,13 @@ def _are_corners(tops: np.ndarray, edges: tuple[Feature, ...]) -> np.ndarray:
 
 
 def _stands_out(problem: Problem, tops: np.ndarray) -> np.ndarray:
+    """Which maxima rise above the running median, and are not just the ground between dips."""
     ground = ndimage.median_filter(problem.y, len(problem.y) // 4 + 1, mode="nearest")
     return np.interp(tops[CENTRE], problem.x, problem.y - ground) > np.exp(tops[LOG_HEIGHT]) / 4
 
 
 def _are_partners(problem: Problem, lines: np.ndarray) -> np.ndarray:
+    """Which lines lie where another's companion would, and are no taller than it would be."""
     assert problem.partner
     partners = lines.copy()
     partners[CENTRE] = problem.partner(lines[CENTRE])
@@ -128,24 +130,26 @@ def _are_partners(problem: Problem, lines: np.ndarray) -> np.ndarray:
     return ((apart < 1) & is_due & ~np.eye(len(apart), dtype=bool)).any(axis=1)
 
 
-def _empty(frame: Frame, problem: Problem, seen: np.ndarray, strategy: Strategy) -> Model:
-    """No lines yet: what they will share, the spikes, and a baseline as supple as the rough one."""
+def _empty(piece: Piece, problem: Problem, seen: np.ndarray, strategy: Strategy) -> Model:
+    """The model without lines: their shared values, the spikes, and the baseline's first scale."""
     values = np.zeros((ROWS, 1))
     values[LOG_HWHM] = np.median(seen[LOG_HWHM]) if seen.size else np.log(problem.x[-1] / 10) / 2
     values[FRACTION] = 0.5
-    is_spike, x = frame.data.spikes[frame.points], problem.x
+    is_spike, x = piece.data.spikes[piece.points], problem.x
     excess = problem.y - np.interp(x, x[~is_spike], problem.y[~is_spike])
     spikes = [np.arange(run.start, run.stop) for run in runs(is_spike)]
     features = tuple(ray(x, points, excess[points]) for points in spikes)
-    suppleness = int(
+    baseline_scale_level = int(
         np.searchsorted(
-            SUPPLENESS[:-1], np.ptp(frame.scaled(frame.data.baseline - frame.data.trend)) / 10
+            BASELINE_SCALES[:-1], np.ptp(piece.scaled(piece.data.baseline - piece.data.trend)) / 10
         )
     )
-    suppleness = int(np.clip(suppleness + strategy.suppler, 0, len(SUPPLENESS) - 1))
-    none, freedom = np.zeros(0, int), np.zeros((ROWS, 1), int)
+    baseline_scale_level = int(
+        np.clip(baseline_scale_level + strategy.baseline_scale_shift, 0, len(BASELINE_SCALES) - 1)
+    )
+    none, components = np.zeros(0, int), np.zeros((ROWS, 1), int)
     # Lines tall enough to show a slit or a tail start with them, or births would do the shaping.
     is_tall = seen[LOG_HEIGHT].max(initial=0) > np.log(TALL_SDS)
-    freedom[[FLAT, TAIL]] = is_tall and Held.VOIGT not in strategy.held
+    components[[FLAT, TAIL]] = is_tall and Fixed.VOIGT not in strategy.fixed
     levels = (strategy.error_level,) * (1 + len(problem.band_edges))
-    return Model(values, freedom, none, none, features, suppleness, levels)
+    return Model(values, components, none, none, features, baseline_scale_level, levels)

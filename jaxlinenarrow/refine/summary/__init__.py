@@ -1,1 +1,1 @@
-"""The table, the curves and the datasets of a result, from the answers of all pieces."""
+"""The table, the curves and the datasets of a result, from the posteriors of all pieces."""

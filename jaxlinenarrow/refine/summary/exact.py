@@ -44,15 +44,15 @@ def _tie(
     draws: Mapping[Key, np.ndarray],
     middles: Mapping[Key, np.ndarray],
 ) -> None:
-    """Set a quantity to what is due. A peak is absent where that is a size of the wrong sign."""
+    """Set a quantity by its tie. A peak is absent where that gives a size of the wrong sign."""
     fitted, is_signed = middles[key][0], key[1] != "location"
     # The fit kept it if it is off by no more than the draws spread, and rounding.
     slack = np.ptp(draws[key]) + 1e-3 * abs(fitted if is_signed else middles[key[0], "fwhm"][0])
     is_kept = np.all(np.abs(tie.evaluate(middles) - fitted) <= slack)
     for values in (draws, middles):
-        due = np.broadcast_to(tie.evaluate(values), values[key].shape)
-        can_hold = np.isfinite(due) & ((due * fitted > 0) | (not is_signed))
-        values[key][can_hold & is_kept] = due[can_hold & is_kept]
+        target = np.broadcast_to(tie.evaluate(values), values[key].shape)
+        can_hold = np.isfinite(target) & ((target * fitted > 0) | (not is_signed))
+        values[key][can_hold & is_kept] = target[can_hold & is_kept]
         if values is draws:
             candidate.present[~can_hold] = False
 

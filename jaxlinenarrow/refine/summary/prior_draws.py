@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..model.priors import COUNT_RATIO, HEIGHT_DOF
 from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, Shapes
-from ..pooling.pool import Answer
+from ..pooling.pool import PiecePosterior
 from ..search.moves import with_lines
 
 # So many different shapes are measured, and shared among the draws.
@@ -15,16 +15,16 @@ SHAPES_DRAWN = 200
 
 
 def prior_draws(
-    answers: list[Answer], size: tuple[int, int], rng: np.random.Generator
+    posteriors: list[PiecePosterior], size: tuple[int, int], rng: np.random.Generator
 ) -> xr.Dataset:
     """The count, and any one line that was not stated."""
-    frame, fit = answers[0].frame, answers[0].fit
+    piece, fit = posteriors[0].piece, posteriors[0].fit
     prior, stated = fit.problem.prior, fit.problem.stated.count
     model = with_lines(fit.model.without(np.arange(stated, fit.model.count)), np.zeros((3, 1)), 1)
     ends = [0, -1]
-    odds, (mean, sd) = prior.log_odds(model)[:, ends], (v[:, ends] for v in prior.options(model))
-    option = np.argmax(odds[None] + rng.gumbel(size=(SHAPES_DRAWN, *odds.shape)), axis=-1)
-    at = np.arange(ROWS)[:, None], np.arange(2)[None], option
+    odds, (mean, sd) = prior.log_odds(model)[:, ends], (v[:, ends] for v in prior.components(model))
+    component = np.argmax(odds[None] + rng.gumbel(size=(SHAPES_DRAWN, *odds.shape)), axis=-1)
+    at = np.arange(ROWS)[:, None], np.arange(2)[None], component
     shared, own = rng.normal(mean[at], sd[at]).T
     lines = own + prior.follows(model.count)[:, -1:] * shared
     lines[FRACTION] += prior.shapes[-1] == "lorentz"
@@ -38,13 +38,14 @@ def prior_draws(
         -8, 8
     )
     counts = (
-        each.fit.problem.stated.count + rng.geometric(1 - COUNT_RATIO, size) - 1 for each in answers
+        each.fit.problem.stated.count + rng.geometric(1 - COUNT_RATIO, size) - 1
+        for each in posteriors
     )
     values = {
         "n_peaks": sum(counts),
-        "height": frame.units.to_user(1, lines[LOG_HEIGHT], 1),
-        "area": frame.units.to_user(2, lines[LOG_HEIGHT] + lines[LOG_HWHM] + log_area, 1),
-        "fwhm": frame.units.to_user(3, lines[LOG_HWHM] + np.log(2), 1),
+        "height": piece.units.to_user(1, lines[LOG_HEIGHT], 1),
+        "area": piece.units.to_user(2, lines[LOG_HEIGHT] + lines[LOG_HWHM] + log_area, 1),
+        "fwhm": piece.units.to_user(3, lines[LOG_HWHM] + np.log(2), 1),
         "lorentz_fraction": lines[FRACTION].clip(0, 1),
         "skew": -top,
     }

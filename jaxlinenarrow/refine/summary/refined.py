@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ...findings import PEAK_COLUMNS, QUANTITIES
-from ..pooling.pool import Answer
+from ..pooling.pool import PiecePosterior
 from ..posterior.candidates import Candidate
 from .curves import curves_of
 from .exact import make_exact
@@ -21,31 +21,31 @@ RAREST_CANDIDATE = 0.03
 
 @dataclass(frozen=True)
 class Refined:
-    """The parts of a `Result` that the refinement provides, and the answers behind them.
+    """The parts of a `Result` that the refinement provides, and the posteriors behind them.
 
     Attributes:
-        leeway: The noise, with the roughness of imperfect lines added.
+        total_sd: The noise, with the roughness of imperfect lines added.
     """
 
     candidates: pd.DataFrame
     curves: xr.Dataset
     draws: xr.Dataset
     prior: xr.Dataset
-    answers: list[Answer]
-    leeway: np.ndarray
+    posteriors: list[PiecePosterior]
+    total_sd: np.ndarray
 
     @property
     def unlisted(self) -> list[Candidate]:
         """The peaks that are fitted, but are dips or out of view."""
-        found = (each for answer in self.answers for each in answer.candidates)
+        found = (each for posterior in self.posteriors for each in posterior.candidates)
         return [each for each in found if each.is_likely and not each.is_in_view]
 
 
-def summarise(answers: list[Answer], rng: np.random.Generator) -> Refined:
-    """Keep the peaks that each piece answers for."""
-    options, points = answers[0].frame.options, len(answers[0].frame.data.x)
+def summarise(posteriors: list[PiecePosterior], rng: np.random.Generator) -> Refined:
+    """Join the peaks that each piece reports."""
+    options, points = posteriors[0].piece.options, len(posteriors[0].piece.data.x)
     size = options.effort.chains, options.effort.draws
-    own = [each for answer in answers for each in answer.candidates if each.is_in_view]
+    own = [each for posterior in posteriors for each in posterior.candidates if each.is_in_view]
     if options.model:
         make_exact(options.model, own, rng)
     kept = [each for each in own if each.name or each.present.mean() >= RAREST_CANDIDATE]
@@ -54,7 +54,7 @@ def summarise(answers: list[Answer], rng: np.random.Generator) -> Refined:
     if options.model:
         table["name"] = pd.Series([each.name for each in kept], dtype=object)
 
-    curves, basis = curves_of(answers)
+    curves, basis = curves_of(posteriors)
     curves["components"] = ("peak", "x"), np.reshape([each.curve for each in kept], (-1, points))
     draws = _draws(kept, size)
     count = sum((each.present for each in own), np.zeros(np.prod(size), int))
@@ -64,11 +64,11 @@ def summarise(answers: list[Answer], rng: np.random.Generator) -> Refined:
     draws["curve_weights"] = ("chain", "draw", "curve_term"), weights
     draws["curve_basis"] = ("curve_term", "x"), basis
     draws["independent"] = "chain", np.ones(size[0], bool)
-    for name in answers[0].chains[0].sampler:
-        by_piece = [[chain.sampler[name] for chain in answer.chains] for answer in answers]
+    for name in posteriors[0].chains[0].sampler:
+        by_piece = [[chain.sampler[name] for chain in posterior.chains] for posterior in posteriors]
         draws[name] = ("chain", "draw"), np.max(by_piece, axis=0)
-    prior, leeway = prior_draws(answers, size, rng), curves["leeway"].to_numpy()
-    return Refined(table, curves.drop_vars("leeway"), draws, prior, answers, leeway)
+    prior, total_sd = prior_draws(posteriors, size, rng), curves["total_sd"].to_numpy()
+    return Refined(table, curves.drop_vars("total_sd"), draws, prior, posteriors, total_sd)
 
 
 def _draws(kept: list[Candidate], size: tuple[int, int]) -> xr.Dataset:

@@ -12,7 +12,7 @@ from ...prepare import Prepared, clear_dips, clear_maxima, whole_bands
 from ...prepare.clear_lines import PLAIN_SHARE
 from ...prepare.noise import oversampling
 from ...statement import Statement, location_ranges
-from ..model.frame import Clear, Frame
+from ..model.piece import Clear, Piece
 
 # A piece has about so many clear lines at most, and about so many lines times points.
 MOST_LINES, MOST_WORK = 22, 15_000
@@ -23,8 +23,8 @@ NEARBY, WINGS = 2, 20
 POINTS_ACROSS = 4
 
 
-def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
-    """Pieces whose parts of the axis join up to the whole. Names that are linked stay in one."""
+def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
+    """Overlapping pieces that report on the whole axis between them. Linked names stay in one."""
     level = data.levelled()
     clear = Clear(lines := clear_maxima(level), clear_dips(level), whole_bands(level))
     points, stride = np.flatnonzero(data.used | data.spikes), _stride(data, lines)
@@ -34,7 +34,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
     count = int(np.ceil(max(len(tops) / MOST_LINES, np.sqrt(len(tops) * len(x) / MOST_WORK) - 0.5)))
     count = min(count, len(tops) // (2 * NEARBY + 1))
     if count < 2 or not named.other_peaks or isinstance(options.baseline, str):
-        return [Frame(data, options, clear, points, x[0], x[-1], stride, named)]
+        return [Piece(data, options, clear, points, x[0], x[-1], stride, named)]
 
     # Valley i lies before line i. The first and the last are the ends of the axis.
     middles = [a + _valley(y[a : b + 1]) for a, b in pairwise(tops)]
@@ -46,7 +46,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
     ranges = location_ranges(named, x[0], x[-1])
     spans = [(names, np.ravel([ranges[name] for name in names])) for names in named.linked()]
     cuts = [i for i in cuts if not any(min(s) < x[valleys[i]] <= max(s) for _, s in spans)]
-    frames = []
+    pieces = []
     for first, last in pairwise([0, *cuts, len(tops)]):
         low, high = x[valleys[[first, last]]]
         # Wings are flat from far away, so a valley that far from any line needs no neighbours.
@@ -56,14 +56,14 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Frame]:
         own = points[valleys[start] : valleys[stop] + 1]
         is_last = last == len(tops)
         here = (names for names, s in spans if low <= min(s) and (min(s) < high or is_last))
-        frames.append(
-            Frame(data, options, clear, own, low, high, stride, named.among(set().union(*here)))
+        pieces.append(
+            Piece(data, options, clear, own, low, high, stride, named.among(set().union(*here)))
         )
-    return frames
+    return pieces
 
 
 def _stride(data: Prepared, lines: pd.DataFrame) -> int:
-    """Resampled or smoothed values are thinned, as far as the plain lines allow."""
+    """One point in so many is fitted, if the values are oversampled and the plain lines allow."""
     if data.noise_is_known:
         return 1
     plain = lines[lines["height"] > PLAIN_SHARE * lines["height"].max()]

@@ -1,4 +1,4 @@
-"""Between the user's spectrum and a problem: axis steps from the first point, and noise sds."""
+"""A piece of the user's spectrum, and its conversion to a problem in axis steps and noise sds."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ KNOWN_STEPS, AXIS_ERROR, AXIS_ERROR_SHARE = 2.0, 3.0, 0.02
 
 
 class Clear(NamedTuple):
-    """Tables of what anyone would see in the whole spectrum, as `prepare` gives them."""
+    """Tables of the plain features of the whole spectrum, as `prepare` gives them."""
 
     maxima: pd.DataFrame
     dips: pd.DataFrame
@@ -34,8 +34,8 @@ class Clear(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
-    """A stretch of a prepared spectrum, and the part of the axis that it answers for."""
+class Piece:
+    """A stretch of a prepared spectrum. It reports the peaks from `low` to `high`."""
 
     data: Prepared
     options: Options
@@ -61,14 +61,15 @@ class Frame:
         return data.trend + np.median((data.y - data.trend)[self.points])
 
     def axis(self, x: np.ndarray) -> np.ndarray:
+        """The user's positions, in the problem's steps."""
         return (x - self.units.origin) / self.units.step
 
-    def answers_for(self, location: np.ndarray) -> np.ndarray:
-        """Whether a peak with its top at each of the user's locations is this frame's to list."""
+    def reports_at(self, location: np.ndarray) -> np.ndarray:
+        """Whether this piece reports a peak whose top is at each of the user's locations."""
         return (self.low <= location) & (location < self.high) & self.data.sees(location)
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
-        """The frame's points of a curve, in the problem's unit."""
+        """The piece's points of a curve, in the problem's unit."""
         return values[self.points] / abs(self.units.scale)
 
     @property

@@ -1,4 +1,4 @@
-"""Starts for readings of a whole spectrum that no single move reaches."""
+"""Models of a whole spectrum that no single move reaches. Each is None where it does not apply."""
 
 from __future__ import annotations
 
@@ -22,40 +22,43 @@ from .strategies import PLAIN_LEVEL
 
 # Widths or heights are alike if their logs lie within this of each other.
 ALIKE = 0.37
-# So many lines, each known to no more than so many sds, may together be something else.
+# A ripple has at least so many crests, and a small spectrum twice as many lines at most. A line's
+# width is ill determined below so many sds.
 MANY, FAINT_SDS = 4, 6.0
-# A shape error of so many sds costs more evidence than the lines that mend it may.
+# A shape error of so many sds costs more evidence than further lines in its place may.
 COSTLY_ERROR_SDS = 100.0
 
 
 def as_background(fit: Fit) -> Model | None:
-    """Broad lines may be the baseline's: all of them, or else the broadest."""
+    """The model without its broadest line, or all broad ones, and with a freer baseline."""
     free = np.arange(fit.model.count) >= fit.problem.stated.count
     is_broad = free & (np.exp(fit.lines[LOG_HWHM]) > BROAD_SHARE * fit.problem.prior.length)
     if fit.problem.form is not True or not is_broad.any():
         return None
     by_width = np.flatnonzero(is_broad)[np.argsort(-fit.lines[LOG_HWHM, is_broad])]
     without = (fit.at(fit.model.without(by_width[:count])) for count in {1, len(by_width)})
-    best = max(map(with_best_baseline, without), key=lambda each: each.promise)
-    return best.model if best.promise > fit.log_evidence - 2 * SURE_GAIN else None
+    best = max(map(with_best_baseline, without), key=lambda each: each.predicted_log_evidence)
+    return best.model if best.predicted_log_evidence > fit.log_evidence - 2 * SURE_GAIN else None
 
 
-def as_mended(fit: Fit) -> Model | None:
-    """A large shape error of a very strong band may be a few more lines, and hide its wings."""
-    levels = np.array(fit.model.error_levels)
+def with_less_shape_error(fit: Fit) -> Model | None:
+    """The model with less shape error in very strong bands, where it could hide their wings."""
+    levels = np.array(fit.model.shape_error_levels)
     is_costly = SHAPE_ERRORS[levels] * strength_by_band(fit) > COSTLY_ERROR_SDS
     lower = np.where(is_costly, np.maximum(levels - 2, PLAIN_LEVEL), levels)
-    return replace(fit.model, error_levels=tuple(lower.tolist())) if any(lower < levels) else None
+    if not any(lower < levels):
+        return None
+    return replace(fit.model, shape_error_levels=tuple(lower.tolist()))
 
 
 def as_plain(fit: Fit) -> Model | None:
-    """A lone band or crowd, in white noise, may be odd only because it is more plain lines.
+    """A lone, odd band or crowd in white noise, as plain Voigts to which more may be added.
 
-    Bands that stand apart and are odd alike show the instrument's shape instead, and a sharp line
-    on a broad one need not share its shape.
+    It does not apply to bands that stand apart, which show the instrument's shape if they are odd
+    alike. Nor does it to a sharp line on a broad one, which need not share its shape.
     """
     model = fit.model
-    is_odd = model.is_imperfect or model.freedom[FLAT:].any()
+    is_odd = model.is_imperfect or model.prior_component[FLAT:].any()
     if not is_odd or model.count > 2 * MANY or not is_white(fit.problem.y):
         return None
     ordered = fit.lines[:, np.argsort(fit.lines[CENTRE])]
@@ -63,14 +66,14 @@ def as_plain(fit: Fit) -> Model | None:
         return None
     if np.ptp(fit.lines[LOG_HWHM]) > np.log(FAR_BROADER):
         return None
-    values, freedom = model.values.copy(), model.freedom.copy()
+    values, components = model.values.copy(), model.prior_component.copy()
     values[FRACTION, 0] = np.median(fit.lines[FRACTION]).clip(0.3, 1)
-    freedom[FRACTION:], freedom[LOG_HWHM, 1:] = 0, np.maximum(freedom[LOG_HWHM, 1:], 1)
-    return replace(model, values=values, freedom=freedom).with_error(PLAIN_LEVEL)
+    components[FRACTION:], components[LOG_HWHM, 1:] = (0, np.maximum(components[LOG_HWHM, 1:], 1))
+    return replace(model, values=values, prior_component=components).with_shape_error(PLAIN_LEVEL)
 
 
 def as_ripple(fit: Fit) -> Model | None:
-    """Evenly spaced lines of like height may be the crests of a ripple."""
+    """The model with a ripple in place of evenly spaced lines of like height."""
     free = np.flatnonzero(np.arange(fit.model.count) >= fit.problem.stated.count)
     if fit.problem.form is not True or len(free) < MANY:
         return None
@@ -85,26 +88,30 @@ def as_ripple(fit: Fit) -> Model | None:
         return None
     others = tuple(each for each in fit.features if each.kind != "ray" and not each.is_plain)
     for ripple in ripples(fit, crests):
-        return fit.model.without(crests).featuring((ripple,), others)
+        return fit.model.without(crests).with_features((ripple,), others)
     return None
 
 
 def as_twins(fit: Fit) -> Model | None:
-    """Bands of about one width, but not of one plain shape, may each be a pair of like lines."""
+    """Bands of about one width but not of one plain shape, each as a pair of like lines."""
     model, lines = fit.model, fit.lines
-    is_pure = model.freedom[FRACTION, 0] > 0 and not model.freedom[FLAT:, 0].any()
-    if fit.problem.stated.count or model.count < 2 or (is_pure and not model.freedom[:, 1:].any()):
+    is_pure = model.prior_component[FRACTION, 0] > 0 and not model.prior_component[FLAT:, 0].any()
+    if (
+        fit.problem.stated.count
+        or model.count < 2
+        or (is_pure and not model.prior_component[:, 1:].any())
+    ):
         return None
     # Among many bands some would be single, and imperfect lines could not be told from pairs.
     if model.count > 2 * MANY or np.median(fit.shape_errors) > HIDING_ERROR:
         return None
     if np.ptp(lines[LOG_HWHM]) > ALIKE or np.ptp(model.sign):
         return None
-    values, freedom = model.values[:, :1].copy(), np.zeros_like(model.freedom[:, :1])
+    values, components = (model.values[:, :1].copy(), np.zeros_like(model.prior_component[:, :1]))
     values[LOG_HWHM], values[FRACTION] = lines[LOG_HWHM].min() - 0.06, lines[FRACTION].max()
     pairs = replace(
-        model.without(np.arange(model.count)), values=values, freedom=freedom
-    ).with_error(0)
+        model.without(np.arange(model.count)), values=values, prior_component=components
+    ).with_shape_error(0)
     for line in np.argsort(lines[CENTRE]):
         pair = twins(lines[:FRACTION, line], values[LOG_HWHM, 0], 0)
         pairs = with_lines(pairs, pair, model.sign[line], 0)
@@ -112,16 +119,18 @@ def as_twins(fit: Fit) -> Model | None:
 
 
 def as_one_width(fit: Fit) -> Model | None:
-    """Faint bands, whose widths are hardly known, may each be one or more lines of one width."""
+    """Faint bands of ill-determined widths, each as one or more lines of one shared width."""
     model, lines = fit.model, fit.lines
-    sd = np.sqrt(fit.spread(fit.variance)[LOG_HWHM, 1:])
+    sd = np.sqrt(fit.unflatten(fit.variance)[LOG_HWHM, 1:])
     if fit.problem.stated.count or model.count < 2 or np.median(sd) < 1 / FAINT_SDS**2:
         return None
-    if not model.freedom[LOG_HWHM, 1:].any() or np.ptp(model.sign):
+    if not model.prior_component[LOG_HWHM, 1:].any() or np.ptp(model.sign):
         return None
-    values, freedom = model.values[:, :1].copy(), np.zeros_like(model.freedom[:, :1])
+    values, components = (model.values[:, :1].copy(), np.zeros_like(model.prior_component[:, :1]))
     values[LOG_HWHM] = log_hwhm = np.quantile(lines[LOG_HWHM], 0.3)
-    alike = replace(model.without(np.arange(model.count)), values=values, freedom=freedom)
+    alike = replace(
+        model.without(np.arange(model.count)), values=values, prior_component=components
+    )
     for centre, log_height, own in lines[:FRACTION].T:
         ratio = np.exp(own - log_hwhm)
         count = int(np.clip(ratio + 0.6, 1, MANY))
