@@ -1,4 +1,4 @@
-"""The lines that anyone would see at a glance."""
+"""The maxima and dips that are plain in the data, before any line is fitted."""
 
 from __future__ import annotations
 

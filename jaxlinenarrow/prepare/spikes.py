@@ -58,7 +58,7 @@ def narrowest_fwhm(y: np.ndarray, noise_sd: np.ndarray) -> float:
 
 
 def spikes(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
-    """Dead points, and the abrupt points that stand above the spectrum once those are mended."""
+    """Dead points, and the abrupt points that stand above the spectrum once those are bridged."""
     # Shot noise rises on a line faster than any estimate along the axis can follow.
     bends = np.abs(np.diff(np.pad(y, 1, mode="reflect"), 2)) * SD_PER_MEDIAN_BEND
     noise_sd = np.maximum(noise_sd, ndimage.median_filter(bends, 2 * NEARBY_POINTS, mode="mirror"))
