@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.options import Options
@@ -15,10 +16,12 @@ from jaxlinenarrow.refine.model.evidence import evidence_by_band
 from jaxlinenarrow.refine.model.fit import Fit
 from jaxlinenarrow.refine.model.local import LocalFit
 from jaxlinenarrow.refine.model.shapes import LOG_HWHM
+from jaxlinenarrow.refine.search.cutting import cut
 from jaxlinenarrow.refine.search.moves import Move, with_lines
 from jaxlinenarrow.refine.search.nearby import neighbourhood
 from jaxlinenarrow.refine.search.optimise import PRECISE, optimise
 from jaxlinenarrow.refine.search.scales import _level_evidence
+from jaxlinenarrow.statement import Statement
 
 X = np.arange(900.0)
 PLACES = np.arange(80, 880, 100)
@@ -115,6 +118,22 @@ def test_a_straight_baseline_has_its_slope_and_a_stepped_one_has_none(slope):
     y, step = spectrum(slope * X).y, 500 * (X > 430)
     assert slope_under(X, y, slope * X) == pytest.approx(slope, abs=0.05)
     assert slope_under(X, y + step, slope * X + step) == 0
+
+
+@pytest.mark.drawn(4, (0, 7), (0, 7))
+def test_thinning_keeps_the_same_points_however_the_ends_are_cut(before, after):
+    x = np.arange(0, X[-1], 0.25)
+    y, options = CubicSpline(X, spectrum().y)(x), Options()
+
+    def fitted_places(x, y):
+        pieces = cut(prepare(jln.Spectrum(x, y), options), options, Statement())
+        assert pieces[0].stride > 1
+        places = np.unique(np.abs(np.concatenate([each.data.x[each.points] for each in pieces])))
+        return places[(places > 10) & (places < X[-1] - 10)]
+
+    kept = slice(round(before), len(x) - round(after))
+    for way in (1, -1):
+        np.testing.assert_array_equal(fitted_places(way * x[kept], y[kept]), fitted_places(x, y))
 
 
 def test_the_baseline_has_no_step_where_pieces_join():

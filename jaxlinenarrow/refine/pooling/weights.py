@@ -13,9 +13,10 @@ from ..model.measures import AREA, FWHM, TOP
 
 # A band's evidence takes in this share of each neighbour's, as their lines overlap.
 NEIGHBOUR_SHARE = 0.5
-# Differences of log evidence are divided by this, as each search has learnt its own noise: where
-# the best search fits a band exactly, and at least the second figure where it does not.
-EXACT_TEMPERATURE, TEMPERATURE = 3.0, 5.0
+# Differences of log evidence are divided by this, as each search has learnt its own noise.
+TEMPERATURE = 3.0
+# Where no model is exact, weights fall only as this power of a large difference.
+TAIL_POWER = 3.0
 # A misfit is what lies over so many noise sds from a search's curve. One of this share of a band's
 # signal, in the root sum of squares, halves the search's weight there.
 MISFIT_SDS, MISFIT_SHARE = 2.0, 0.02
@@ -26,11 +27,12 @@ DISAGREEMENT = 0.01
 
 
 def band_weights(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
-    """(searches, bands): exp(log evidence / temperature) / (1 + excess misfit), one at best.
+    """(searches, bands): each search's weight, which is one for the best.
 
-    Where no model is exact, evidence rewards whichever has best corrected the lines' shapes, which
-    is no more likely to have the peaks right. So the temperature grows by the log likelihood that
-    the largest shape error is worth in that band.
+    With d the log evidence by which it is behind, that is exp(-d / T) where the best fits the band
+    exactly. Elsewhere, evidence rewards whichever has best corrected the lines' shapes, which is no
+    more likely to have the peaks right. So T grows by the log likelihood that the largest shape
+    error is worth in that band, and the weight is the heavy-tailed (1 + d / (n T))^-n.
     """
     evidence = np.array([chain.evidence for chain in chains])
     searches, bands = (np.arange(size) for size in evidence.shape)
@@ -41,9 +43,10 @@ def band_weights(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
     best = evidence.argmax(axis=0), bands
     is_exact = np.array([chain.is_exact for chain in chains])[best]
     strength = np.array([chain.strengths for chain in chains])[best]
-    inexact = TEMPERATURE + (SHAPE_ERRORS[-1] * strength) ** 2 / 2
-    temperature = np.where(is_exact, EXACT_TEMPERATURE, inexact)
-    weights = np.exp((evidence - evidence[best][None]) / temperature[None])
+    behind = evidence[best][None] - evidence
+    temperature = TEMPERATURE + (SHAPE_ERRORS[-1] * strength) ** 2 / 2
+    inexact = (1 + behind / (TAIL_POWER * temperature)[None]) ** -TAIL_POWER
+    weights = np.where(is_exact[None], np.exp(-behind / TEMPERATURE), inexact)
     weights /= 1 + excess_misfits(chains, noise_sd)
     return weights / weights.max(axis=0)[None]
 

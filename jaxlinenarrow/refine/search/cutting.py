@@ -27,8 +27,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
     """Overlapping pieces that report on the whole axis between them. Linked names stay in one."""
     level = data.levelled()
     clear = Clear(lines := clear_maxima(level), clear_dips(level), whole_bands(level))
-    points, stride = np.flatnonzero(data.used | data.spikes), _stride(data, lines)
-    points = np.unique(np.r_[points[::stride], points[-1]])
+    points = _thinned(data, stride := _stride(data, lines))
     x, y = data.x[points], (data.y - data.baseline)[points]
     tops = np.searchsorted(x, lines["location"])
     count = int(np.ceil(max(len(tops) / MOST_LINES, np.sqrt(len(tops) * len(x) / MOST_WORK) - 0.5)))
@@ -70,6 +69,16 @@ def _stride(data: Prepared, lines: pd.DataFrame) -> int:
     across = plain["fwhm"].to_numpy() / np.interp(plain["location"], data.x, np.gradient(data.x))
     most = oversampling(data.y[data.used])
     return int(np.clip(across.min(initial=np.inf) / POINTS_ACROSS, 1, most))
+
+
+def _thinned(data: Prepared, stride: int) -> np.ndarray:
+    """Both ends, and every so many points counted from the tallest.
+
+    So the same points are fitted whichever end the data start from, and wherever that is cut.
+    """
+    points = np.flatnonzero(data.used | data.spikes)
+    tallest = np.where(data.used, data.y - data.baseline, -np.inf)[points].argmax()
+    return np.unique(np.r_[points[0], points[tallest % stride :: stride], points[-1]])
 
 
 def _valley(y: np.ndarray) -> int:
