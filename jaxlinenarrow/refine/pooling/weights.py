@@ -14,7 +14,7 @@ from ..model.measures import AREA, FWHM, TOP
 # A band's evidence takes in this share of each neighbour's, as their lines overlap.
 NEIGHBOUR_SHARE = 0.5
 # Differences of log evidence are divided by this, as each search has learnt its own noise.
-TEMPERATURE = 3.0
+TEMPERATURE = 2.0
 # Where no model is exact, weights fall only as this power of a large difference.
 TAIL_POWER = 3.0
 # A misfit is what lies over so many noise sds from a search's curve. One of this share of a band's
