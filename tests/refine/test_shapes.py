@@ -66,7 +66,7 @@ def test_derivatives(row):
     step[row] = 1e-4
     slopes = (profiles(LINES + step).values - profiles(LINES - step).values) / 2e-4
     np.testing.assert_allclose(
-        profiles(LINES).slopes(row), slopes, atol=3e-3 * np.abs(slopes).max()
+        profiles(LINES).derivative(row), slopes, atol=3e-3 * np.abs(slopes).max()
     )
     gradient = (measured(LINES + step)[0] - measured(LINES - step)[0]) / 2e-4
     np.testing.assert_allclose(measured(LINES)[1][:, row], gradient, atol=2e-3)
