@@ -91,3 +91,12 @@ def test_a_bow_of_fluorescence_is_no_peak(top, sd, has_lines, seed):
     bow = 15000 * np.exp(-(((X - top) / sd) ** 2) / 2)
     peaks = fit(np.random.default_rng(seed).poisson(bow + lines)).peaks
     np.testing.assert_allclose(peaks["location"], places, atol=0.5)
+
+
+@pytest.mark.drawn(4, range(1000))
+def test_the_foot_of_a_run_of_bands_is_no_edge(seed):
+    x, places = np.arange(1600.0), 700 + np.array([0, 34, 72, 108, 145])
+    heights = np.array([330, 1000, 1400, 1000, 380])
+    y = heights @ (1 + ((x[None] - places[:, None]) / 19) ** 2) ** -2
+    y = y * (x > 690) + noise(seed, x, 8)
+    assert np.abs(fit(y, x).peaks["location"] - 700).min() < 6

@@ -21,6 +21,9 @@ WIDEST_EDGE = 0.012
 # line's flank can say. For as long before it, and just after it, the level changes by less than
 # the second share of its height, which is at least the third share of the data's range.
 PERSISTS, LEVEL, FAINTEST = 8, 1 / 3, 0.01
+# The foot of a run of bands can do as much. So an edge also lasts for this share of the axis,
+# unless its low side is within that share of an end, as a filter's is.
+LASTING_SHARE = 1 / 8
 # Beside such an edge the baseline may bend on a scale that grows with the distance, by this much
 # in its log from term to term, out to this share of the axis.
 TERM_SPACING, FURTHEST_SHARE = 0.9, 1 / 16
@@ -66,6 +69,8 @@ def _lasting_rises(y: np.ndarray, sd: np.ndarray, length: int) -> np.ndarray:
     is_edge &= high - low < LEVEL * rise
     low, high = extremes(ground, length, span + 1)
     is_edge &= (low > foot + rise / 2) & (high < top + rise)
+    far = int(LASTING_SHARE * len(y))
+    is_edge &= (start < far) | (extremes(ground, length, far + 1)[0] > foot + rise / 2)
     low, high = extremes(smooth, length, 2 * length + 1)
     is_edge &= high - low < LEVEL * rise + 4 * noise / np.sqrt(length // 4 + 1)
     is_edge &= extremes(fine, 0, 3 * length + 1)[1] < top + LEVEL * rise + 2 * noise
