@@ -104,9 +104,8 @@ def run_chain(task: Task) -> Chain:
 
 
 def _are_exact(fit: Fit, main_of: np.ndarray) -> np.ndarray:
-    is_exact = (np.array(fit.model.shape_error_levels) == 0) & (
-        not fit.problem.noise.lag_one_correlation
-    )
+    is_white = not fit.problem.noise.lag_one_correlation
+    is_exact = (np.array(fit.model.shape_error_levels) == 0) & is_white
     is_exact[fit.problem.band_of(fit.lines[CENTRE, main_of != np.arange(len(main_of))])] = False
     return is_exact
 

@@ -38,18 +38,16 @@ def spectrum(extra=0.0):
 
 def best_fit(spectrum):
     options = Options(preset="fast")
-    return (
-        refine(prepare(spectrum, options), lambda: None, options, lambda _: None).posteriors[0].fit
-    )
+    refined = refine(prepare(spectrum, options), lambda: None, options, lambda _: None)
+    return refined.posteriors[0].fit
 
 
 @pytest.fixture(scope="module")
 def with_shoulder():
     fit = best_fit(spectrum(12 * lorentz(394)))
-    problem = fit.problem.adapted_to(
-        fit.lines, (levels := fit.model.with_shape_error(3)).shape_error_levels
-    )
-    return optimise(Fit(problem, levels), PRECISE)
+    model = fit.model.with_shape_error(3)
+    problem = fit.problem.adapted_to(fit.lines, model.shape_error_levels)
+    return optimise(Fit(problem, model), PRECISE)
 
 
 @pytest.mark.parametrize("change", ["birth", "death", "level"])
@@ -87,12 +85,9 @@ def test_the_evidence_of_each_level_is_that_of_solving_again(with_shoulder):
     fit, table = with_shoulder, _level_evidence(with_shoulder)
 
     def evidence(level):
-        model = replace(
-            fit.model, shape_error_levels=(3, 3, level, *fit.model.shape_error_levels[3:])
-        )
-        return fit.rescaled(model).predicted_log_evidence - fit.problem.prior.log_density(
-            model, fit.lines
-        )
+        levels = 3, 3, level, *fit.model.shape_error_levels[3:]
+        other = fit.rescaled(replace(fit.model, shape_error_levels=levels))
+        return other.predicted_log_evidence - fit.problem.prior.log_density(other.model, fit.lines)
 
     expected = [evidence(level) - evidence(3) for level in range(len(SHAPE_ERRORS))]
     np.testing.assert_allclose(table[2], expected, atol=0.02)

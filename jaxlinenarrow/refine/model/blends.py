@@ -89,7 +89,7 @@ def _log_prior_ratio(fit: Fit, hosted: np.ndarray, hosts: np.ndarray, shown: int
 
     crowding = np.log1p((UNLIKE_CLOSEST / (_nearest_gaps(fit.lines)[hosted] + 1e-3)) ** 8)
 
-    # The width's likelihood is that under the broadest option, with its prior divided out.
+    # The width's likelihood is that under the broadest component, with its prior divided out.
     odds, mean, _ = (each[LOG_HWHM, 1 + hosted] for each in fit.component_posteriors)
     before = special.log_softmax(fit.problem.prior.log_odds(fit.model)[LOG_HWHM, 1 + hosted], 1)
     own = mean[:, -1]

@@ -187,16 +187,14 @@ class Laplace(ABC):
     def _step(self, factor: np.ndarray) -> np.ndarray:
         """The active-set method: constraints with a negative multiplier are dropped in turn."""
         step = -solve(factor, self.gradient)
-        active_constraints = np.zeros((len(self.active_constraints), len(step)))
-        active_constraints[:, : self.size] = self.active_constraints
-        while len(active_constraints):
-            response = solve(factor, active_constraints.T)
-            multipliers = np.linalg.lstsq(active_constraints @ response, active_constraints @ step)[
-                0
-            ]
+        normals = np.zeros((len(self.active_constraints), len(step)))
+        normals[:, : self.size] = self.active_constraints
+        while len(normals):
+            response = solve(factor, normals.T)
+            multipliers = np.linalg.lstsq(normals @ response, normals @ step)[0]
             if multipliers.min() >= 0:
                 return step - response @ multipliers
-            active_constraints = np.delete(active_constraints, multipliers.argmin(), axis=0)
+            normals = np.delete(normals, multipliers.argmin(), axis=0)
         return step
 
     def moved(self, step: np.ndarray) -> Model:

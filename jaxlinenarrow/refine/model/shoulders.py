@@ -65,12 +65,6 @@ def nearest_hosts(fit: Fit, seen: np.ndarray) -> np.ndarray:
     return np.where(likeness.any(axis=0), likeness.argmax(axis=0), np.arange(len(seen)))
 
 
-def hosts(fit: Fit) -> np.ndarray:
-    """For each line that makes no shoulder, the line that it lies under; else itself."""
-    seen = visibility(fit)
-    return np.where(seen < 1, nearest_hosts(fit, seen), np.arange(len(seen)))
-
-
 def _envelope_heights(fit: Fit) -> np.ndarray:
     """(N, N): the envelope of each line at the centre of each other line of its sign."""
     lines = fit.lines.copy()  # one that lies beyond an end is no taller than what shows of it

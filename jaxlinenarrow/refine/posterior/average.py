@@ -200,9 +200,8 @@ def _from_trial(trial: RejectedTrial, best: Peaks, has_pairs: bool) -> Alternati
     alternative = _compared(best, near, odds, now ^ before, move.place, move.reach)
     # A peak that is unlikely to be two is measured as one, unless others have proved to be pairs.
     is_lone = odds < 0.5 and np.isfinite(move.reach) and not has_pairs
-    alternative.parts_a_whole_peak = is_hidden and (
-        is_lone or min(alternative.replaces, default=np.inf) < stated
-    )
+    is_stated = min(alternative.replaces, default=np.inf) < stated
+    alternative.parts_a_whole_peak = is_hidden and (is_lone or is_stated)
     return alternative
 
 
@@ -246,25 +245,25 @@ def _overlap(first: Alternative, second: Alternative) -> bool:
     return any(_is_same(first.peaks, ours, second.peaks, theirs) for ours, theirs in pairs)
 
 
-def _distinct(sources: list[Alternative]) -> list[Alternative]:
+def _distinct(others: list[Alternative]) -> list[Alternative]:
     """The alternatives that change something. Two that add the same peak count once."""
     kept: list[Alternative] = []
-    for alternative in sorted(sources, key=lambda each: -each.odds):
+    for alternative in sorted(others, key=lambda each: -each.odds):
         is_new = not any(_overlap(alternative, each) for each in kept)
         if is_new and (alternative.replaces or alternative.adds):
             kept.append(alternative)
     return kept
 
 
-def _which_hold(sources: list[Alternative], count: int, rng: np.random.Generator) -> np.ndarray:
+def _which_hold(others: list[Alternative], count: int, rng: np.random.Generator) -> np.ndarray:
     """(alternatives, count): which hold in each draw, by Gibbs sampling with their exclusions."""
-    holds = np.zeros((len(sources), count), bool)
+    holds = np.zeros((len(others), count), bool)
     excludes = [
-        [j for j, b in enumerate(sources) if a is not b and a.replaces.keys() & b.replaces.keys()]
-        for a in sources
+        [j for j, b in enumerate(others) if a is not b and a.replaces.keys() & b.replaces.keys()]
+        for a in others
     ]
     for _ in range(SWEEPS):
-        for i, alternative in enumerate(sources):
+        for i, alternative in enumerate(others):
             is_open = ~holds[excludes[i]].any(axis=0)
             # Evenly spread chances, so that luck cannot list what is at even odds.
             chance = (rng.permutation(count) + 0.5) / count

@@ -27,7 +27,7 @@ ROUGH_WIDTH = 0.2
 # A shared slit or tail is tried without, unless to first order that loses this much log evidence.
 MOST_SEEMING_LOSS = 31.25
 
-_WIDTH_SD = np.array([sd for sd, _ in OWN[LOG_HWHM]])
+_WIDTH_SD, _WIDTH_WEIGHT = np.transpose(OWN[LOG_HWHM])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def with_lines(model: Model, lines: np.ndarray, sign: float, component: int | No
 
     Unless `component` is given, each width gets the likeliest component of its prior.
     """
-    values, components = (np.zeros((ROWS, lines.shape[1])), np.zeros((ROWS, lines.shape[1]), int))
+    values, components = np.zeros((ROWS, lines.shape[1])), np.zeros((ROWS, lines.shape[1]), int)
     values[:FRACTION] = lines
     values[LOG_HWHM] -= model.values[LOG_HWHM, 0]
     best = width_odds(model, lines[LOG_HWHM]).argmax(axis=1)
@@ -74,9 +74,7 @@ def width_odds(
     model: Model, log_hwhm: np.ndarray, log_hwhm_sd: np.ndarray | float = 0.0
 ) -> np.ndarray:
     """(n, components): the log of prior times likelihood, for new lines of about this width."""
-    weight = np.bincount(model.prior_component[LOG_HWHM, 1:], minlength=3) + [
-        w for _, w in OWN[LOG_HWHM]
-    ]
+    weight = np.bincount(model.prior_component[LOG_HWHM, 1:], minlength=3) + _WIDTH_WEIGHT
     blur = (np.hypot(ROUGH_WIDTH, log_hwhm_sd) * np.ones_like(log_hwhm))[:, None]
     sd = np.hypot(_WIDTH_SD[None], blur)
     z = (log_hwhm[:, None] - model.values[LOG_HWHM, 0]) / sd
