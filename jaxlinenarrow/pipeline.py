@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .instrument.applying import on_corrected_axis, with_instrument
 from .instrument.calibration import Calibration
 from .labelling import from_narrowed, from_refined
+from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
 from .prepare import Prepared, prepare, regrid
@@ -160,6 +161,7 @@ def _propose(
 
     settings = settings or Narrowing.quick()
     narrowed = _narrow(grid, settings, seed, progress)
+    release_freed_memory()
     return Proposals(narrowed.candidates, narrowed.detail, settings.describe())
 
 

@@ -10,8 +10,9 @@ from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from .memory import keep_small_blocks
 
 T = TypeVar("T")
 
@@ -70,7 +71,5 @@ def one_blas_thread() -> Iterator[None]:
 def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  its BLAS must be loaded before the controller looks
 
-    # Once a block this large has been freed, glibc keeps smaller ones for reuse. Otherwise it
-    # hands back every temporary array, and mapping them again takes a tenth of a fit's time.
-    np.empty(30_000_000, np.uint8)
+    keep_small_blocks()
     return ThreadpoolController()

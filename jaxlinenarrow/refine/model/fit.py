@@ -102,11 +102,6 @@ class Fit(Laplace):
         other._solve_terms()
         return other
 
-    def compact(self) -> None:
-        """Free the largest arrays that can be worked out again, in a fit that is kept for later."""
-        for name in ("jacobian", "white_jacobian", "_likelihood_hessian", "profiles"):
-            vars(self).pop(name, None)
-
     @cached_property
     def profiles(self) -> Profiles | Paired:
         return self.problem.profiles(self.lines, self.shapes, self.model.sign)

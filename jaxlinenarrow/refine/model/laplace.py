@@ -261,6 +261,11 @@ class Laplace(ABC):
         odds = np.exp(np.minimum(odds, 0)).sum(axis=1)
         return self.log_evidence + float(np.log(np.maximum(odds, 1)).sum())
 
+    def compact(self) -> None:
+        """Free the largest arrays that can be worked out again, in a fit that is superseded."""
+        for name in ("jacobian", "white_jacobian", "_likelihood_hessian", "profiles"):
+            vars(self).pop(name, None)
+
     def _copy_keeping(self, names: set[str]) -> Self:
         """A shallow copy, without the cached properties other than these."""
         other = object.__new__(type(self))

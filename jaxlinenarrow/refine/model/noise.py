@@ -133,13 +133,13 @@ def estimate(
         floor: The least sd.
     """
     size = len(residual)
-    scaled, curve_root = residual / noise.sd, curve_root / noise.sd[None]
-    left = np.clip(1 - np.einsum("pk,pk->k", curve_root, curve_root), 0.01, 1)
+    scaled, rows = residual / noise.sd, np.empty((size, 1 + len(curve_root)))
+    taken = np.divide(curve_root.T, noise.sd[:, None], out=rows[:, 1:])
+    left = np.clip(1 - np.einsum("kp,kp->k", taken, taken), 0.01, 1)
     # Quiet stretches count as much as those where a line is still missing.
     squares, reach = scaled**2 + floor**2 / noise.sd**2 * left, 2 * HIGHEST_ORDER
     nearby = _smooth(squares, reach) / _smooth(left, reach)
-    even = np.clip(scaled / np.sqrt(nearby), -np.sqrt(LARGEST_SQUARE), np.sqrt(LARGEST_SQUARE))
-    rows = np.vstack([even, curve_root]).T.copy()
+    rows[:, 0] = np.clip(scaled / np.sqrt(nearby), *np.sqrt(LARGEST_SQUARE) * np.array([-1, 1]))
     lags = range(min(HIGHEST_ORDER, size // 20) + 1)
     covariance = np.array([np.vdot(rows[k:], rows[: size - k]) for k in lags])
     order = _best_order(covariance, size)

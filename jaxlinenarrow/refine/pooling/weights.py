@@ -19,7 +19,7 @@ TEMPERATURE = 2.0
 TAIL_POWER = 3.0
 # A misfit is what lies over so many noise sds from a search's curve. One of this share of a band's
 # signal, in the root sum of squares, halves the search's weight there.
-MISFIT_SDS, MISFIT_SHARE = 2.0, 0.02
+TOLERATED_SDS, MISFIT_SHARE = 2.0, 0.02
 # A peak matters to another if they have this share of the other's area in common.
 COMMON_SHARE = 0.1
 # A search counts this much in a peak's point estimates, for each such peak that it lists otherwise.
@@ -65,7 +65,7 @@ def excess_misfits(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
         beyond = np.maximum(np.abs(problem.y - curve) / noise_sd - free_sds, 0)
         return np.bincount(bands, is_kept * beyond**2, count)
 
-    misfits = np.array([squares(chain.fitted, MISFIT_SDS) for chain in chains])
+    misfits = np.array([squares(chain.fitted, TOLERATED_SDS) for chain in chains])
     signal = squares(np.median([chain.baseline for chain in chains], axis=0), 0)
     return (misfits - misfits.min(axis=0)[None]) / (MISFIT_SHARE**2 * signal + CLEAR_SDS**2)[None]
 

@@ -66,7 +66,7 @@ class Candidate:
         is_seen = np.abs(data.x[data.used | data.saturated] - top).min() < self.middle[FWHM]
         return bool(self.name or (is_seen and self.piece.reports_at(top) and not self.is_dip))
 
-    @cached_property
+    @property
     def curve(self) -> np.ndarray:
         """On the whole axis of the data."""
         lines, sizes = self.members

@@ -34,6 +34,8 @@ HUMP_COST, HUMP_SLACK = 2.0, 0.3
 HUMP_GAIN = 5.0
 # A ripple has at least so many periods, of at least so many points, and its pace drifts this much.
 FEWEST_PERIODS, SHORTEST_PERIOD, DRIFT = 4.5, 6, 0.2
+# Its power is at least so many times the mean of the frequencies around it.
+RIPPLE_POWER = 10.0
 
 
 def removals(fit: Fit) -> Iterator[Move]:
@@ -145,7 +147,7 @@ def ripples(fit: Fit, crests: np.ndarray) -> Iterator[Feature]:
     allowed = (periods > FEWEST_PERIODS) & (periods < size / SHORTEST_PERIOD)
     which, at = np.unravel_index(np.argmax(power * allowed[None]), power.shape)
     around = np.abs(periods - periods[at]) < max(periods[at] / 2, 2 * FEWEST_PERIODS)
-    if power[which, at] * np.log(2) <= FEATURE_COST * np.median(power[which, around]):
+    if power[which, at] * np.log(2) <= RIPPLE_POWER * np.median(power[which, around]):
         return
     wave = np.exp(1j * np.pi * periods[at] * (unit + drifts[which] * (unit**2 - 1) / 2))
     amplitude = 2 * np.sqrt(power[which, at]) / weight.sum()

@@ -22,6 +22,7 @@ LEVEL_ROUNDS = 3
 
 def with_updated_priors(fit: Fit, bumps: int = MOST_BUMPS) -> Fit:
     """The fit with its prior, discrepancy and Shirley step laid out for its present lines."""
+    fit.compact()
     problem = fit.problem.adapted_to(fit.lines, fit.model.shape_error_levels, bumps)
     model = fit.model
     if model.shirley or problem.form == "shirley":

@@ -72,6 +72,7 @@ def optimise(start: AnyFit, stopping: Stopping, target: float = -np.inf) -> AnyF
             damping = max(4 * damping, missing / 2)
             continue
         damping = damping / 5 if gain > predicted / 2 else max(damping, missing / 3)
+        start.compact()
         fit = trial.reweighted()
         if gain < stopping.tolerance and predicted < 4 * stopping.tolerance:
             break

@@ -101,6 +101,7 @@ class GreedySearch:
                 model = move.apply(model)
             if (trial := refit(fit.at(model), stopping, fixed)).score > fit.score:
                 self._forget(together)
+                fit.compact()
                 return trial
 
         made: list[Move] = []
@@ -110,6 +111,7 @@ class GreedySearch:
                 continue
             tried = _tried(move, fit, stopping, fixed, max(lead, stopping.tolerance))
             if isinstance(tried, Fit):
+                fit.compact()
                 fit = tried
                 made.append(move)
                 self._forget([move])
