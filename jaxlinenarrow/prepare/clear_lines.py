@@ -62,17 +62,21 @@ def whole_bands(data: Prepared) -> pd.DataFrame:
         new = new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]
         # Where the rough baseline follows a maximum, it shows its form without the lines on it.
         stands = np.interp(new[0], x, smooth - ground) > new[1] / 2
-        found = np.hstack([found, new[:, stands | _have_feet(x, ground, new)]])
+        chance = CLEAR_SDS / 2 * np.interp(new[0], x, noise) / np.sqrt(size)
+        stands |= _have_feet(x, ground, new, 0.0) | _have_feet(x, smooth, new, chance)
+        found = np.hstack([found, new[:, stands]])
     return _table(found)
 
 
-def _have_feet(x: np.ndarray, y: np.ndarray, tops: np.ndarray) -> np.ndarray:
+def _have_feet(
+    x: np.ndarray, y: np.ndarray, tops: np.ndarray, chance: np.ndarray | float
+) -> np.ndarray:
     """Whether the curve sags below its chord beyond a half height of each top, as no bow does."""
     along = np.linspace(0, 1, 9)[:, None, None]
     near, far = (tops[0][None] + np.outer([-reach, reach], tops[2]) for reach in (0.5, 1.5))
     values = np.interp(near[None] + along * (np.clip(far, x[0], x[-1]) - near)[None], x, y)
     sag = values[:1] + along * (values[-1:] - values[:1]) - values
-    return sag.max(axis=(0, 1), initial=0) > PLAIN_SHARE * tops[1]
+    return sag.max(axis=(0, 1), initial=0) > PLAIN_SHARE * tops[1] + chance
 
 
 def clear_dips(data: Prepared) -> pd.DataFrame:
