@@ -86,7 +86,7 @@ class Together:
         table["band"] = np.tile(np.arange(learnt.count), len(values))
         candidates = table.to_numpy(float).reshape(len(values), learnt.count, table.shape[1])
 
-        used, fitted = fit.weight > 0, fit.signal + fit.baseline
+        used, fitted = fit.weight > 0, fit.signal + fit.baseline + fit.discrepancy
         chi2 = np.sum(used * (stack.y - fitted) ** 2 / fit.variance, axis=1) / used.sum(axis=1)
         noise_sd = np.sqrt(np.median(fit.variance, axis=1))
         is_sound = survey.is_sound
@@ -98,7 +98,7 @@ class Together:
             names=[names[band] for band in order] if learnt.options.model else (),
             quantities=tuple(statement.derived),
         )
-        for row, (preparation, warnings) in enumerate(remarks(learnt, survey)):
+        for row, (preparation, warnings) in enumerate(remarks(learnt, survey, values)):
             if not is_sound[row]:
                 yield Outcome(FAILED, "Its fit broke down. Fit it on its own to see why.")
                 continue

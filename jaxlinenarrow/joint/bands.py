@@ -12,9 +12,9 @@ import numpy as np
 from ..options import Options
 from ..spectrum import Axes
 from ..statement import Statement
+from .baseline import baseline_columns
 from .lines import AMOUNT, LOCATION, LOG_FWHM, Lines, Ties
 from .noise import Noise
-from .shapes import Shapes, shapes_of
 from .stack import Channels
 
 # A band is looked for this many FWHM beyond where it has been seen, and may be this many times
@@ -26,14 +26,19 @@ class Bands(NamedTuple):
     """Arrays with a row for each band.
 
     Attributes:
-        centre, spread: The mean and the sd of each slot over the set. An amount's are not used.
+        centre, spread: The mean and the sd of each slot over the set. An amount has no prior
+            from the set: its centre is that in the summary which showed the band.
         seen: The range of locations over which it has been found.
         share: Of the spectra, those that have it.
         starts: Its location in each of the summaries.
         is_kept: Whether it stays even if no single spectrum shows it clearly.
-        terms, given, given_area: Its shape, as `shapes_of` takes them.
-        is_pure: Whether it is stated to be Lorentzian or Gaussian.
-        area_sd: The relative error of its area that comes from its shape, and so all spectra share.
+        table, unit_area: Its shape, and that shape's area at unit height and FWHM.
+        correction: The weights of what the spectra have added to the shape that `fit` found.
+        is_fixed: Whether the user has stated its shape.
+        shape_error: The usual sd of a spectrum's departures from that shape, as a share of the height.
+        found_table, found_area, found_fwhm: Its shape and width as `fit` found them in a summary.
+        height_sd, area_sd, fwhm_sd: Relative errors that all spectra share, as `fit` found them in
+            that summary. They come from the shape, and from where the baseline lies under it.
     """
 
     sign: np.ndarray
@@ -43,11 +48,17 @@ class Bands(NamedTuple):
     share: np.ndarray
     starts: np.ndarray
     is_kept: np.ndarray
-    terms: np.ndarray
-    given: np.ndarray
-    given_area: np.ndarray
-    is_pure: np.ndarray
+    table: np.ndarray
+    unit_area: np.ndarray
+    correction: np.ndarray
+    is_fixed: np.ndarray
+    shape_error: np.ndarray
+    found_table: np.ndarray
+    found_area: np.ndarray
+    found_fwhm: np.ndarray
+    height_sd: np.ndarray
     area_sd: np.ndarray
+    fwhm_sd: np.ndarray
 
     @property
     def location(self) -> np.ndarray:
@@ -70,7 +81,8 @@ class Learnt:
     """The bands, the baseline and the noise of a set.
 
     Attributes:
-        pattern, roughness: Of the baseline.
+        patterns, roughness: Of the baseline.
+        offsets: The detector's fixed pattern, which is neither a band nor a cause to flag a spectrum.
         features: Those of each summary, by which a spectrum finds the one to start from.
         notes: Sentences about the whole set.
     """
@@ -79,8 +91,10 @@ class Learnt:
     channels: Channels
     bands: Bands
     noise: Noise
-    pattern: np.ndarray
+    patterns: np.ndarray
     roughness: float
+    least_scale: float
+    offsets: np.ndarray
     features: np.ndarray
     notes: str = ""
 
@@ -88,16 +102,21 @@ class Learnt:
     def count(self) -> int:
         return len(self.bands.sign)
 
+    @property
+    def way(self) -> float:
+        """1 if the bands point up, -1 if they point down, and 0 if they may do either."""
+        return {"down": -1.0, "both": 0.0}.get(self.options.direction or "up", 1.0)
+
     @cached_property
     def ties(self) -> Ties:
         return Ties(self.options.model or Statement(), self.options.companion)
 
     @cached_property
-    def shapes(self) -> Shapes:
-        return shapes_of(self.bands.terms, self.bands.given, self.bands.given_area)
+    def baseline_columns(self) -> np.ndarray:
+        return baseline_columns(self.channels.x, self.options.baseline, self.patterns)
 
     def lines(self, slots: np.ndarray) -> Lines:
-        return self.ties.lines(slots, self.bands.sign, self.shapes.unit_area)
+        return self.ties.lines(slots, self.bands.sign, self.bands.unit_area)
 
     def limits(self, seen: np.ndarray | None = None) -> np.ndarray:
         """The lowest and highest slots, (2, ..., 3, bands), for bands `seen` in (2, ..., bands)."""
@@ -105,11 +124,22 @@ class Learnt:
         seen = bands.seen.T if seen is None else seen
         sides = np.reshape([-1, 1], (2, *[1] * (seen.ndim - 1)))
         limits = np.empty((*seen.shape[:-1], 3, self.count))
-        limits[..., LOCATION, :] = np.clip(seen + sides * REACH * bands.fwhm, x[0], x[-1])
+        beyond = 2 * REACH * bands.fwhm  # a band may drift off the axis
+        reached = seen + sides * REACH * bands.fwhm
+        limits[..., LOCATION, :] = np.clip(reached, x[0] - beyond, x[-1] + beyond)
         limits[..., AMOUNT, :] = sides * np.inf
         narrowest = np.minimum(NARROWEST * self.channels.step(bands.location), bands.fwhm)
         limits[..., LOG_FWHM, :] = np.log(np.maximum(bands.fwhm * WIDTH_FACTOR**sides, narrowest))
-        return np.clip(limits, *self.ties.bounds(bands.sign))
+        # A named peak may be anywhere within the bounds that are stated for it.
+        stated = self.ties.bounds(bands.sign)
+        stated[:, LOCATION] = np.where(
+            np.isfinite(stated[:, LOCATION]),
+            stated[:, LOCATION].clip(x[0], x[-1]),
+            stated[:, LOCATION],
+        )
+        is_stated = np.isfinite(stated).all(axis=0)
+        ends = stated.reshape(2, *[1] * (seen.ndim - 2), 3, self.count)
+        return np.where(is_stated, ends, np.clip(limits, *stated))
 
     def describe(self) -> dict[str, Any]:
         """All but the options, as JSON can hold it without loss."""
@@ -123,7 +153,10 @@ class Learnt:
             Channels(x, blind, is_converted, Axes(*units), Axes(*labels), notes),
             Bands(*map(_restored, plain["bands"])),
             Noise(*map(_restored, plain["noise"])),
-            *(_restored(plain[name]) for name in ("pattern", "roughness", "features", "notes")),
+            *(
+                _restored(plain[name])
+                for name in ("patterns", "roughness", "least_scale", "offsets", "features", "notes")
+            ),
         )
 
 

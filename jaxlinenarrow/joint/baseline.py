@@ -1,51 +1,65 @@
-"""Each spectrum's baseline: a parabola, cosines, and a pattern that the whole set shares."""
+"""Each spectrum's baseline: that of a single fit, and two patterns that the whole set shares."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..model.background import baseline_terms
 from .lines import Array
 
-# The terms. The step is Shirley's, which each spectrum makes from its own lines. The pattern is
-# the baseline that `fit` gave the first summary, per unit of a spectrum's mean intensity.
-STEP_COLUMN, PATTERN_COLUMN, FIRST_COSINE = 3, 4, 5
-# There are more cosines on an axis of over so many channels, where bands are narrow beside them.
-FEW_COSINES, MANY_COSINES, LONG_AXIS = 11, 27, 768
-LOWEST_COSINE = 3  # half periods over the axis; the parabola stands in for fewer
-POLYNOMIAL_TERMS = {True: 3, False: 0, "constant": 1, "linear": 2, "shirley": 1}
-# Prior sds, as multiples of a spectrum's size.
-POLYNOMIAL_SD, PATTERN_SD = 100.0, 2.0
-# The map's usual roughness counts for this many cosines of a spectrum's own.
-POOLED_COSINES = 1.0
-FIRST_ROUGHNESS, LEAST_ROUGHNESS = 0.002, 1e-4
+# The terms: a straight line, a step, two patterns, and then the curved ones. The step is Shirley's,
+# which each spectrum makes from its own lines. `fit` gives the richest summary and the most typical
+# one a baseline each. The patterns are their mean and half their difference, per unit of intensity.
+STEP_TERM, FIRST_PATTERN, FIRST_CURVED = 2, 3, 5
+# There are more curved terms on an axis of over so many channels.
+FEW_CURVED, MANY_CURVED, LONG_AXIS = 11, 27, 768
+# Prior sds, as multiples of a spectrum's mean intensity.
+POLYNOMIAL_SD, PATTERN_SD = 100.0, 1.0
+# The set's usual scale of the curved terms counts for this many of a spectrum's own.
+POOLED_TERMS = 1.0
+# That scale is at least this share of a spectrum's mean intensity.
+LEAST_SCALE = 0.01
+# So many of the curved terms are too slow to draw a band.
+SLOW_TERMS = 3
 
 
-def baseline_columns(x: np.ndarray, form: bool | str, pattern: np.ndarray) -> np.ndarray:
+def baseline_columns(x: np.ndarray, form: bool | str, patterns: np.ndarray) -> np.ndarray:
     """A row for each term. Those that a stated form lacks are zero."""
-    along = (x - x[0]) / np.ptp(x)
-    count = MANY_COSINES if len(x) > LONG_AXIS else FEW_COSINES
-    columns = np.zeros((FIRST_COSINE + count, len(x)))
-    for power in range(POLYNOMIAL_TERMS[form]):
-        columns[power] = (2 * along - 1) ** power
-    if form is True:
-        columns[PATTERN_COLUMN] = pattern
-        columns[FIRST_COSINE:] = np.cos(np.pi * np.outer(LOWEST_COSINE + np.arange(count), along))
+    polynomials, curved = baseline_terms(x - x[0], form)
+    count = MANY_CURVED if len(x) > LONG_AXIS else FEW_CURVED
+    columns = np.zeros((FIRST_CURVED + count, len(x)))
+    columns[: len(polynomials)] = polynomials
+    columns[FIRST_PATTERN:FIRST_CURVED] = patterns * (form is True)
+    columns[FIRST_CURVED:][: len(curved)] = curved[:count]
     return columns
 
 
-def baseline_sd(terms: int, size: Array, span: Array, roughness: Array) -> Array:
+def fast_part(baselines: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """What the slow terms and the patterns leave of some baselines. It may be drawing a band."""
+    if not columns[FIRST_CURVED:].any():
+        return np.zeros_like(baselines)
+    slow = columns[: FIRST_CURVED + SLOW_TERMS]
+    return baselines - baselines @ np.linalg.pinv(slow) @ slow
+
+
+def unforeseen(scale: Array, least: Array) -> Array:
+    """The share of the curved terms' prior variance that is beyond what `fit` gave the summaries."""
+    return (1 - (least / scale) ** 2).clip(0)
+
+
+def baseline_sd(terms: int, size: Array, span: Array, scale: Array) -> Array:
     """The prior sd of each term, for a spectrum of this mean size and this range."""
-    kind = np.searchsorted([PATTERN_COLUMN, FIRST_COSINE], np.arange(terms), side="right")
-    falling = (LOWEST_COSINE / (LOWEST_COSINE + np.arange(terms) - FIRST_COSINE).clip(1)) ** 2
-    return (
-        (kind == 0) * POLYNOMIAL_SD * (size + span)
-        + (kind == 1) * PATTERN_SD * size
-        + (kind == 2) * falling * roughness
-    )
+    kind = np.searchsorted([FIRST_PATTERN, FIRST_CURVED], np.arange(terms), side="right")
+    vague = POLYNOMIAL_SD * (size + span)
+    return (kind == 0) * vague + (kind == 1) * PATTERN_SD * size + (kind == 2) * scale
 
 
-def updated_roughness(sizes: Array, variances: Array, roughness: Array, usual: Array) -> Array:
-    """MacKay's update, from the cosines' posterior means and variances in prior sds."""
-    measured = (1 - variances).sum().clip(0)
-    total = (sizes**2).sum() * roughness**2 + POOLED_COSINES * usual**2
-    return (total / (measured + POOLED_COSINES)) ** 0.5
+def updated_scale(means: Array, variances: Array, scale: Array, usual: Array) -> Array:
+    """MacKay's update of the curved terms' prior sd, from their posterior in units of it.
+
+        new scale^2 = (scale^2 sum(means^2) + n usual^2) / (sum(1 - variances) + n)
+
+    where n is `POOLED_TERMS`.
+    """
+    total = (means**2).sum() * scale**2 + POOLED_TERMS * usual**2
+    return (total / ((1 - variances).sum().clip(0) + POOLED_TERMS)) ** 0.5

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
 from ..numerics.threads import in_parallel
 from ..statement import Statement
 from .bands import Learnt
-from .baseline import baseline_columns
 from .descent import SINGLE, Pixel, Shapes
 from .lines import LOCATION, profiles
-from .pixel import Fit, Shared, fit_block
+from .pixel import NEGLIGIBLE, Fit, Shared, fit_block
 from .stack import Stack
 from .summaries import features_of, nearest
 
@@ -27,6 +27,11 @@ CPU_BLOCK, ACCELERATOR_BLOCK = 16, 256
 PLACES = 32
 # A band that keeps within so many FWHM starts from its centre in every spectrum.
 STILL = 0.5
+# In the search for a band's place, one that follows it is at most so many times as tall.
+BRIGHTEST = 100.0
+# So many bumps stand for the shape errors of broad bands: those this many times as wide as the
+# sharpest, and over this share of the axis.
+BUMPS, BROAD_RATIO, BROAD_SHARE = 16, 6.0, 1 / 30
 
 
 class Guide(NamedTuple):
@@ -82,9 +87,10 @@ class Blocks:
         fit = Fit(*(np.concatenate(parts)[:rows] for parts in zip(*blocks, strict=True)))
         bands, channels = slice(learnt.count), slice(len(learnt.channels.x))
         slots = np.arange(3 * self._bands).reshape(3, -1)[:, bands].ravel()
-        curves = ("signal", "baseline", "variance", "weight", "rays")
+        curves = ("signal", "baseline", "discrepancy", "variance", "shape_sd", "weight", "rays")
         return fit._replace(
             slots=fit.slots[..., bands],
+            shape_error=fit.shape_error[..., bands],
             released=fit.released[..., bands],
             covariance=fit.covariance[:, slots[:, None], slots],
             **{name: getattr(fit, name)[:, channels] for name in curves},
@@ -103,33 +109,72 @@ class Blocks:
         return Pixel(x, y, weight, stack.is_stated, start, centre, spread, low, high)
 
     def _shared(self) -> Shared:
-        learnt, x = self.learnt, self.learnt.channels.x
-        tables, fwhm, form = learnt.shapes.tables, learnt.bands.fwhm, learnt.options.baseline
-        low, high = learnt.limits()[:, LOCATION]
-        places = np.linspace(low, high, PLACES)
-        bank = [profiles(x, row, fwhm, tables, learnt.ties.companion)[0] for row in places]
+        learnt, bands = self.learnt, self.learnt.bands
+        places = np.linspace(*learnt.limits()[:, LOCATION], PLACES)
+        bank, moves_with = _bank(learnt, places)
+        bumps, bump_band = _bumps(learnt)
 
         def by_band(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
             padded = np.full((self._bands, *values.shape[1:]), fill)
             padded[: len(values)] = values
             return padded
 
-        rows = by_band(_padded(np.stack(bank, axis=1), self._channels)).astype(SINGLE)
-        rows = rows.reshape(-1, self._channels)
+        rows = by_band(_padded(bank, self._channels)).astype(SINGLE)
         noise = learnt.noise._replace(profile=_padded(learnt.noise.profile, self._channels, "edge"))
         return Shared(
             shapes=Shapes(
-                by_band(tables).astype(SINGLE),
+                by_band(bands.table).astype(SINGLE),
                 by_band(learnt.bands.sign, 1.0),
-                by_band(learnt.shapes.unit_area, 1.0),
+                by_band(bands.unit_area, 1.0),
             ),
             places=by_band(places.T),
             bank=rows,
             bank_squares=rows**2,
-            columns=_padded(baseline_columns(x, form, learnt.pattern), self._channels),
+            moves_with=by_band(_padded(moves_with, self._bands)),
+            channels=_padded(np.arange(len(learnt.channels.x)), self._channels, "edge"),
+            way=np.asarray(learnt.way * (learnt.options.baseline is True)),
+            columns=_padded(learnt.baseline_columns, self._channels),
+            least_scale=np.asarray(learnt.least_scale),
             roughness=np.asarray(learnt.roughness),
+            shape_error=by_band(bands.shape_error, SHAPE_ERRORS[0]),
+            bumps=_padded(bumps, self._channels),
+            bump_band=_padded(bump_band, self._bands),
             noise=jax.tree.map(np.asarray, noise),
         )
+
+
+def _bank(learnt: Learnt, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(bands, places, channels): each band at unit height, with those whose locations follow it.
+
+    It comes with `Shared.moves_with`. `places` is (places, bands).
+    """
+    x, bands, companion = learnt.channels.x, learnt.bands, learnt.ties.companion
+    rows = [profiles(x, row, bands.fwhm, bands.table, companion)[0] for row in places]
+    bank, moves_with = np.stack(rows, axis=1), np.eye(learnt.count)
+    for band in np.flatnonzero(learnt.ties.is_free(len(learnt.ties.statement.peaks))[LOCATION]):
+        slots = np.repeat(bands.centre.T[None], len(places), axis=0)
+        slots[:, LOCATION, band] = places[:, band]
+        location, height, _, fwhm = learnt.lines(slots)
+        moves_with[band, np.ptp(location, axis=0) > 0] = 1
+        shares = moves_with[band] * bands.sign[band] * height / np.abs(height[:, [band]])
+        for place, own in enumerate(zip(location, np.abs(fwhm), strict=True)):
+            curves = profiles(x, *own, bands.table, companion)[0]
+            bank[band, place] = shares[place].clip(-BRIGHTEST, BRIGHTEST) @ curves
+    return bank, moves_with
+
+
+def _bumps(learnt: Learnt) -> tuple[np.ndarray, np.ndarray]:
+    """`Shared.bumps` and `bump_band`, for broad bands among sharp ones that noise would hide."""
+    x, bands = learnt.channels.x, learnt.bands
+    least = max(BROAD_RATIO * bands.fwhm.min(initial=np.inf), BROAD_SHARE * np.ptp(x))
+    if not (is_broad := bands.fwhm > least).any():
+        return np.zeros((0, len(x))), np.zeros((0, learnt.count))
+    height = np.abs(learnt.lines(bands.centre.T).height)
+    lines = np.array([bands.location, np.log(height), np.log(bands.fwhm / 2)])[:, is_broad]
+    tiny = np.full(len(x), NEGLIGIBLE * height[is_broad].max())
+    bumps = _padded(discrepancy(x, lines, tiny, BUMPS)[0].T, BUMPS).T
+    band = np.flatnonzero(is_broad)[envelopes(x[bumps.argmax(axis=1)], lines).argmax(axis=0)]
+    return bumps / height[band, None], np.eye(learnt.count)[band]
 
 
 def _padded(values: np.ndarray, length: int, mode: Any = "constant") -> np.ndarray:

@@ -76,7 +76,10 @@ class Problem:
         columns: Array,
         term_sd: Array,
         weight: Array,
+        sag: tuple[Array, Array],
     ) -> None:
+        """The baseline is penalised by the square of `sag[1] - sag[0] @ terms`, where positive."""
+        self.sag_rows, self.sag_floor = sag
         self.shapes, self.pixel, self.ties = shapes, pixel, ties
         self.columns, self.term_sd = columns, term_sd
         # Rows are scaled to about 1, so that no unit of the user's can overflow single precision.
@@ -126,8 +129,11 @@ class Problem:
         precision = jnp.r_[(pull / pixel.spread**2).ravel(), self.term_sd**-2]
         offset = jnp.r_[(slots - pixel.centre).ravel(), terms]
         squares = jnp.sum(residual.astype(float) ** 2) + jnp.sum((terms / self.term_sd) ** 2)
-        curvature = products + jnp.diag(precision)
-        return Point(values, cost.sum() + squares / 2, descent - precision * offset, curvature)
+        below = jnp.maximum(self.sag_floor - self.sag_rows @ terms, 0)
+        binding = jnp.pad(self.sag_rows * (below > 0)[:, None], [(0, 0), (slots.size, 0)])
+        curvature = products + jnp.diag(precision) + binding.T @ binding
+        descent += below @ binding - precision * offset
+        return Point(values, cost.sum() + (squares + below @ below) / 2, descent, curvature)
 
     def descend(self, values: Array, tolerance: Array, most_steps: Array) -> tuple[Point, Array]:
         """The best point found, and whether it is the minimum.

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 
 from ..findings import INTERVAL, QUANTITIES
 from ..instrument.calibration import offset_sd
+from ..numerics.normal import truncated_quantiles
 from ..statement.expressions import Key
 from .bands import Learnt
 from .lines import AMOUNT, LOCATION, LOG_FWHM, Array
@@ -35,15 +36,17 @@ def estimates(learnt: Learnt, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     area_variance = sd[:, AMOUNT] ** 2 + 2 * amount * covariance[..., AMOUNT, LOG_FWHM]
     area_variance += amount**2 * (sd[:, LOG_FWHM] ** 2 + learnt.bands.area_sd**2)
     area_sd = np.sqrt(np.maximum(area_variance, 0))
+    sd[:, AMOUNT] = np.hypot(sd[:, AMOUNT], amount * learnt.bands.height_sd)
+    sd[:, LOG_FWHM] = np.hypot(sd[:, LOG_FWHM], learnt.bands.fwhm_sd)
 
     def positive(own_sd: np.ndarray) -> np.ndarray:
-        values = truncated_quantiles(mean[:, AMOUNT, :, None], own_sd[..., None], 0, np.inf, LEVELS)
+        values = _quantiles(mean[:, AMOUNT, :, None], own_sd[..., None], 0, np.inf, LEVELS)
         return np.where(sign > 0, values, -values[..., [0, 2, 1]])
 
     columns = {
         "location": mean[:, LOCATION, :, None] + sd[:, LOCATION, :, None] * normal,
         "height": positive(sd[:, AMOUNT]),
-        "area": positive(area_sd) * (fwhm * learnt.shapes.unit_area)[..., None],
+        "area": positive(area_sd) * (fwhm * learnt.bands.unit_area)[..., None],
         "fwhm": fwhm[..., None] * np.exp(sd[:, LOG_FWHM, :, None] * normal),
     }
     table = np.stack([columns[name] for name in QUANTITIES], axis=2)
@@ -54,7 +57,8 @@ def estimates(learnt: Learnt, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
         own = mean[rows], sd[rows], survey.fit.covariance[rows]
         table[rows, : len(statement.peaks)], derived[rows] = _from_draws(learnt, *own)
     table = table.reshape(len(table), learnt.count, len(QUANTITIES) * len(LEVELS))
-    return np.concatenate([table, survey.presence.probability[..., None]], axis=2), derived
+    probability = survey.presence.probability * learnt.channels.sees(survey.lines.location)
+    return np.concatenate([table, probability[..., None]], axis=2), derived
 
 
 def _from_draws(
@@ -68,7 +72,7 @@ def _from_draws(
     scale = np.sqrt(np.einsum("nii->ni", covariance))
     correlation = covariance / (scale[:, :, None] * scale[:, None]) + 1e-9 * np.eye(len(slots))
     own_scores, shape_scores = np.split(_scores(len(slots) * 4 // 3), [len(slots)], axis=1)
-    unit_area = learnt.shapes.unit_area[named] * np.exp(learnt.bands.area_sd[named] * shape_scores)
+    unit_area = learnt.bands.unit_area[named] * np.exp(learnt.bands.area_sd[named] * shape_scores)
     scores = own_scores @ np.linalg.cholesky(correlation).swapaxes(1, 2)
     scores = scores.reshape(len(mean), DRAWS, 3, -1)
     mean, sd, (low, high) = mean[..., named], sd[..., named], learnt.ties.bounds(sign[named])
@@ -76,9 +80,7 @@ def _from_draws(
     row, slot, band = np.nonzero(np.minimum(mean - low, high - mean) < -_scores(1).min() * 2 * sd)
     own, ends = np.s_[row, slot, band, None], np.s_[slot, band, None]
     levels = special.ndtr(scores[row, :, slot, band])
-    draws[row, :, slot, band] = truncated_quantiles(
-        mean[own], sd[own], low[ends], high[ends], levels
-    )
+    draws[row, :, slot, band] = _quantiles(mean[own], sd[own], low[ends], high[ends], levels)
 
     with np.errstate(all="ignore"):  # a tie may divide by an amount that is zero
         lines = learnt.ties.lines(draws, sign[named], unit_area)
@@ -122,18 +124,10 @@ def _scores(slots: int) -> np.ndarray:
     return np.r_[scores, -scores]
 
 
-def truncated_quantiles(
+def _quantiles(
     mean: np.ndarray, sd: np.ndarray, low: Array, high: Array, levels: np.ndarray
 ) -> np.ndarray:
-    """Quantiles of a normal between two limits, also when they lie far in its tail."""
+    """Those of a normal between two limits."""
     sd = np.maximum(sd, np.finfo(float).tiny ** 0.25)
-    ends = (low - mean) / sd, (high - mean) / sd
-    # Logarithms of probabilities are accurate in the lower tail, so the upper is mirrored.
-    is_mirrored = ends[0] > -ends[1]
-    first, last = np.where(is_mirrored, -ends[1], ends[0]), np.where(is_mirrored, -ends[0], ends[1])
-    levels = np.where(is_mirrored, 1 - levels, levels).clip(1e-12, 1 - 1e-12)
-    share = np.logaddexp(
-        np.log1p(-levels) + special.log_ndtr(first), np.log(levels) + special.log_ndtr(last)
-    )
-    values = mean + sd * np.where(is_mirrored, -1, 1) * special.ndtri_exp(share)
-    return np.clip(values, low, high)
+    scores = truncated_quantiles((low - mean) / sd, (high - mean) / sd, levels)
+    return np.clip(mean + sd * scores, low, high)

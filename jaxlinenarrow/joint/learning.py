@@ -9,42 +9,42 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import jax
 import numpy as np
 
 from ..errors import InputError
 from ..numerics.threads import one_blas_thread
 from ..options import Options
+from ..refine.checks.diagnosis import diagnose
 from ..spectrum import Spectrum
 from . import pooling
+from .alone import SURE_PROBABILITY, SelfCheck
 from .bands import REACH, Bands, Learnt
-from .baseline import FIRST_ROUGHNESS
+from .baseline import LEAST_SCALE
 from .blocks import Blocks
 from .kinship import check_explained, check_steady
-from .leftovers import BAND_SDS, Lead, leads, support
-from .naming import bands_in, fit_summary, matched, options_for, summary_for
+from .leftovers import BAND_SDS, MOST_IN_SUMMARY, Lead, leads, support
+from .naming import bands_in, baseline_of, fit_summary, matched, options_for, summary_for
 from .noise import Noise
 from .refitting import refitted
-from .remarks import on_faint_bands
+from .remarks import on_disagreements, on_faint_bands
 from .stack import Channels, Stack, common_channels, stacked
-from .summaries import MOST_IN_SUMMARY, features_of, sort_into_groups
+from .summaries import features_of, richest, sort_into_groups, typical
 from .survey import surveyed
 from .tracking import tracked
 
 # The sample has at most so many spectra, or values. It then holds 20 that have a band of 1%.
 SAMPLE_SPECTRA, SAMPLE_POINTS = 2048, 2**21
 # Most of the work is done on this many from each group, and the whole sample only checks it.
-FROM_EACH_GROUP = 4
+FROM_EACH_GROUP = 2
 # The search ends after so many summaries, or after so many in a row that held nothing new.
-MOST_SUMMARIES, MOST_IN_VAIN = 16, 2
+MOST_SUMMARIES, MOST_IN_VAIN = 16, 3
 MOST_LOOKS = 3  # at the whole sample, each of which costs as much as fitting it
 # Bands are refitted until no range grows by this many FWHM, but at most so many times.
 GROWTH, MOST_PASSES = 0.5, 30
-# In the first few of those passes, no shape may change by this share of its height either.
-SHAPINGS, RESHAPING = 2, 0.02
+# In the first few of those passes, no shape may gain so much log likelihood either.
+SHAPINGS, RESHAPING = 6, 15.0
 # A new band is at least this many channels wide. A narrower one is a flaw of the detector.
 NARROWEST_NEW = 1.5
-FREE_OF_RAYS = 3  # spectra, which the first summary is to be made of if any is
 CHANGES = pooling.without_unsupported, pooling.without_twins, pooling.parted_at_jumps
 
 
@@ -57,6 +57,7 @@ def learn(
     sample: Sequence[Spectrum], options: Options, tell: Callable[[int], None] = lambda bands: None
 ) -> Learnt:
     """What a sample of spectra shares. `tell` is called with the number of bands so far."""
+    options = replace(options, preset="default")
     channels = common_channels(sample, options)
     stack, reasons = stacked(sample, channels, options)
     if len(stack.y) <= len(sample) / 2:
@@ -83,26 +84,34 @@ class _Search:
         groups = sort_into_groups(stack.y, options.direction)
         self.stack, self.label, self.summaries = stack, groups.label, groups.summaries
         self.tried: list[Lead] = []
+        self.check = SelfCheck()
+        self.led: set[int] = set()  # the rows that were fitted alone, and have given a lead
         self.in_vain: list[Lead] = []  # since the last that showed a band
         # The sample is in no order, so the first of a group are as good as any.
         own = (np.flatnonzero(self.label == group) for group in range(len(groups.sizes)))
         self.rows = np.sort(np.concatenate([rows[:FROM_EACH_GROUP] for rows in own]))
 
-        shown = np.sum(groups.features**2, axis=1)
-        root = int(np.argmax(shown * (groups.sizes >= min(FREE_OF_RAYS, groups.sizes.max()))))
+        root = richest(groups, options.direction)
         result = fit_summary(channels, self.summaries[root], options)
-        baseline = np.interp(channels.x, result.curves["x"], result.curves["baseline"])
-        pattern = (baseline - baseline.mean()) / np.abs(self.summaries[root]).mean()
+        usual = fit_summary(channels, self.summaries[typical(groups)], options)
+        patterns, scales = zip(
+            *(baseline_of(each, channels) for each in (result, usual)), strict=True
+        )
+        scale = max(*scales, LEAST_SCALE)
         is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
         self.learnt = Learnt(
             options,
             channels,
-            bands_in(result, options, len(self.summaries)),
+            bands_in(result, len(self.summaries)),
             Noise.guessed(self.summaries, is_poisson, options.despike),
-            pattern,
-            FIRST_ROUGHNESS,
+            np.array([np.add(*patterns), np.subtract(*patterns)]) / 2,
+            scale,
+            scale,
+            np.zeros(len(channels.x)),
             groups.features,
-            " ".join(result.diagnostics.warnings) if options.model else "",
+            " ".join(diagnose(result.posteriors[0].piece.data, result).warnings)
+            if options.model
+            else "",
         )
         self._track(root, np.ones(self.learnt.count, bool))
 
@@ -114,6 +123,18 @@ class _Search:
         for lead in () if is_spent else leads(self.learnt, self.survey, self.tried):
             if not any(np.array_equal(lead.weights, each.weights) for each in self.in_vain):
                 return lead
+        return self._missed_alone()
+
+    def _missed_alone(self) -> Lead | None:
+        """The peaks that are no bands, of a spectrum that was fitted alone and has not led yet."""
+        found = self.check.disagreements(self.learnt, self.survey, self.surveyed)
+        for row in {each.row for each in found if each.is_missing} - self.led:
+            self.led.add(row)
+            own = (each for each in found if each.row == row and each.is_missing)
+            places = tuple((a.location - a.fwhm / 2, a.location + a.fwhm / 2) for a in own)
+            is_alike = self.label[self.surveyed] == self.label[row]
+            weights = is_alike * (np.cumsum(is_alike) <= FROM_EACH_GROUP) | (self.surveyed == row)
+            return Lead(np.inf, "alone", places, 1.0 * weights)
         return None
 
     def follow(self, lead: Lead) -> None:
@@ -121,17 +142,32 @@ class _Search:
         learnt, before = self.learnt, self.learnt.count
         self.tried.append(lead)
         self.in_vain.append(lead)
-        y, location, fwhm = summary_for(learnt, self.survey, lead)
+        y, curves, location, fwhm = summary_for(learnt, self.survey, lead)
         options = options_for(lead, learnt)
-        found = bands_in(fit_summary(learnt.channels, y, options), options, len(self.summaries) + 1)
-        partner = matched(found, location, fwhm)
+        # `fit` cannot judge a band that the region cuts, so that is taken out.
+        low, high = np.clip(options.region, *learnt.channels.x[[1, -2]])
+        is_cut = (location - fwhm < low) & (low > learnt.channels.x[1])
+        is_cut |= (location + fwhm > high) & (high < learnt.channels.x[-2])
+        known, sds = np.where(is_cut, np.inf, location), support(learnt, self.survey, lead.weights)
         low, high = np.transpose(lead.places)[..., None]
-        is_led_to = np.any((low <= found.location) & (found.location <= high), axis=0)
-        sds = support(learnt, self.survey, lead.weights)
-        is_supported = np.interp(found.location, learnt.channels.x, sds) > BAND_SDS
-        is_wide = found.fwhm > NARROWEST_NEW * learnt.channels.step(found.location)
-        if not (is_new := (partner < 0) & is_wide & (is_led_to | is_supported)).any():
-            return
+        # One search may part a band that several would not, so they confirm a peak on another.
+        for preset in ("fast", "default"):
+            refined = fit_summary(
+                learnt.channels, y - is_cut @ curves, replace(options, preset=preset)
+            )
+            found = bands_in(refined, len(self.summaries) + 1)
+            partner = matched(found, known, fwhm)
+            is_led_to = np.any((low <= found.location) & (found.location <= high), axis=0)
+            is_supported = np.interp(found.location, learnt.channels.x, sds) > BAND_SDS
+            is_wide = found.fwhm > NARROWEST_NEW * learnt.channels.step(found.location)
+            gaps = np.abs(found.location[:, None] - known)
+            is_on_another = np.any(gaps < (found.fwhm[:, None] + fwhm) / 2, axis=1)
+            is_sure = ~is_on_another | (2 * found.share >= SURE_PROBABILITY)
+            is_new = (partner < 0) & is_wide & is_sure & (is_led_to | is_supported)
+            if not is_new.any():
+                return
+            if not is_on_another[is_new].any():
+                break
 
         is_of_many = np.count_nonzero(lead.weights) > MOST_IN_SUMMARY
         found.is_kept[:] = is_supported & is_of_many
@@ -150,7 +186,7 @@ class _Search:
         self.rows = np.union1d(self.rows, self.surveyed[showing[lead.weights[showing] > 0]])
         self.summaries = np.r_[self.summaries, y[None]]
         features = np.r_[learnt.features, features_of(y[None], options.direction)]
-        self.learnt = replace(learnt, bands=bands, features=features)
+        self.learnt = replace(learnt, bands=bands, features=features, roughness=learnt.least_scale)
         self._track(len(features) - 1, is_tracked)
         if self.learnt.count > before:
             self.in_vain = []
@@ -175,7 +211,10 @@ class _Search:
     def finished(self) -> Learnt:
         check_explained(self.learnt, self.survey)
         notes = " ".join([self.learnt.notes, *on_faint_bands(self.learnt, self.survey)]).strip()
-        return replace(self.learnt, notes=notes)
+        found = self.check.disagreements(self.learnt, self.survey, self.surveyed)
+        return replace(
+            self.learnt, notes=f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
+        )
 
     def _track(self, root: int, is_new: np.ndarray) -> None:
         if is_new.any():
@@ -189,9 +228,8 @@ class _Search:
             self._survey(self.rows)
             if is_settled:
                 return
-            before, tables = self.learnt.bands, self.learnt.shapes.tables
-            self.learnt = refitted(self.learnt, self.survey)
-            reshaping = np.abs(self.learnt.shapes.tables - tables).max(initial=0)
+            before = self.learnt.bands
+            self.learnt, reshaping = refitted(self.learnt, self.survey)
             self._take(self._pooled())
             is_settled = not self._has_grown(before) and (
                 reshaping < RESHAPING or number >= SHAPINGS
@@ -206,7 +244,7 @@ class _Search:
     def _survey(self, rows: np.ndarray) -> None:
         survey = surveyed(Blocks(self.learnt), self.stack.take(rows))
         if not (is_sound := survey.is_sound).all():
-            survey = jax.tree.map(lambda values: values[is_sound], survey)
+            survey = survey.take(is_sound)
         self.surveyed, self.survey = rows[is_sound], survey
 
     def _pooled(self) -> Bands:

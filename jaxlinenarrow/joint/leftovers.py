@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from ..prepare.noise import MEDIAN_TO_SD
 from .bands import Learnt
 from .lines import LOG_FWHM
 from .noise import OUTLIER_SDS
@@ -28,7 +29,6 @@ BAND_SDS, HIT_SDS = 5.0, 4.0
 WIDENED = 1.3
 FULL_WEIGHT_SDS = 15.0  # of a band; a few odd spectra must not make up the mean of those with it
 DIP_WINDOWS = 5  # the stretch in which a dip would explain a peak
-MEDIAN_TO_SD = 1.4826
 
 
 class Lead(NamedTuple):
@@ -37,7 +37,8 @@ class Lead(NamedTuple):
     Attributes:
         places: (low, high) ranges of the axis.
         kind: "faint" for the mean of many spectra, "rare" for hits in a few, "sharp" for what
-            those took for cosmic rays, and "pair" for bands that widen.
+            those took for cosmic rays, "pair" for bands that widen, and "alone" for a peak that
+            `fit` finds in one spectrum.
     """
 
     sds: float
@@ -91,8 +92,8 @@ def _peaks_only(sds: np.ndarray, window: int) -> np.ndarray:
 def _terms(learnt: Learnt, survey: Survey) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's weight, its weighted residual, and how much of that a shape's error can be."""
     weight = (survey.fit.weight > 0) / (learnt.noise.inflation * survey.fit.variance)
-    error = max(learnt.noise.shape_error, LEAST_SHAPE_ERROR) * np.abs(survey.fit.signal)
-    return weight, weight * survey.residual, weight * error
+    error = np.maximum(survey.fit.shape_sd, LEAST_SHAPE_ERROR * np.abs(survey.fit.signal))
+    return weight, weight * (survey.residual - learnt.offsets), weight * error
 
 
 def _single_sds(learnt: Learnt, survey: Survey) -> Iterator[tuple[int, np.ndarray]]:
@@ -143,7 +144,10 @@ def _faint(learnt: Learnt, survey: Survey, is_open: np.ndarray) -> Iterator[Lead
 
 def _rare(learnt: Learnt, survey: Survey, is_open: np.ndarray) -> Iterator[Lead]:
     """Hits are counted in each channel. Rays fall anywhere, so their rate is that of the others."""
-    sharp = _upward(learnt, survey.residual / np.sqrt(survey.fit.variance)) * survey.fit.rays
+    sharp = (
+        _upward(learnt, (survey.residual - learnt.offsets) / np.sqrt(survey.fit.variance))
+        * survey.fit.rays
+    )
     sharp[:, survey.fit.rays.mean(axis=0) > 0.5] = 0  # hot pixels
     singles = (("rare", size, _upward(learnt, sds)) for size, sds in _single_sds(learnt, survey))
     for kind, window, sds in (*singles, ("sharp", WINDOWS[0], sharp)):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.discrepancy import correlation_length, envelope
 from ..statement import Bounds, Companion, Expression, NamedPeak, Statement
 from ..words.choices import QUANTITIES
 
@@ -131,14 +132,34 @@ def profiles(
 ) -> tuple[Array, Array, Array]:
     """Each band at unit height, and its derivatives by location, in FWHM, and by log FWHM.
 
-    They have the precision of the tables.
+    They have the precision of the tables. `x` may have a row for each line, and one table may serve
+    them all.
     """
-    sharpness = (2 / fwhm)[:, None]
-    u = ((x[None] - location[:, None]) * sharpness).astype(tables.dtype)
+    x, sharpness = x.reshape(-1, x.shape[-1]), (2 / fwhm)[:, None]
+    u = ((x - location[:, None]) * sharpness).astype(tables.dtype)
     value, slope = looked_up(tables, u)
     by_width = -slope * u
     if companion:  # its location is taken to move as the main line's does, which is nearly so
-        u = ((x[None] - companion.partner(location)[:, None]) * sharpness).astype(tables.dtype)
+        u = ((x - companion.partner(location)[:, None]) * sharpness).astype(tables.dtype)
         second, its_slope = (companion.ratio * each for each in looked_up(tables, u))
         value, slope, by_width = value + second, slope + its_slope, by_width - its_slope * u
     return value, -2 * slope, by_width
+
+
+def shape_variances(
+    x: Array, step: Array, location: Array, error: Array, fwhm: Array, companion: Companion | None
+) -> tuple[Array, Array]:
+    """The variance of the lines' departures from their shapes, and of white noise that hides as much.
+
+    `error` is each line's shape error times its height. The second variance is the first times the
+    number of points, `step` apart, over which departures are correlated.
+    """
+    xp, hwhm = x.__array_namespace__(), fwhm[:, None] / 2
+    variance = white = xp.zeros_like(x)
+    partners = [(companion.partner(location), companion.ratio)] if companion else []
+    for place, share in [(location, 1.0), *partners]:
+        u = (x[None] - place[:, None]) / hwhm
+        squares = (share * error[:, None] * envelope(u)) ** 2
+        points = xp.maximum(correlation_length(u) * hwhm / step[None], 1)
+        variance, white = variance + squares.sum(axis=0), white + (squares * points).sum(axis=0)
+    return variance, white

@@ -5,31 +5,35 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from .. import pipeline
-from ..findings import LISTED_PROBABILITY, Findings
+from ..findings import INTERVAL, LISTED_PROBABILITY
+from ..model.background import BASELINE_SCALES, FADING
+from ..model.discrepancy import SHAPE_ERRORS
+from ..model.measures import AREA, FWHM, HEIGHT
 from ..options import Options
+from ..prepare import prepare
+from ..refine import refine
+from ..refine.posterior.candidates import Candidate
+from ..refine.summary.refined import Refined
 from ..statement import Bounds, Statement
 from .bands import WIDTH_FACTOR, Bands, Learnt
 from .leftovers import Lead
-from .lines import LOCATION, LOG_FWHM, NODES, node_positions, profiles
+from .lines import LOCATION, LOG_FWHM, NODES, Ties, profiles
 from .pooling import FIRST_SPREAD, WIDEST_SPREAD
-from .shapes import TERMS, fraction_of
+from .shapes import BUMPS, shape_of
 from .stack import Channels
 from .survey import Survey
 
-PURE_FRACTIONS = {"lorentz": 1.0, "gauss": 0.0}
-VOIGTS = (None, "voigt", *PURE_FRACTIONS)
 # A peak is a known band within this many FWHM of it, if their widths are alike too.
 SAME_BAND = 0.75
 SURROUNDINGS = 150  # channels on each side of a lead: enough for its neighbours and its baseline
 
 
-def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Findings:
-    plain = replace(options, noise_sd=None, instrument=None, preset="fast")
-    return pipeline.analyse(channels.spectrum(y), plain)
+def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
+    """What `fit` makes of some values on the channels, without the narrowing's proposals."""
+    options = replace(options, noise_sd=None, instrument=None)
+    return refine(prepare(channels.spectrum(y), options), lambda: None, options, lambda _: None)
 
 
 def options_for(lead: Lead, learnt: Learnt) -> Options:
@@ -38,51 +42,54 @@ def options_for(lead: Lead, learnt: Learnt) -> Options:
     first, last = np.searchsorted(x, [np.min(lead.places), np.max(lead.places)])
     margin = max(SURROUNDINGS, last - first)
     region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
+    region = (x[0], x[-1]) if lead.kind == "alone" else region
     despike = options.despike and lead.kind != "sharp"
     return replace(options, region=region, despike=despike, model=None, known_peaks=())
 
 
-def bands_in(result: Findings, options: Options, summaries: int) -> Bands:
-    """The named peaks, there or not, and then the other peaks that are listed."""
-    statement = options.model or Statement()
-    table, named = result.candidates, statement.peaks
-    names = table.get("name", pd.Series("", table.index))
-    rows = [names.index[names == peak.name][0] for peak in named]
-    is_there = table["probability"] > LISTED_PROBABILITY
-    rows += list(table.index[(names == "") & is_there & statement.other_peaks])
-    location, height, area, fwhm = table.loc[rows, ["location", "height", "area", "fwhm"]].values.T
-    shapes = [peak.shape or options.shape for peak in named]
-    shapes += [options.shape] * (len(rows) - len(named))
-    count = len(rows)
+def bands_in(refined: Refined, summaries: int) -> Bands:
+    """The named peaks, there or not, and then the other peaks that are listed.
 
-    unit_area = np.divide(area, height * fwhm, out=np.ones(count), where=height != 0)
-    terms = np.zeros((count, TERMS))
-    pure = np.array([PURE_FRACTIONS.get(str(shape), np.nan) for shape in shapes])
-    terms[:, 0] = np.where(np.isnan(pure), fraction_of(unit_area), pure)
+    A band's share starts at half of its probability.
+    """
+    piece = refined.posteriors[0].piece
+    options, x = piece.options, piece.data.x
+    statement = options.model or Statement()
+    found = [each for own in refined.posteriors for each in own.candidates if each.is_in_view]
+    by_name, named = {each.name: each for each in found}, statement.peaks
+    peaks = [by_name[peak.name] for peak in named]
+    peaks += [each for each in found if each.is_likely and not each.name and statement.other_peaks]
+    location, height, area, fwhm = np.reshape([each.middle for each in peaks], (-1, 4)).T
+    count, shapes = len(peaks), [shape_of(each.members) for each in peaks]
+    tables, areas = (
+        np.reshape([each[0] for each in shapes], (count, NODES)),
+        np.array([each[1] for each in shapes]),
+    )
+    amount = np.abs(np.where(Ties(statement, None).counts_area(count), area, height))
+    amount = np.maximum(amount, np.median(piece.data.noise_sd))
+    is_fixed = [bool(peak.shape) for peak in named] + [False] * (count - len(named))
     bands = Bands(
-        sign=np.where(height == 0, -1.0 if options.direction == "down" else 1.0, np.sign(height)),
-        centre=np.c_[location, np.zeros(count), np.log(fwhm)],
+        sign=np.where(height == 0, piece.data.sign, np.sign(height)),
+        centre=np.c_[location, amount, np.log(fwhm)],
         spread=np.c_[FIRST_SPREAD[LOCATION] * fwhm, np.ones((count, 2)) * FIRST_SPREAD[LOG_FWHM]],
         seen=np.c_[location, location],
-        share=np.full(count, 0.5),
+        share=np.array([max(each.probability, LISTED_PROBABILITY) for each in peaks]) / 2,
         starts=np.repeat(location[:, None], summaries, axis=1),
         is_kept=np.arange(count) < len(named),
-        terms=terms,
-        given=np.zeros((count, NODES)),
-        given_area=np.zeros(count),
-        is_pure=~np.isnan(pure),
-        area_sd=np.zeros(count),
+        table=tables.copy(),
+        unit_area=areas.copy(),
+        correction=np.zeros((count, 1 + BUMPS)),
+        is_fixed=np.array(is_fixed, bool) | bool(options.shape),
+        shape_error=np.full(count, SHAPE_ERRORS[-2]),
+        found_table=tables,
+        found_area=areas,
+        found_fwhm=fwhm,
+        height_sd=np.array([_relative_sd(each, HEIGHT) for each in peaks]),
+        area_sd=np.array([_relative_sd(each, AREA) for each in peaks]),
+        fwhm_sd=np.array([_relative_sd(each, FWHM) for each in peaks]),
     )
-    x = result.curves["x"].to_numpy()
-    for band, (row, shape) in enumerate(zip(rows, shapes, strict=True)):
-        if shape not in VOIGTS and is_there[row] and not options.companion:
-            curve = result.curves["components"].sel(peak=row).to_numpy()
-            at = location[band] + fwhm[band] / 2 * node_positions()
-            bands.given[band] = np.interp(at, x, curve) / np.max(curve * bands.sign[band])
-            bands.given[band] *= bands.sign[band]
-            bands.given_area[band] = unit_area[band]
     for band, peak in enumerate(named):
-        if not is_there[rows[band]]:  # so it may be anywhere that the model allows
+        if not peaks[band].is_likely:  # so it may be anywhere that the model allows
             limits = peak.location if isinstance(peak.location, Bounds) else (-np.inf, np.inf)
             bands.seen[band] = np.clip(limits, x[0], x[-1])
             bands.spread[band, [LOCATION, LOG_FWHM]] = (
@@ -94,21 +101,54 @@ def bands_in(result: Findings, options: Options, summaries: int) -> Bands:
     return bands
 
 
-def summary_for(learnt: Learnt, survey: Survey, lead: Lead) -> tuple[np.ndarray, ...]:
-    """The mean of a lead's spectra with each band held still, and the bands' places and widths."""
+def baseline_of(refined: Refined, channels: Channels) -> tuple[np.ndarray, float]:
+    """A summary's baseline about its mean, and its scale, per unit of the mean intensity.
+
+    The scale is the prior sd that most searches gave the slowest cosine over the whole axis.
+    """
+    data = refined.posteriors[0].piece.data
+    baseline, size = (
+        np.interp(channels.x, data.x, refined.curves["baseline"]),
+        np.abs(data.y).mean(),
+    )
+    scales = [
+        BASELINE_SCALES[chain.model.baseline_scale_level]
+        * abs(own.piece.units.scale)
+        * (len(data.x) / np.ptp(own.piece.points)) ** (FADING - 0.5)
+        for own in refined.posteriors
+        for chain in own.chains
+    ]
+    return (baseline - baseline.mean()) / size, np.quantile(scales, 0.5, method="lower") / size
+
+
+def _relative_sd(peak: Candidate, quantity: int) -> float:
+    """The relative sd whose 95% interval reaches the further end of that of one of a peak's values."""
+    if not peak.is_likely:
+        return 0.0
+    ends = np.quantile(peak.values[quantity, peak.is_whole], INTERVAL) / peak.middle[quantity]
+    return float(min(np.abs(ends - 1).max() / 1.96, 1))
+
+
+def summary_for(
+    learnt: Learnt, survey: Survey, lead: Lead
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The mean of a lead's spectra with each band held still; the bands' curves, places and widths."""
     fit, lines = survey.fit, survey.lines
     weights = lead.weights / np.sqrt(np.median(fit.variance, axis=1))
     weights /= weights.sum()
     is_counted = (fit.weight > 0) | (fit.rays & (lead.kind == "sharp"))
-    rest = weights @ (fit.baseline + is_counted * survey.residual)
+    rest = weights @ (
+        fit.baseline + fit.discrepancy + is_counted * (survey.residual - learnt.offsets)
+    )
     amounts = weights[:, None] * np.abs(lines.height) + np.finfo(float).tiny
     location, fwhm = (
         np.array([_median(*own) for own in zip(values.T, amounts.T, strict=True)])
         for values in (lines.location, lines.fwhm)
     )
-    x, tables = learnt.channels.x, learnt.shapes.tables
+    x, tables = learnt.channels.x, learnt.bands.table
     shapes = profiles(x, location, fwhm, tables, learnt.ties.companion)[0]
-    return rest + weights @ lines.height @ shapes, location, fwhm
+    curves = (weights @ lines.height)[:, None] * shapes
+    return rest + curves.sum(axis=0), curves, location, fwhm
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import ndimage, optimize
 
+from ..model.noise import smoothed
+from ..prepare.noise import MEDIAN_TO_SD
 from .lines import Array
 
 LEAST_COUNTS = 0.1  # a Poisson variance is taken to be at least this, as a fit can dip below zero
@@ -27,14 +29,15 @@ LINE_FOOT = 0.68
 # On a line, it must also be large beside these shares of the line: before it is placed, and after.
 UNPLACED_ERROR, PLACED_ERROR = 0.2, 0.03
 
-# The error of a band's shape, as a share of its height, is at first taken to be the most.
-MOST_SHAPE_ERROR = 0.04
 # Correlation is judged in pieces of so many points, most of which hold no misfit, up to this lag.
 PIECE, LAGS = 32, 4
 MOST_CORRELATION = 0.95
 LEARNING_POINTS = 40_000  # give the variance to under 1%
 FLOOR_QUANTILE = 0.01  # of the intensities, below which the noise is taken to be constant
-PROFILE_PIECES = 6  # the noise may drift along the axis about so many times
+# A fixed pattern is sharper than so many channels. It takes so many spectra to tell it, and their
+# median must have this many times the variance that chance gives.
+PATTERN_POINTS, FEWEST_FOR_PATTERN, PATTERN_EXCESS = 15, 16, 2.0
+PROFILE_SHARE = 1 / 20  # of the axis, the sd over which the noise's drift along it is smoothed
 
 
 class Noise(NamedTuple):
@@ -43,7 +46,6 @@ class Noise(NamedTuple):
     Attributes:
         correlation: Between neighbouring points.
         inflation: How much more white noise would hide a line as well.
-        shape_error: The bands' misfit, as a share of their height.
         is_poisson, despike: As the user stated.
     """
 
@@ -52,7 +54,6 @@ class Noise(NamedTuple):
     growth: Array
     correlation: Array
     inflation: Array
-    shape_error: Array
     is_poisson: Array
     despike: Array
 
@@ -62,7 +63,7 @@ class Noise(NamedTuple):
         floor = float(np.quantile(y, FLOOR_QUANTILE))
         growth = 1 / max(floor, float(np.abs(np.diff(y)).mean()))
         flat = np.ones(y.shape[1])
-        return cls(flat, floor, growth, 0.0, 1.0, MOST_SHAPE_ERROR, is_poisson, despike)
+        return cls(flat, floor, growth, 0.0, 1.0, is_poisson, despike)
 
 
 def noise_variance(
@@ -90,14 +91,12 @@ def rays(
     x: Array,
     residual: Array,
     variance: Array,
-    signal: Array,
-    is_unplaced: Array,
+    misfit_sd: Array,
     fwhm: Array,
     territory: tuple[Array, Array],
 ) -> Array:
     """The points of a spectrum that stand out of its fit more sharply than a band there could."""
-    error = jnp.where(is_unplaced, UNPLACED_ERROR, jnp.maximum(PLACED_ERROR, noise.shape_error))
-    sds = jnp.abs(residual) / jnp.sqrt(variance + (error * signal) ** 2)
+    sds = jnp.abs(residual) / jnp.sqrt(variance + misfit_sd**2)
     is_within = (territory[0][:, None] <= x[None]) & (x[None] <= territory[1][:, None])
     step: Array = jnp.gradient(x)
     foot = LINE_FOOT * jnp.where(is_within, fwhm[:, None], jnp.inf).min(axis=0) / step
@@ -132,7 +131,7 @@ def learnt_noise(noise: Noise, y: np.ndarray, fit: Any) -> Noise:
     """The noise that the residuals of some fitted spectra show."""
     rows = slice(None, None, max(y.size // LEARNING_POINTS, 1))
     signal, variance, used = fit.signal[rows], fit.variance[rows], fit.weight[rows] > 0
-    fitted = signal + fit.baseline[rows]
+    fitted = signal + fit.baseline[rows] + fit.discrepancy[rows]
     residual = y[rows] - fitted
     correlations = _correlations(used * residual / np.sqrt(variance))
     correlation = float(np.clip(correlations[0], 0, MOST_CORRELATION))
@@ -142,24 +141,37 @@ def learnt_noise(noise: Noise, y: np.ndarray, fit: Any) -> Noise:
     pairs, floor = used[:, 1:] & used[:, :-1], float(np.quantile(fitted, FLOOR_QUANTILE))
     steps = np.diff(residual) ** 2 / (2 * (1 - correlation) * scale * noise.profile[1:])
     level = np.maximum((fitted[:, 1:] + fitted[:, :-1]) / 2 - floor, 0)
-    terms = np.stack([np.ones_like(level), level, signal[:, 1:] ** 2 / scale], axis=-1)
+    # The last term is no noise: it takes the steps that a line's misfit makes on its flanks.
+    terms = np.stack([np.ones_like(level), level, np.diff(signal) ** 2 / scale], axis=-1)
     first = (law / noise.profile)[:, 1:]
     sizes = _variance_terms(steps[pairs], terms[pairs], first[pairs])
     expected = terms @ sizes
     excess = np.minimum(steps / expected, OUTLIER_SDS**2) * pairs
-    window = y.shape[1] // PROFILE_PIECES
-    total, count = (ndimage.uniform_filter1d(a.sum(axis=0) + 1.0, window) for a in (excess, pairs))
-    profile = noise.profile * np.r_[total[0] / count[0], total / count]
-
-    white = scale * profile * (sizes[0] + sizes[1] * np.maximum(fitted - floor, 0))
+    # The whole profile is smoothed. Smoothing only its update lets ripples grow from pass to pass.
+    seen = (excess.sum(axis=0) + 1) * noise.profile[1:], pairs.sum(axis=0) + 1.0
+    total, count = (smoothed(each, PROFILE_SHARE * y.shape[1]) for each in seen)
+    profile = np.pad(total / count, (1, 0), "edge")
     return noise._replace(
         profile=profile / profile.mean(),
         floor=floor,
         growth=sizes[1] / sizes[0],
         correlation=correlation,
         inflation=max(1 + 2 * float(np.cumsum(correlations).max()), 1.0),
-        shape_error=_shape_error(residual[used], white[used], signal[used]),
     )
+
+
+def fixed_pattern(residuals: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Each channel's own offset: the sharp part of many spectra's median residual.
+
+    It is zero unless that median is rougher than chance would make it. It is never fitted, as
+    the bands could then grow at its expense.
+    """
+    common = np.median(residuals, axis=0)
+    sd = np.sqrt(np.pi / 2 * np.median(variance, axis=0) / len(residuals))
+    excess = (MEDIAN_TO_SD * np.median(np.abs(np.diff(common)) / sd[1:])) ** 2 / 2
+    if len(residuals) < FEWEST_FOR_PATTERN or excess < PATTERN_EXCESS:
+        return np.zeros(len(common))
+    return common - ndimage.median_filter(common, PATTERN_POINTS, mode="mirror")
 
 
 def _correlations(residual: np.ndarray) -> np.ndarray:
@@ -185,12 +197,3 @@ def _variance_terms(squares: np.ndarray, terms: np.ndarray, expected: np.ndarray
         sizes[0] = max(sizes[0], 1e-3 * typical)  # or a point at the floor would have all weight
         expected = terms @ sizes
     return sizes
-
-
-def _shape_error(residual: np.ndarray, variance: np.ndarray, signal: np.ndarray) -> float:
-    """The most likely share, with heavy tails so that a few odd spectra do not set it."""
-    on_line = MOST_SHAPE_ERROR * np.abs(signal) > np.sqrt(variance) / 2
-    shares = np.r_[0, MOST_SHAPE_ERROR * np.geomspace(1 / 64, 1, 13)]
-    total = variance[on_line] + np.outer(shares, signal[on_line]) ** 2
-    cost = np.log(total) + np.minimum(residual[on_line] ** 2 / total, OUTLIER_SDS**2)
-    return float(shares[np.argmin(cost.sum(axis=1) + OUTLIER_SDS**2 * (shares > 0))])

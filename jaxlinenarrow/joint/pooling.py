@@ -17,6 +17,9 @@ from .survey import Survey
 LEAST_SPREAD = {LOCATION: 0.03, LOG_FWHM: 0.04}
 FIRST_SPREAD = {LOCATION: 0.1, LOG_FWHM: 0.1}
 WIDEST_SPREAD = {LOCATION: 100.0, LOG_FWHM: 0.7}
+# A band's usual width stays within this factor of the one that `fit` found. Otherwise it could
+# widen, pass by pass, into a part of the background.
+USUAL_WIDTH_FACTOR = 1.5
 # A band's range leaves out this share of its sightings at each end, or odd spectra would widen it.
 STRAY_SHARE = 0.03
 # A band that jumps by a whole width, and by this share of its range at once, is two bands.
@@ -47,10 +50,11 @@ def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray)
     limits = learnt.limits()[:, LOCATION]
     for band in range(learnt.count):
         bands.share[band] = (stands_for @ presence.probability[:, band] + 1) / (sizes.sum() + 2)
-        clear = np.flatnonzero(presence.is_clear[:, band])
-        # Of a band that is faint everywhere, the clear sightings are mostly lucky noise. All
-        # of the sample together still say where it is, though not how much it varies.
-        is_faint = np.sum(presence.sds[clear, band] > STRONG_SDS) < least_support(len(label))
+        # Where a band is absent it is free to take any bump, so only strong sightings count.
+        clear = np.flatnonzero(presence.is_clear[:, band] & (presence.sds[:, band] > STRONG_SDS))
+        # A band that is faint everywhere has none. All of the sample together still say where it
+        # is, though not how much it varies.
+        is_faint = len(clear) < least_support(len(label))
         if is_faint:
             clear = np.flatnonzero(presence.sds[:, band] > 0)
         is_unplaced = bands.spread[band, LOCATION] > bands.fwhm[band]  # a model's, never yet seen
@@ -66,6 +70,8 @@ def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray)
             centre, spread = _population(own, variance, *prior, slot, unit)
             bands.centre[band, slot] = centre
             bands.spread[band, slot] = prior[1] if is_faint else spread
+        ends = np.log(bands.found_fwhm[band] * USUAL_WIDTH_FACTOR ** np.array([-1, 1]))
+        bands.centre[band, LOG_FWHM] = bands.centre[band, LOG_FWHM].clip(*ends)
         if is_faint:
             bands.seen[band] = bands.starts[band] = bands.location[band]
             continue
@@ -76,7 +82,6 @@ def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray)
         bands.starts[band] = _starts(bands.starts[band], location, label[clear])
         seen = np.sort(np.r_[location[is_inside], bands.location[band]])
         bands.seen[band] = seen[[strays := int(STRAY_SHARE * len(seen)), -1 - strays]]
-        bands.starts[band] = bands.starts[band].clip(*bands.seen[band])
     return bands
 
 
@@ -134,13 +139,20 @@ def parted_at_jumps(learnt: Learnt, survey: Survey) -> Bands | None:
     """Make two of a band that is found at two places and never between, if there is one."""
     bands = learnt.bands
     for band in range(len(learnt.ties.statement.peaks), learnt.count):
-        location = np.sort(survey.lines.location[survey.presence.is_clear[:, band], band])
+        clear = np.flatnonzero(survey.presence.is_clear[:, band])
+        clear = clear[np.argsort(survey.lines.location[clear, band])]
+        location = survey.lines.location[clear, band]
         least = max(least_support(len(survey.stack.y)), int(SMALLER_PART * len(location)))
         gaps = np.diff(location)[least - 1 : len(location) - least]
         if not len(gaps) or gaps.max() < max(bands.fwhm[band], JUMP_SHARE * np.ptp(location)):
             continue
         parted = bands.joined(bands.take([band]))
-        for row, own in zip((band, -1), np.split(location, [gaps.argmax() + least]), strict=True):
+        for row, rows in zip((band, -1), np.split(clear, [gaps.argmax() + least]), strict=True):
+            own, strongest = (
+                survey.lines.location[rows, band],
+                survey.presence.sds[rows, band].argmax(),
+            )
+            parted.found_fwhm[row] = survey.lines.fwhm[rows[strongest], band]
             parted.centre[row, LOCATION], parted.seen[row] = np.median(own), own[[0, -1]]
             parted.spread[row, LOCATION] = own.std() + FIRST_SPREAD[LOCATION] * bands.fwhm[band]
             parted.starts[row] = parted.starts[row].clip(own[0], own[-1])

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..findings import LISTED_PROBABILITY
 from ..prepare.artefacts import describe
+from .alone import Disagreement
 from .bands import Learnt
-from .leftovers import UNEXPLAINED_SDS, unexplained
+from .flags import flags
 from .lines import AMOUNT
 from .survey import Survey
 
@@ -17,24 +18,22 @@ from .survey import Survey
 LISTED_SHARE = 0.5
 
 
-def remarks(learnt: Learnt, survey: Survey) -> Iterator[tuple[str, str]]:
-    """For each spectrum, what was done to it, and the warning that flags it, if any."""
+def remarks(learnt: Learnt, survey: Survey, table: np.ndarray) -> Iterator[tuple[str, str]]:
+    """For each spectrum, what was done to it, and the warnings that flag it, if any.
+
+    `table` holds its `PEAK_COLUMNS` for each band.
+    """
     x, left_out = learnt.channels.x, {"saturated points": survey.stack.saturated}
     left_out["spikes"] = survey.fit.rays
     has_any = {what: np.any(points, axis=1).tolist() for what, points in left_out.items()}
-    for row, (sds, channel) in enumerate(zip(*unexplained(learnt, survey), strict=True)):
+    found = flags(learnt, survey, table)
+    for row in range(len(table)):
         notes = [
             f"Left out {what}: {describe(x, points[row])}."
             for what, points in left_out.items()
             if has_any[what][row]
         ]
-        warning = ""
-        if sds > UNEXPLAINED_SDS:
-            warning = (
-                f"The bands do not explain this spectrum near {x[channel]:.5g}, where it is "
-                f"{sds:.0f} sd off. Fit it on its own to see what it holds."
-            )
-        yield " ".join([learnt.channels.notes, *notes]).strip(), warning
+        yield " ".join([learnt.channels.notes, *notes]).strip(), " ".join(found[row])
 
 
 def on_faint_bands(learnt: Learnt, survey: Survey) -> list[str]:
@@ -49,3 +48,24 @@ def on_faint_bands(learnt: Learnt, survey: Survey) -> list[str]:
                 f"spectra; its mean height is {learnt.bands.sign[band] * own.mean():.2g}."
             )
     return sentences
+
+
+def on_disagreements(found: list[Disagreement], spectra: int) -> str:
+    """The warning that `fit` on some spectra alone does not bear the joint fit out, or nothing."""
+    parts = [
+        f"{what} {', '.join(dict.fromkeys(f'{each.location:.4g}' for each in own))}"
+        for what, is_missing in (
+            ("a peak that is no band, near", True),
+            ("another area, near", False),
+        )
+        if (
+            own := sorted(
+                (e for e in found if e.is_missing is is_missing), key=lambda e: e.location
+            )
+        )
+    ]
+    text = (
+        f"As a check, {spectra} spectra were fitted alone. That gave {', and '.join(parts)}. "
+        "Distrust the bands there, or fit the spectra one by one."
+    )
+    return text if parts else ""

@@ -1,149 +1,168 @@
-"""Each band's own shape: a Voigt line, and smooth corrections where the spectra demand them."""
+"""Each band's shape: the peak that `fit` found in a summary, corrected by what the spectra share.
+
+The correction is a change of Lorentzian fraction, and the bumps of a single fit's discrepancy,
+whose size is chosen by evidence.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cache
+from itertools import chain
 
 import numpy as np
-from scipy import linalg, special
 
-from .lines import NODES, looked_up, node_positions
+from ..model.discrepancy import (
+    SHAPE_ERRORS,
+    TYPICAL_LOG_PRIOR,
+    discrepancy,
+)
+from ..model.measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
+from ..model.shapes import LOG_HEIGHT, Shapes, profile
+from ..refine.posterior.candidates import Members
+from .bands import Bands, Learnt
+from .lines import NODES, looked_up, node_positions, profiles
+from .noise import OUTLIER_SDS
+from .survey import Survey
 
-# The corrections are bumps, evenly spaced in asinh(u) out to 3.6 half widths from the top.
-BUMP_CENTRES, BUMP_SD = np.linspace(-2.0, 2.0, 11), 0.33
-# A band's bumps have one of these prior sds, as shares of its height. Any but the first costs so
-# much in log probability, so that an exact line stays exact.
-BUMP_SIZES, BUMP_PRICE = np.array([1e-6, 0.005, 0.02, 0.06]), 5.0
-# The Lorentzian fraction of a band is within about this of that of the others.
+# A shape is corrected by so many bumps, which reach so many half widths, from so many spectra.
+BUMPS, REACH, SPECTRA = 15, 7.0, 48
+# A band under so many sds gets no bumps. Its misfit would be of other things.
+BUMPS_SDS = 20.0
+# The prior sd of the change in its Lorentzian fraction.
 FRACTION_SD = 0.25
-FRACTION_STEP = 0.01  # for the derivative
-AREA_PER_FRACTION = np.log(1.571 / 1.064)  # from a Gaussian to a Lorentzian of its height and width
+# No correction is over so many prior sds.
+MOST_SDS = 2.5
 # The top is the middle of the part above this share of the height, which suits a flat top too.
 TOP_SHARE = 0.9
-TERMS = 1 + len(BUMP_CENTRES)
-_U = node_positions()
 
 
-class Shapes(NamedTuple):
-    """Tables with the top at 0, a height of 1 and half of it two units apart.
+def shape_of(members: Members) -> tuple[np.ndarray, float]:
+    """The table of a fitted peak, and its area at unit height and FWHM."""
+    lines, sizes = members.lines.copy(), np.abs(members.sizes)
+    lines[LOG_HEIGHT] += np.log(sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    peak = measure_peaks(lines, Shapes(lines), np.zeros(len(sizes), int), [0])[0][:, 0]
+    curve = profile(peak[TOP] + np.exp(peak[FWHM]) / 2 * node_positions(), lines).sum(axis=0)
+    return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
-    Attributes:
-        unit_area: The area at unit height and FWHM.
-        derivatives: Tables of how they change with the fraction and each bump: (TERMS, bands, .).
+
+def reshaped(learnt: Learnt, survey: Survey, departures: np.ndarray) -> tuple[Bands, float]:
+    """The bands with the shapes and usual shape errors that the spectra's departures show.
+
+    The strongest band goes first, and what its correction explains is taken from the departures.
+    The largest gain in log likelihood comes with them.
     """
-
-    tables: np.ndarray
-    unit_area: np.ndarray
-    derivatives: np.ndarray
-
-
-def voigt(fraction: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Tables of Voigt lines, of their derivatives by the fraction, and their areas in FWHM."""
-    nudge = np.where(fraction < 0.5, FRACTION_STEP, -FRACTION_STEP)
-    gamma = np.array([fraction, fraction + nudge])[..., None]
-    # Olivero and Longbothum's rule, which gives the half width to 0.02%.
-    sigma = np.sqrt(np.maximum((1 - 0.5346 * gamma) ** 2 - 0.2166 * gamma**2, 0) / np.log(4))
-    top = special.voigt_profile(0, sigma, gamma)
-    values, nudged = special.voigt_profile(_U, sigma, gamma) / top
-    return values, (nudged - values) / nudge[:, None], 1 / (2 * top[0, :, 0])
-
-
-def fraction_of(unit_area: np.ndarray) -> np.ndarray:
-    """The Lorentzian fraction of Voigt lines with these areas at unit height and FWHM."""
-    fractions = np.linspace(0, 1, 11)
-    return np.interp(unit_area, voigt(fractions)[2], fractions)
-
-
-def shapes_of(terms: np.ndarray, given: np.ndarray, given_area: np.ndarray) -> Shapes:
-    """From each band's fraction and bumps. Where `given_area` is not 0, `given` replaces Voigt."""
-    base, by_fraction, area = voigt(terms[:, 0])
-    is_given = given_area != 0
-    base[is_given], by_fraction[is_given] = given[is_given], 0
-    area[is_given] = given_area[is_given]
-    raw = base + terms[:, 1:] @ _BUMPS
-    area += terms[:, 1:] @ np.trapezoid(_BUMPS[:, 1:-1], _U[1:-1]) / 2
-
-    height = raw.max(axis=1, initial=0)
-    top = _chord(raw, TOP_SHARE * height).mean(axis=0) * np.any(terms[:, 1:], axis=1)
-    half_width = np.diff(_chord(raw, height / 2), axis=0)[0] / 2
-    u = top[:, None] + half_width[:, None] * _U
-    bumps = (np.broadcast_to(bump, raw.shape) for bump in _BUMPS)
-    tables = np.array([looked_up(each, u)[0] for each in (raw, by_fraction, *bumps)])
-    tables /= height[:, None]
-    return Shapes(tables[0], area / (height * half_width), tables[1:])
+    bands, departures, gain = learnt.bands.take(slice(None)), departures.copy(), 0.0
+    for band in np.argsort(-survey.presence.sds.max(axis=0, initial=0)):
+        if not len(clear := np.flatnonzero(survey.presence.is_clear[:, band])):
+            continue
+        rows = clear[np.argsort(-survey.presence.sds[clear, band], kind="stable")[:SPECTRA]]
+        bands.shape_error[band] = np.quantile(
+            survey.fit.shape_error[rows, band], 0.5, method="lower"
+        )
+        if bands.is_fixed[band]:
+            continue
+        points, design, weight = _design(learnt, survey, band, rows)
+        precision, gradient = _likelihood(design, weight, departures[rows[:, None], points])
+        levels = len(SHAPE_ERRORS) if np.median(survey.presence.sds[rows, band]) > BUMPS_SDS else 1
+        gradient += precision @ bands.correction[band]
+        weights, fraction_sd = _posterior(precision, gradient, levels)
+        change, bands.correction[band] = weights - bands.correction[band], weights
+        departures[rows[:, None], points] -= change @ design[:, : len(change)]
+        gain = max(gain, change @ precision @ change / 2)
+        shape = corrected(bands.found_table[band], bands.found_area[band], weights)
+        bands.table[band], bands.unit_area[band] = shape
+        of_fraction = fraction_sd * _corrections()[1][0] / bands.unit_area[band]
+        bands.area_sd[band] = max(bands.area_sd[band], of_fraction)
+    return bands, gain
 
 
-def _chord(tables: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Where each table first rises through a level, and last falls through it."""
-    ends = np.zeros((2, len(tables)))
-    for band, (table, level) in enumerate(zip(tables, levels, strict=True)):
-        first, last = np.flatnonzero(table > level)[[0, -1]].clip(1, NODES - 2)
-        for end, pair in enumerate(([first - 1, first], [last + 1, last])):
-            ends[end, band] = np.interp(level, table[pair], _U[pair])
-    return ends
+def _design(
+    learnt: Learnt, survey: Survey, band: int, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points about a band in some spectra, (rows, terms, points) of curves, and the weights.
+
+    The curves are the corrections, and then what each spectrum sets for itself: the height,
+    location and width of this line and of the strong ones that it reaches, and a level under them.
+    """
+    x, bands, (location, height, _, fwhm) = learnt.channels.x, learnt.bands, survey.lines
+    reach = REACH * bands.fwhm[band] / 2
+    size = min(2 * int(reach / learnt.channels.step(bands.location[band])) + 3, len(x))
+    first = np.clip(np.searchsorted(x, location[rows, band]) - size // 2, 0, len(x) - size)
+    at = rows[:, None], (points := first[:, None] + np.arange(size))
+
+    def curves(of: int, tables: np.ndarray) -> tuple[np.ndarray, ...]:
+        place, width = location[rows, of], fwhm[rows, of]
+        return profiles(survey.stack.x[at], place, width, tables, learnt.ties.companion)
+
+    apart = np.median(np.abs(location[rows] - location[rows, band, None]), axis=0)
+    is_strong = np.median(survey.presence.sds[rows], axis=0) > BUMPS_SDS
+    is_free = (apart < reach) & is_strong | (np.arange(learnt.count) == band)
+    own = (curves(of, bands.table[[of]]) for of in np.flatnonzero(is_free))
+    corrections = (curves(band, table[None])[0] for table in _corrections()[0])
+    design = np.stack([*corrections, *chain(*own), np.ones(points.shape)], axis=1)
+    return points, design * height[rows, band, None, None], survey.fit.weight[at]
 
 
-def improved_terms(
-    terms: np.ndarray,
-    is_fixed: np.ndarray,
-    may_bend: np.ndarray,
-    information: np.ndarray,
-    pull: np.ndarray,
+def _likelihood(
+    design: np.ndarray, weight: np.ndarray, departures: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A Gauss-Newton step, and the relative sd that the new shapes leave in the bands' areas.
+    """The precision and gradient of the log likelihood in the corrections.
 
-    The size of each band's bumps is chosen by its evidence.
-
-    Args:
-        terms: (bands, TERMS). `information` and `pull` are over the same, flattened.
-        is_fixed: The bands whose fraction is stated.
-        may_bend: Those that may have bumps.
+    Each spectrum's own terms are integrated out, under a prior of unit sd. Departures count only
+    to a few sds, so that a ray or a rare band cannot bend the shape.
     """
-    known = np.diag(information).reshape(terms.shape)[:, 0].clip(1e-9, 10 / FRACTION_SD**2)
-    centre = np.zeros_like(terms)
-    centre[:, 0] = np.where(is_fixed, terms[:, 0], np.average(terms[:, 0], weights=known))
-    pull = pull + information @ (terms - centre).ravel()
-    sd = np.full_like(terms, BUMP_SIZES[0])
-    sd[may_bend] = BUMP_SIZES[2]
-    sd[:, 0] = np.where(is_fixed, BUMP_SIZES[0], FRACTION_SD)
-
-    def posterior() -> tuple[np.ndarray, np.ndarray]:
-        scales = np.outer(sd, sd)
-        covariance = scales * linalg.inv(information * scales + np.eye(terms.size))
-        return (covariance @ pull).reshape(terms.shape), covariance
-
-    for _ in range(2):  # bands that overlap each count on the other at first
-        mean, covariance = posterior()
-        for band in np.flatnonzero(sd[:, 1] > BUMP_SIZES[0]):
-            own = slice(band * TERMS + 1, (band + 1) * TERMS)
-            sd[band, 1:] = _best_size(mean[band, 1:], covariance[own, own], sd[band, 1])
-    mean, covariance = posterior()
-    wanted, area_sd = (
-        centre[:, 0] + mean[:, 0],
-        AREA_PER_FRACTION * np.diag(covariance)[::TERMS] ** 0.5,
+    limit = np.divide(OUTLIER_SDS, np.sqrt(weight), out=0 * weight, where=weight > 0)
+    columns = np.concatenate([design, departures.clip(-limit, limit)[:, None]], axis=1)
+    products = (design * weight[:, None]) @ columns.swapaxes(1, 2)
+    ours, own = slice(1 + BUMPS), slice(1 + BUMPS, design.shape[1])
+    taken = np.linalg.solve(
+        products[:, own, own] + np.eye(design.shape[1] - 1 - BUMPS), products[:, own]
     )
-    held = np.zeros_like(terms)
-    held[:, 0], sd[:, 0] = wanted.clip(0, 1) - centre[:, 0], BUMP_SIZES[0]
-    pull = pull - information @ held.ravel()
-    return centre + held + posterior()[0] * (sd > BUMP_SIZES[0]), area_sd
+    reduced = np.sum(products[:, ours] - products[:, ours, own] @ taken, axis=0)
+    return reduced[:, ours], reduced[:, -1]
 
 
-def _best_size(mean: np.ndarray, covariance: np.ndarray, sd: float) -> float:
-    """The prior sd with most evidence, from the posterior under another."""
-    variances, axes = np.linalg.eigh(covariance)
-    information, pull = (1 / variances - sd**-2).clip(0), mean @ axes / variances
-    shrunk = 1 + np.outer(BUMP_SIZES**2, information)
-    evidence = np.sum(np.outer(BUMP_SIZES, pull) ** 2 / shrunk - np.log(shrunk), axis=1) / 2
-    return BUMP_SIZES[np.argmax(evidence - BUMP_PRICE * (BUMP_SIZES[0] < BUMP_SIZES))]
+def _posterior(
+    precision: np.ndarray, gradient: np.ndarray, levels: int
+) -> tuple[np.ndarray, float]:
+    """The corrections' posterior mean, at the likeliest of the first so many levels, and the fraction's sd."""
+    sds = np.c_[np.full(len(SHAPE_ERRORS), FRACTION_SD), np.repeat(SHAPE_ERRORS[:, None], BUMPS, 1)]
+    scaled = np.eye(1 + BUMPS) + precision * sds[:, :, None] * sds[:, None]
+    covariance = np.linalg.inv(scaled) * sds[:, :, None] * sds[:, None]
+    evidence = (covariance @ gradient @ gradient - np.linalg.slogdet(scaled)[1]) / 2
+    level = np.argmax((evidence + TYPICAL_LOG_PRIOR)[:levels])
+    most = MOST_SDS * sds[level]
+    return (covariance[level] @ gradient).clip(-most, most), float(np.sqrt(covariance[level, 0, 0]))
 
 
-def _bumps() -> np.ndarray:
-    """They are made unable to scale, shift or widen a line, which each spectrum does itself."""
-    bumps = np.exp(-(((np.arcsinh(_U) - BUMP_CENTRES[:, None]) / BUMP_SD) ** 2) / 2)
-    bumps /= np.cosh(BUMP_CENTRES)[:, None] ** 0.5  # a wing is wrong by less than a top
-    core = 0.5 ** (_U**2)
-    moves = np.array([core, _U * core, _U**2 * core])
-    return bumps - np.linalg.lstsq(moves.T, bumps.T)[0].T @ moves
+def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """A table and its area with corrections added, again of unit height and FWHM about its top."""
+    tables, areas = _corrections()
+    raw = table + weights @ tables
+    lifted = np.maximum(np.minimum(table, 0) - raw, 0)  # it may not turn negative
+    raw, area = raw + lifted, area + np.trapezoid(lifted[1:-1], node_positions()[1:-1]) / 2
+    height = raw.max()
+    top = np.mean(_crossings(raw, TOP_SHARE * height) - _crossings(table, TOP_SHARE))
+    half_width = np.ptp(_crossings(raw, height / 2)) / 2
+    table = looked_up(raw[None], top + half_width * node_positions()[None])[0][0] / height
+    return table, (area + weights @ areas) / (height * half_width)
 
 
-_BUMPS = _bumps()
+def _crossings(table: np.ndarray, level: float) -> np.ndarray:
+    """Where a table first rises through a level, and last falls through it."""
+    first, last = np.flatnonzero(table > level)[[0, -1]].clip(1, NODES - 2)
+    pairs, u = ([first - 1, first], [last + 1, last]), node_positions()
+    return np.array([np.interp(level, table[pair], u[pair]) for pair in pairs])
+
+
+@cache
+def _corrections() -> tuple[np.ndarray, np.ndarray]:
+    """Their tables for a line of unit height, and their areas at unit FWHM.
+
+    The first is a Lorentzian less a Gaussian.
+    """
+    u, even = node_positions(), np.linspace(-2 * REACH, 2 * REACH, NODES)
+    bumps = discrepancy(even, np.zeros((3, 1)), np.full(NODES, SHAPE_ERRORS[0]), BUMPS)[0]
+    tables = [1 / (1 + u**2) - 0.5 ** (u**2), *(np.interp(u, even, bump, 0, 0) for bump in bumps)]
+    areas = np.pi - np.sqrt(np.pi / np.log(2)), *np.trapezoid(bumps, even)
+    return np.array(tables), np.array(areas) / 2

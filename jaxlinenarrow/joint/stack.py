@@ -48,6 +48,10 @@ class Channels(NamedTuple):
         """The spacing of the channels at some places on the axis."""
         return np.interp(at, self.x, np.gradient(self.x))
 
+    def sees(self, location: np.ndarray) -> np.ndarray:
+        """Whether each location is on the axis. A band beyond its ends is fitted, but not listed."""
+        return (self.x[0] <= location) & (location <= self.x[-1])
+
     def spectrum(self, y: np.ndarray) -> Spectrum:
         y = np.where(self.blind, np.nan, y)
         return Spectrum(self.x, y, units=self.units, labels=self.labels)

@@ -8,16 +8,19 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 
-GROUPS, SORTING_PASSES = 32, 4
-# A summary is the mean of at most so many spectra. More would blur a band that drifts, and show
-# flaws of the detector that no spectrum does.
-MOST_IN_SUMMARY = 12
+GROUPS, SORTING_PASSES = 64, 4
+# A group's summary is the mean of at most so many spectra. More would show flaws of the detector,
+# and part bands that no single spectrum does.
+MOST_IN_SUMMARY = 4
+# They differ by at most this share of a line's height, as a shift of a fifth of its width does,
+# and so many sds.
+ALIKE_SHARE, ALIKE_SDS = 0.25, 2.5
 # Features are what lies between these scales: the points of a median that no ray survives, and
 # a share of the axis.
 MEDIAN_POINTS, BROADEST = 5, 1 / 5
 # They grow as the logarithm beyond so many sds, so that a weak band counts beside a strong one.
 LINEAR_SDS = 3.0
-NOISE_DEPTH = 0.4  # by which noise lowers that level, in units of those sds
+NOISE_DEPTH = 1.2  # sds, by which noise lowers the level under the lines
 # A shift of over a width still counts as less than a larger one, as features are compared blurred
 # by this share of the axis too.
 BLUR = 1 / 50
@@ -35,17 +38,36 @@ class Groups(NamedTuple):
     features: np.ndarray
 
 
+def richest(groups: Groups, direction: str | None) -> int:
+    """The summary with most to show. A dim one gains nothing by having less noise than is usual."""
+    root = np.sqrt(groups.sizes[:, None])
+    noise = np.maximum(noise := root * _noise(groups.summaries), np.median(noise)) / root
+    sds = _above_ground(groups.summaries, noise, direction)
+    return int(np.arcsinh(sds / LINEAR_SDS).sum(axis=1).argmax())
+
+
+def typical(groups: Groups) -> int:
+    """The summary that is most like the median spectrum."""
+    median = np.median(groups.features[groups.label], axis=0)
+    return int(nearest(median[None], groups.features)[0])
+
+
 def features_of(y: np.ndarray, direction: str | None) -> np.ndarray:
     """Rows that are close if two spectra have the same bands at the same places."""
-    smooth = _median(((y - y[:, :1]) / (LINEAR_SDS * _noise(y))).astype("float32"))
+    features = np.arcsinh(_above_ground(y, _noise(y), direction) / LINEAR_SDS)
+    # Brightness should not matter, yet a spectrum of noise alone should stay near zero.
+    of_noise = y.shape[1] / LINEAR_SDS**2
+    return features / np.sqrt(np.sum(features**2, axis=1, keepdims=True) + np.float32(of_noise))
+
+
+def _above_ground(y: np.ndarray, noise_sd: np.ndarray, direction: str | None) -> np.ndarray:
+    """By how many sds each point stands above the level under the lines."""
+    smooth = _median(((y - y[:, :1]) / noise_sd).astype("float32"))
     sign = -1 if direction == "down" else 1
     window = max(int(BROADEST * y.shape[1]), MEDIAN_POINTS)
     # The level under the lines, and not their mean, or each would have a trough on both sides.
     level = ndimage.maximum_filter1d(ndimage.minimum_filter1d(sign * smooth, window), window)
-    features = np.arcsinh(np.maximum(sign * smooth - level - NOISE_DEPTH, 0))
-    # Brightness should not matter, yet a spectrum of noise alone should stay near zero.
-    of_noise = y.shape[1] / LINEAR_SDS**2
-    return features / np.sqrt(np.sum(features**2, axis=1, keepdims=True) + np.float32(of_noise))
+    return np.maximum(sign * smooth - level - NOISE_DEPTH, 0)
 
 
 def nearest(features: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -66,10 +88,12 @@ def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
         label = np.unique(nearest(features, centres), return_inverse=True)[1]
         members = [np.flatnonzero(label == group) for group in range(label.max() + 1)]
         centres = np.array([features[own].mean(axis=0) for own in members])
-    cores = [
-        own[np.argsort(norms[own] - 2 * features[own] @ centre)[:MOST_IN_SUMMARY]]
-        for own, centre in zip(members, centres, strict=True)
-    ]
+    cores = []
+    for own, centre in zip(members, centres, strict=True):
+        distance = norms - 2 * features @ centre
+        distance[own[distance[own].argmin()]] = -np.inf
+        closest = np.argsort(distance, kind="stable")[:MOST_IN_SUMMARY]
+        cores.append(closest[_are_alike(y[closest], direction)])
     summaries = np.array([_mean_without_rays(y[own]) for own in cores])
     return Groups(label, summaries, np.array([len(own) for own in cores]), centres)
 
@@ -87,6 +111,15 @@ def waves(features: np.ndarray, root: int) -> list[tuple[np.ndarray, np.ndarray]
         depth[target], parent[target] = depth[source] + 1, source
     rows = (np.flatnonzero(depth == level) for level in range(depth.max() + 1))
     return [(own, parent[own]) for own in rows]
+
+
+def _are_alike(y: np.ndarray, direction: str | None) -> np.ndarray:
+    """Which spectra match the first but for their brightness, so that their mean is not blurred."""
+    sds = _above_ground(y, _noise(y), direction)
+    factors = (sds @ sds[0] + 1) / (np.sum(sds**2, axis=1) + 1)
+    nearby = ndimage.maximum_filter1d(sds[0], max(int(BLUR * y.shape[1]), MEDIAN_POINTS))
+    most = ALIKE_SHARE * nearby + ALIKE_SDS * np.hypot(factors, 1)[:, None]
+    return np.all(np.abs(factors[:, None] * sds - sds[0]) <= most, axis=1)
 
 
 def _mean_without_rays(y: np.ndarray) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from .bands import Learnt
@@ -22,9 +23,12 @@ class Survey(NamedTuple):
     presence: Presence
     lines: Lines
 
+    def take(self, rows: Any) -> Survey:
+        return jax.tree.map(lambda values: values[np.asarray(rows)], self)
+
     @property
     def residual(self) -> np.ndarray:
-        return self.stack.y - self.fit.signal - self.fit.baseline
+        return self.stack.y - self.fit.signal - self.fit.baseline - self.fit.discrepancy
 
     @property
     def is_sound(self) -> np.ndarray:

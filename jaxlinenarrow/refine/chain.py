@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.evidence import evidence_by_band, strength_by_band
+from ..model.fit import Fit
+from ..model.lines import Model
+from ..model.piece import Piece
+from ..model.problem import Problem
+from ..model.shapes import CENTRE
 from ..numerics.threads import one_blas_thread
-from .model.evidence import evidence_by_band, strength_by_band
-from .model.fit import Fit
-from .model.lines import Model
-from .model.piece import Piece
-from .model.problem import Problem
-from .model.shapes import CENTRE
 from .posterior.average import alternatives, average, best_peaks
 from .posterior.candidates import Candidate, candidates_of
 from .posterior.peaks import Peaks

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ..findings import LISTED_PROBABILITY
+from ..model.piece import Piece
 from ..numerics.processes import TaskQueue, shared_workers
 from ..options import Options
 from ..prepare import Prepared
 from ..statement import Statement, matching
 from .chain import Chain, Task, run_chain
-from .model.piece import Piece
 from .pooling.pool import PiecePosterior, pooled
 from .search.cutting import cut
 from .search.naming import could_hide

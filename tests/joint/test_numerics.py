@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from jaxlinenarrow.joint.estimates import truncated_quantiles
-from jaxlinenarrow.joint.lines import NODES, profiles
-from jaxlinenarrow.joint.shapes import TERMS, shapes_of
+from jaxlinenarrow.joint.lines import profiles
+from jaxlinenarrow.joint.shapes import BUMPS, corrected, shape_of
+from jaxlinenarrow.model.shapes import FRACTION, ROWS
+from jaxlinenarrow.numerics.normal import truncated_quantiles
+from jaxlinenarrow.refine.posterior.candidates import Members
 
 
-def one_shape(*terms):
-    padded = np.pad(terms, (0, TERMS - len(terms)))
-    return shapes_of(padded[None], np.zeros((1, NODES)), np.zeros(1))
+def voigts(*lines):
+    """The shape of a peak whose lines each have a centre, a height, a half width and a fraction."""
+    values = np.zeros((ROWS, len(lines)))
+    centre, height, hwhm, fraction = np.transpose(lines)
+    values[: FRACTION + 1] = centre, np.log(height), np.log(hwhm), fraction
+    return shape_of(Members(values, np.ones(len(lines))))
 
 
 @pytest.mark.parametrize(("sigma", "gamma"), [(1.0, 0.0), (0.7, 0.9), (0.0, 1.5)])
@@ -20,26 +25,31 @@ def test_a_table_gives_the_voigt_line_its_derivatives_and_its_area(sigma, gamma)
         return special.voigt_profile(x, sigma, gamma) / special.voigt_profile(0, sigma, gamma)
 
     half = optimize.brentq(lambda x: line(x) - 0.5, 0, 5)
-    shape, x, nudge = one_shape(gamma / half), np.linspace(-40, 40, 801), 1e-6
-    value, by_place, by_width = profiles(x, np.ones(1), np.array([2 * half]), shape.tables, None)
+    (table, unit_area), x, nudge = voigts((5, 9, 3, gamma / half)), np.linspace(-40, 40, 801), 1e-6
+    value, by_place, by_width = profiles(x, np.ones(1), np.array([2 * half]), table[None], None)
     np.testing.assert_allclose(value[0], line(x - 1), atol=2e-4)
     slope = (line(x - 1 + nudge) - line(x - 1)) / nudge
     np.testing.assert_allclose(by_place[0], -2 * half * slope, atol=0.01)
     np.testing.assert_allclose(by_width[0], -(x - 1) * slope, atol=0.01)
     area = integrate.quad(line, -np.inf, np.inf)[0]
-    assert 2 * half * shape.unit_area[0] == pytest.approx(area, rel=1e-3)
+    assert 2 * half * unit_area == pytest.approx(area, rel=1e-3)
 
 
-def test_a_corrected_shape_keeps_the_meaning_of_height_width_and_area():
-    shape, x = one_shape(0.0, 0, 0, 0.05, -0.1, 0, 0, 0, 0.1, 0.15), np.linspace(-9, 9, 18_001)
-    line = profiles(x, np.zeros(1), np.ones(1), shape.tables, None)[0][0]
-    assert line.max() == pytest.approx(1, abs=1e-3)
+@pytest.mark.parametrize("bump", [0, 0.1, -0.1])
+def test_a_shape_of_two_lines_or_a_corrected_one_keeps_the_meaning_of_its_values(bump):
+    weights = np.zeros(1 + BUMPS)
+    weights[[BUMPS // 2 - 1, BUMPS // 2 + 3]] = bump
+    table, unit_area = corrected(*voigts((0, 2, 1, 0), (1.2, 1, 1.5, 0)), weights)
+    x = np.linspace(-9, 9, 18_001)
+    line = profiles(x, np.zeros(1), np.ones(1), table[None], None)[0][0]
+    assert line.max() == pytest.approx(1, abs=1e-3) and line.min() > -1e-3
+    assert x[line.argmax()] == pytest.approx(0, abs=0.05)
     assert np.ptp(x[line > 0.5]) == pytest.approx(1, abs=3e-3)
-    assert np.trapezoid(line, x) == pytest.approx(shape.unit_area[0], rel=1e-3)
+    assert np.trapezoid(line, x) == pytest.approx(unit_area, rel=1e-3)
 
 
-@pytest.mark.parametrize(("low", "high"), [(0, np.inf), (60, np.inf), (-np.inf, -50), (0.5, 2)])
+@pytest.mark.parametrize(("low", "high"), [(0, np.inf), (30, np.inf), (-np.inf, -25), (0.5, 2)])
 def test_quantiles_of_a_cut_off_normal(low, high):
-    levels, mean, sd = np.array([0.025, 0.5, 0.975]), 1.0, 2.0
-    expected = stats.truncnorm.ppf(levels, (low - mean) / sd, (high - mean) / sd, mean, sd)
-    np.testing.assert_allclose(truncated_quantiles(mean, sd, low, high, levels), expected, 1e-8)
+    levels = np.array([0.025, 0.5, 0.975])
+    found = truncated_quantiles(np.array([low]), np.array([high]), levels)
+    np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, low, high), 1e-8)

@@ -6,11 +6,11 @@ from scipy import linalg, signal, special, stats
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.findings import QUANTITIES
+from jaxlinenarrow.model.fit import Fit
+from jaxlinenarrow.model.noise import Noise, estimate
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.refine import refine
-from jaxlinenarrow.refine.model.fit import Fit
-from jaxlinenarrow.refine.model.noise import Noise, estimate
 from jaxlinenarrow.refine.posterior.nuts import potential
 from jaxlinenarrow.refine.posterior.truncation import truncated_normal
 

@@ -7,15 +7,15 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.model.discrepancy import SHAPE_ERRORS
+from jaxlinenarrow.model.evidence import evidence_by_band
+from jaxlinenarrow.model.fit import Fit
+from jaxlinenarrow.model.local import LocalFit
+from jaxlinenarrow.model.shapes import LOG_HWHM
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.prepare.trend import slope_under
 from jaxlinenarrow.refine import refine
-from jaxlinenarrow.refine.model.discrepancy import SHAPE_ERRORS
-from jaxlinenarrow.refine.model.evidence import evidence_by_band
-from jaxlinenarrow.refine.model.fit import Fit
-from jaxlinenarrow.refine.model.local import LocalFit
-from jaxlinenarrow.refine.model.shapes import LOG_HWHM
 from jaxlinenarrow.refine.search.cutting import cut
 from jaxlinenarrow.refine.search.moves import Move, with_lines
 from jaxlinenarrow.refine.search.nearby import neighbourhood

@@ -11,12 +11,12 @@ import xarray as xr
 from scipy import ndimage
 
 from ...findings import LISTED_PROBABILITY, Diagnostics, as_listed
+from ...model.discrepancy import SHAPE_ERRORS
+from ...model.priors import WIDEST_SHARE
+from ...model.shapes import CENTRE
 from ...prepare import Prepared
 from ...prepare.artefacts import describe
 from ...prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
-from ..model.discrepancy import SHAPE_ERRORS
-from ..model.priors import WIDEST_SHARE
-from ..model.shapes import CENTRE
 from ..pooling.pool import PiecePosterior
 from ..summary.refined import Refined
 from . import independent, stated

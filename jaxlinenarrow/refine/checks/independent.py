@@ -44,7 +44,9 @@ def unexplained_maxima(
         locations: Of the listed peaks and their companions.
         excused: The points at which a maximum has been explained in another way.
     """
-    x, y = curves.x, ndimage.median_filter(curves.observed, 3, mode="nearest")
+    # Between dead points, the data would have maxima of their own.
+    observed = np.where(curves.used, curves.observed, np.maximum(curves.observed, curves.fitted))
+    x, y = curves.x, ndimage.median_filter(observed, 3, mode="nearest")
     tops = find_tops(y, np.maximum(CLEAR_SDS * curves.noise_sd, PLAIN_SHARE * np.ptp(y)))
     points, at = tops.right - tops.left, tops.at
     width = np.diff(np.interp([tops.left, tops.right], np.arange(len(x)), x), axis=0)[0]
@@ -52,7 +54,7 @@ def unexplained_maxima(
     is_lost = ~np.any(np.abs(x[at, None] - locations[None]) <= width[:, None] / 2, axis=1)
 
     listed = ndimage.maximum_filter1d(curves.fitted - curves.baseline, 3)[at]
-    excess = (curves.fitted - ndimage.maximum_filter1d(curves.observed, 3))[at]
+    excess = (curves.fitted - ndimage.maximum_filter1d(observed, 3))[at]
     is_off = np.maximum(tops.prominence - listed, excess) > HEIGHT_SLACK * tops.prominence
     is_left_out = ~ndimage.minimum_filter1d(curves.used, 3)[at]
     faults = {

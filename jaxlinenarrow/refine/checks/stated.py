@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import ndimage
 
 from ...findings import LISTED_PROBABILITY, QUANTITIES
+from ...model.discrepancy import SHAPE_ERRORS, envelopes
+from ...model.fit import FAINTEST_SDS, Fit
+from ...model.linalg import solve
+from ...model.shapes import CENTRE, LOG_HWHM
+from ...model.shoulders import CLEAR_OF_ERRORS
 from ...statement import Statement, location_ranges, matching
-from ..model.discrepancy import SHAPE_ERRORS, envelopes
-from ..model.fit import FAINTEST_SDS, Fit
-from ..model.linalg import solve
-from ..model.shapes import CENTRE, LOG_HWHM
-from ..model.shoulders import CLEAR_OF_ERRORS
 from ..pooling.pool import PiecePosterior
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...findings import LISTED_PROBABILITY
-from ..model.measures import FWHM, TOP
+from ...model.measures import FWHM, TOP
 from ..posterior.candidates import Candidate
 
 # Tops half the narrower FWHM apart are as unlike as widths that differ by this factor.

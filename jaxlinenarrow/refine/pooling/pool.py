@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ...findings import LISTED_PROBABILITY
+from ...model.fit import Fit
+from ...model.measures import AREA, TOP
+from ...model.piece import Piece
 from ..chain import Chain
-from ..model.fit import Fit
-from ..model.measures import AREA, TOP
-from ..model.piece import Piece
 from ..posterior.candidates import Candidate, Members
 from .matching import Matched, matched
 from .weights import agreement, band_weights, typicality

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.discrepancy import SHAPE_ERRORS
+from ...model.measures import AREA, FWHM, TOP
 from ...prepare.clear_lines import CLEAR_SDS
 from ..chain import Chain
-from ..model.discrepancy import SHAPE_ERRORS
-from ..model.measures import AREA, FWHM, TOP
 
 # A band's evidence takes in this share of each neighbour's, as their lines overlap.
 NEIGHBOUR_SHARE = 0.5

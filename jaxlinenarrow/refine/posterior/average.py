@@ -13,11 +13,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from ...model.fit import Fit
+from ...model.grouping import Grouping, grouping
+from ...model.measures import AREA, FWHM, HEIGHT, TOP
+from ...model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 from ...prepare.clear_lines import CLEAR_SDS
-from ..model.fit import Fit
-from ..model.grouping import Grouping, grouping
-from ..model.measures import AREA, FWHM, HEIGHT, TOP
-from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 from ..search.climb import SearchResult
 from ..search.optimise import Fixed, refit
 from ..search.rounds import NEGLIGIBLE, RejectedTrial

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...findings import INTERVAL, LISTED_PROBABILITY, QUANTITIES
-from ..model.measures import AREA, FWHM, HEIGHT, TOP
-from ..model.piece import Piece
-from ..model.shapes import Shapes
+from ...model.measures import AREA, FWHM, HEIGHT, TOP
+from ...model.piece import Piece
+from ...model.shapes import Shapes
 from .average import Average
 
 

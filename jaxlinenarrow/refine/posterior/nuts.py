@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from numpyro.infer import MCMC, NUTS
 
-from ..model.fit import Fit
-from ..model.linalg import cholesky
+from ...model.fit import Fit
+from ...model.linalg import cholesky
 from .peaks import Peaks
 
 WARMUP, DEEPEST_TREE = 150, 6

@@ -14,10 +14,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import special
 
-from ..model.fit import Fit
-from ..model.linalg import cholesky, inverse
-from ..model.measures import AREA, FWHM, HEIGHT, measure_peaks
-from ..model.shapes import FLAT, LOG_HEIGHT
+from ...model.fit import Fit
+from ...model.linalg import cholesky, inverse
+from ...model.measures import AREA, FWHM, HEIGHT, measure_peaks
+from ...model.shapes import FLAT, LOG_HEIGHT
 from .truncation import truncated_normal
 
 # Where the shape is not stated, an area has this further relative sd, for wings that no data show.

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+
+from ...numerics.normal import truncated_quantiles
 
 # A bound this many sds from the mean is never met.
 OUT_OF_REACH = 6.0
@@ -50,16 +51,7 @@ def _gibbs(
             ends = np.sort((room[..., None] - values[None]) / slope[None], axis=0)
             least = white[axis] + np.minimum(ends[0].max(axis=0), 0)
             most = white[axis] + np.maximum(ends[1].min(axis=0), 0)
-            drawn = _between(least, most, rng)
+            drawn = truncated_quantiles(least, most, rng.uniform(size=count))
             values += slope * (drawn - white[axis])[None]
             white[axis] = drawn
     return white
-
-
-def _between(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """By the inverse of the log CDF, on the side where that is precise. SciPy's is much slower."""
-    side = np.where(low > -high, -1.0, 1.0)
-    ends = special.log_ndtr(np.sort([side * low, side * high], axis=0))
-    share = rng.uniform(np.finfo(float).eps, 1, len(low))
-    log_cdf = np.logaddexp(ends[0] + np.log1p(-share), ends[1] + np.log(share))
-    return np.clip(side * special.ndtri_exp(log_cdf), low, high)

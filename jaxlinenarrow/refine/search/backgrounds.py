@@ -10,15 +10,15 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft
 
+from ...model.background import FEATURE_COST, Feature
+from ...model.fit import Fit
+from ...model.linalg import cholesky, solve
+from ...model.lines import Model
+from ...model.priors import SHIRLEY_COST
+from ...model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
+from ...model.shoulders import FAR
 from ...numerics.maxima import find_tops
 from ...prepare.clear_lines import PLAIN_SHARE
-from ..model.background import FEATURE_COST, Feature
-from ..model.fit import Fit
-from ..model.linalg import cholesky, solve
-from ..model.lines import Model
-from ..model.priors import SHIRLEY_COST
-from ..model.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
-from ..model.shoulders import FAR
 from .edges import edges_in_residual
 from .moves import Move
 from .scales import with_best_baseline

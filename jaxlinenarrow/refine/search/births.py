@@ -9,13 +9,13 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import fft
 
+from ...model.discrepancy import ENVELOPE, envelopes
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.priors import WIDEST_SHARE, separation
+from ...model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
+from ...model.shoulders import CLEAR_OF_ERRORS
 from ...numerics.maxima import find_tops
-from ..model.discrepancy import ENVELOPE, envelopes
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.priors import WIDEST_SHARE, separation
-from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
-from ..model.shoulders import CLEAR_OF_ERRORS
 from .moves import NEIGHBOURHOOD, Move, occam_penalty, with_lines
 
 # The filter's half widths grow by this factor. At each, so many maxima get a closer look.

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.discrepancy import HIGHEST_LEVEL
-from ..model.fit import FAINTEST_SDS, Fit
-from ..model.lines import Model
-from ..model.noise import Noise
-from ..model.piece import Piece
-from ..model.shapes import FRACTION, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
+from ...model.discrepancy import HIGHEST_LEVEL
+from ...model.fit import FAINTEST_SDS, Fit
+from ...model.lines import Model
+from ...model.noise import Noise
+from ...model.piece import Piece
+from ...model.shapes import FRACTION, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
 from . import restarts
 from .components import LEAST_GAIN
 from .learning import NoiseLearner, with_updated_priors

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.laplace import Laplace
-from ..model.priors import component_evidence
-from ..model.shapes import LOG_HWHM
+from ...model.laplace import Laplace
+from ...model.priors import component_evidence
+from ...model.shapes import LOG_HWHM
 
 # A change must be predicted to gain this much log evidence.
 LEAST_GAIN = 0.3

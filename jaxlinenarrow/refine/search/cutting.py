@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ...model.piece import Clear, Piece
 from ...options import Options
 from ...prepare import Prepared, clear_dips, clear_maxima, whole_bands
 from ...prepare.clear_lines import PLAIN_SHARE
 from ...prepare.noise import oversampling
 from ...statement import Statement, location_ranges
-from ..model.piece import Clear, Piece
 
 # A piece has about so many clear lines at most, and about so many lines times points.
 MOST_LINES, MOST_WORK = 22, 15_000

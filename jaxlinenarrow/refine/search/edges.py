@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, special
 
+from ...model.background import FEATURE_COST, Feature
+from ...model.discrepancy import envelopes
+from ...model.fit import Fit
+from ...model.problem import Problem
 from ...prepare.clear_lines import CLEAR_SDS
-from ..model.background import FEATURE_COST, Feature
-from ..model.discrepancy import envelopes
-from ..model.fit import Fit
-from ..model.problem import Problem
 from .births import project
 
 # An edge that only the residual shows rises within this share of the axis.

@@ -8,11 +8,20 @@ from functools import partial
 
 import numpy as np
 
-from ..model.fit import Fit
-from ..model.grouping import as_one, grouping
-from ..model.lines import Model
-from ..model.priors import COUNT_RATIO, LOG_SQRT_2PI, MULTIPLET_REACH, OWN, separation
-from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, LOG_TAIL_LENGTH, ROWS, TAIL
+from ...model.fit import Fit
+from ...model.grouping import as_one, grouping
+from ...model.lines import Model
+from ...model.priors import COUNT_RATIO, LOG_SQRT_2PI, MULTIPLET_REACH, OWN, separation
+from ...model.shapes import (
+    CENTRE,
+    FLAT,
+    FRACTION,
+    LOG_HEIGHT,
+    LOG_HWHM,
+    LOG_TAIL_LENGTH,
+    ROWS,
+    TAIL,
+)
 
 # Lines within this `separation` of each other interfere.
 NEIGHBOURHOOD = 2.5

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ...model.fit import Fit
+from ...model.grouping import grouping
+from ...model.measures import measure_peaks
+from ...model.piece import Piece
+from ...model.shapes import CENTRE, LOG_HWHM
 from ...statement import Statement, location_ranges, matching
-from ..model.fit import Fit
-from ..model.grouping import grouping
-from ..model.measures import measure_peaks
-from ..model.piece import Piece
-from ..model.shapes import CENTRE, LOG_HWHM
 from .moves import with_lines
 from .optimise import NORMAL, optimise
 from .placing import PLACES_TRIED, sign_of

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.local import Neighbourhood
-from ..model.shapes import LOG_HWHM
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.local import Neighbourhood
+from ...model.shapes import LOG_HWHM
 from .moves import NEIGHBOURHOOD, Move
 
 # Changes to a line are followed out to so many half widths.

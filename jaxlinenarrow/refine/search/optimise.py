@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.laplace import Laplace
-from ..model.lines import Model
-from ..model.priors import OWN
-from ..model.shapes import LOG_HWHM
+from ...model.laplace import Laplace
+from ...model.lines import Model
+from ...model.priors import OWN
+from ...model.shapes import LOG_HWHM
 from .components import LEAST_GAIN, ComponentSwitcher
 from .scales import AnyFit, with_best_baseline, with_best_errors
 

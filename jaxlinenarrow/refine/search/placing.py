@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.piece import Piece
+from ...model.problem import Problem
+from ...model.shapes import CENTRE, LOG_HWHM, measure
 from ...statement import Bounds, Expression
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.piece import Piece
-from ..model.problem import Problem
-from ..model.shapes import CENTRE, LOG_HWHM, measure
 from .moves import with_lines
 
 # Named peaks that could lie in many places are started from up to so many, among so many.

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ...model.background import Feature
+from ...model.discrepancy import SHAPE_ERRORS
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
 from ...prepare.artefacts import runs
 from ...prepare.spikes import least_neighbour_product
-from ..model.background import Feature
-from ..model.discrepancy import SHAPE_ERRORS
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
 from .moves import Move, occam_penalty, with_lines
 
 # A ray spoils at most so many points, each by at least so many sds, and each at this log cost.

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.discrepancy import SHAPE_ERRORS
+from ...model.evidence import strength_by_band
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.priors import separation
+from ...model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
 from ...prepare.noise import is_white
-from ..model.discrepancy import SHAPE_ERRORS
-from ..model.evidence import strength_by_band
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.priors import separation
-from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
 from .backgrounds import BROAD_SHARE, ripples
 from .moves import HIDING_ERROR, NEIGHBOURHOOD, twins, with_lines
 from .nearby import FAR_BROADER

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.local import LocalFit
-from ..model.shapes import FRACTION
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.local import LocalFit
+from ...model.shapes import FRACTION
 from . import backgrounds, moves, rays
 from .births import births, relocations
 from .components import LEAST_GAIN

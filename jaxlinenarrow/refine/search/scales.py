@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..model.background import BASELINE_SCALES
-from ..model.discrepancy import SHAPE_ERRORS, likeliest_levels
-from ..model.laplace import Laplace
+from ...model.background import BASELINE_SCALES
+from ...model.discrepancy import SHAPE_ERRORS, level_log_evidence, likeliest_levels
+from ...model.laplace import Laplace
 from .components import LEAST_GAIN
 
 AnyFit = TypeVar("AnyFit", bound=Laplace)
@@ -35,13 +35,7 @@ def with_best_errors(fit: AnyFit) -> AnyFit:
 
 
 def _level_evidence(fit: Laplace) -> np.ndarray:
-    """(bands, levels): the log evidence of each level, over that of the one that the band has.
-
-    Along each principal axis of a band's bumps, the likelihood has a precision p and a gradient q
-    at zero, in units of the present prior. With r times that prior's variance, the log evidence is
-
-        (q^2 r / (1 + p r) - log(1 + p r)) / 2
-    """
+    """(bands, levels): the log evidence of each level, over that of the one that the band has."""
     problem, held = fit.problem, np.array(fit.model.shape_error_levels)
     bumps, mean, root = fit.bump_posterior()
     table = np.zeros((len(held), len(SHAPE_ERRORS)))
@@ -50,9 +44,8 @@ def _level_evidence(fit: Laplace) -> np.ndarray:
         own, sd = root[:, bands == band], SHAPE_ERRORS[held[band]]
         variance, axes = np.linalg.eigh(own.T @ own / sd**2)
         variance = variance.clip(np.finfo(float).eps, 1)
-        q, ratio = mean[bands == band] @ axes / sd / variance, (SHAPE_ERRORS / sd) ** 2
-        shrink = 1 + np.outer(1 / variance - 1, ratio)
-        evidence = np.sum(np.outer(q**2, ratio) / shrink - np.log(shrink), axis=0) / 2
+        gradient = mean[bands == band] @ axes / (variance * sd**2)
+        evidence = level_log_evidence((1 / variance - 1) / sd**2, gradient)
         table[band] = evidence - evidence[held[band]]
     table[np.arange(len(held)), held] = 0
     return table

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ...model.background import BASELINE_SCALES, Feature
+from ...model.fit import Fit
+from ...model.lines import Model
+from ...model.piece import Piece
+from ...model.priors import separation
+from ...model.problem import Problem
+from ...model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL
 from ...prepare.artefacts import runs
-from ..model.background import BASELINE_SCALES, Feature
-from ..model.fit import Fit
-from ..model.lines import Model
-from ..model.piece import Piece
-from ..model.priors import separation
-from ..model.problem import Problem
-from ..model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL
 from .edges import LEVEL, edges_in_data
 from .moves import with_lines
 from .optimise import ROUGH, Fixed, optimise, refit

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ...model.discrepancy import HIGHEST_LEVEL
+from ...model.piece import Piece
 from ...prepare.noise import is_white
-from ..model.discrepancy import HIGHEST_LEVEL
-from ..model.piece import Piece
 from .optimise import Fixed
 
 # The level of shape error at which lines that are taken to be plain start.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from ..model.priors import COUNT_RATIO, HEIGHT_DOF
-from ..model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, Shapes
+from ...model.priors import COUNT_RATIO, HEIGHT_DOF
+from ...model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, Shapes
 from ..pooling.pool import PiecePosterior
 from ..search.moves import with_lines
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...options import Options
-from ...prepare import Prepared
-from ...statement import Statement
+from ..options import Options
+from ..prepare import Prepared
+from ..statement import Statement
 from .noise import Noise
 from .priors import Prior
 from .problem import Paired, Problem, with_partners

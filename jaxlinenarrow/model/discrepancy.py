@@ -9,6 +9,7 @@ bumps with independent normal weights.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -44,10 +45,36 @@ def likeliest_levels(log_evidence: np.ndarray) -> np.ndarray:
     return given_typical[typical].argmax(axis=1)
 
 
+def level_log_evidence(precision: Any, gradient: Any) -> Any:
+    """(..., levels): the log evidence of each level of shape error, over that of none.
+
+    Along each principal axis (..., n) of some bumps' weights, the log likelihood has a precision p
+    and a gradient q at zero. With a prior variance v, each axis adds
+
+        (q^2 v / (1 + p v) - log(1 + p v)) / 2
+    """
+    xp, variance = (
+        precision.__array_namespace__(),
+        SHAPE_ERRORS.reshape(*[1] * precision.ndim, -1) ** 2,
+    )
+    shrink = 1 + precision[..., None] * variance
+    return xp.sum(gradient[..., None] ** 2 * variance / shrink - xp.log(shrink), axis=-2) / 2
+
+
+def envelope(u: Any) -> Any:
+    """The sd of departures at u half widths from a line, over that at its centre."""
+    return 1 / (1 + (u / ENVELOPE) ** 2)
+
+
+def correlation_length(u: Any) -> Any:
+    """That of departures at u half widths from a line, in half widths. It grows in the wings."""
+    return CORRELATION_LENGTH * (1 + (u / (1.5 * ENVELOPE)) ** 2) ** 0.5
+
+
 def envelopes(x: np.ndarray, lines: np.ndarray) -> np.ndarray:
     """(N, K): the sd of each line's departures at x, for a shape error of one."""
-    distance = (x[None] - lines[CENTRE, :, None]) / np.exp(lines[LOG_HWHM, :, None])
-    return np.exp(lines[LOG_HEIGHT, :, None]) / (1 + (distance / ENVELOPE) ** 2)
+    u = (x[None] - lines[CENTRE, :, None]) / np.exp(lines[LOG_HWHM, :, None])
+    return np.exp(lines[LOG_HEIGHT, :, None]) * envelope(u)
 
 
 def discrepancy(
@@ -61,8 +88,8 @@ def discrepancy(
     if lines.shape[1] == 0:
         return np.empty((0, len(x))), np.zeros(len(x))
     squares, hwhm = envelopes(x, lines) ** 2, np.exp(lines[LOG_HWHM, :, None])
-    offsets = (x[None] - lines[CENTRE, :, None]) / (1.5 * ENVELOPE)
-    spacing, total = CORRELATION_LENGTH * np.sqrt(hwhm**2 + offsets**2), squares.sum(axis=0)
+    spacing = hwhm * correlation_length((x[None] - lines[CENTRE, :, None]) / hwhm)
+    total = squares.sum(axis=0)
     rate = np.minimum(np.sum(squares / spacing, axis=0) / total * np.gradient(x), 1)
     warped = np.cumsum(rate)
     seen = np.bincount(np.rint(warped).astype(int), total / least**2)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, ndimage
 
-from ...prepare.clear_lines import PLAIN_SHARE
+from ..prepare.clear_lines import PLAIN_SHARE
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 
 # The baseline is a straight line, cosines whose prior sd falls with this power of their frequency,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.maxima import find_tops
+from ..numerics.maxima import find_tops
 from .discrepancy import envelopes
 from .fit import Fit
 from .shapes import CENTRE, FLAT, LOG_HEIGHT, LOG_HWHM, profile

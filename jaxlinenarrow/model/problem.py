@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ...prepare.spikes import NARROWEST_FWHM
+from ..prepare.spikes import NARROWEST_FWHM
 from .background import BASELINE_SCALES, Feature, background_limits, baseline_terms, running_area
 from .discrepancy import MOST_BUMPS, SHAPE_ERRORS, discrepancy
 from .lines import Model

@@ -17,7 +17,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from ...words.choices import Shape
+from ..words.choices import Shape
 from .discrepancy import levels_log_prior
 from .lines import Model
 from .shapes import (
@@ -46,8 +46,8 @@ SHARED: dict[int, list[tuple[float, float, float]]] = {
     LOG_TAIL_LENGTH: [(0, 0.9, 1)],
     DONIACH: [(0, 0, 0.95), (0, 0.15, 0.05)],
 }
-# The components of a line's own part: (sd, Dirichlet weight). A slit is the instrument's, so no line
-# has its own.
+# The components of a line's own part: (sd, Dirichlet weight). A slit is the instrument's, so no
+# line has its own.
 OWN = {
     LOG_HWHM: [(EXACT, 0.4), (0.3, 0.45), (1.0, 0.3)],
     FRACTION: [(0, 1.2), (0.4, 0.6)],

@@ -138,7 +138,7 @@ def estimate(
     left = np.clip(1 - np.einsum("kp,kp->k", taken, taken), 0.01, 1)
     # Quiet stretches count as much as those where a line is still missing.
     squares, reach = scaled**2 + floor**2 / noise.sd**2 * left, 2 * HIGHEST_ORDER
-    nearby = _smooth(squares, reach) / _smooth(left, reach)
+    nearby = smoothed(squares, reach) / smoothed(left, reach)
     rows[:, 0] = np.clip(scaled / np.sqrt(nearby), *np.sqrt(LARGEST_SQUARE) * np.array([-1, 1]))
     lags = range(min(HIGHEST_ORDER, size // 20) + 1)
     covariance = np.array([np.vdot(rows[k:], rows[: size - k]) for k in lags])
@@ -190,7 +190,9 @@ def _variance_shape(
         gain = np.exp(odds @ np.log(gains))
         most = LARGEST_SQUARE * drift * _level(squares / gain / drift, left)
         capped = np.minimum(squares / gain, most)
-        drifts = np.array([np.ones(size), *(_smooth(capped, w) / _smooth(left, w) for w in widths)])
+        drifts = np.array(
+            [np.ones(size), *(smoothed(capped, w) / smoothed(left, w) for w in widths)]
+        )
         best = np.argmin(_cost(squares, left, gain[None] * drifts) + PARAMETER_COST * parameters)
         drift = drifts[best]
         if best == 0:
@@ -198,7 +200,7 @@ def _variance_shape(
     return gain * drift, float(parameters[best])
 
 
-def _smooth(values: np.ndarray, sd: float) -> np.ndarray:
+def smoothed(values: np.ndarray, sd: float) -> np.ndarray:
     """Three running means: nearly a Gaussian filter, at a cost that does not grow with sd."""
     for _ in range(3):
         values = ndimage.uniform_filter1d(values, 2 * int(sd) + 1)

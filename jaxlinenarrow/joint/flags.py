@@ -1,0 +1,64 @@
+"""The warnings of each spectrum of a joint fit: its misfit, and a single fit's independent checks."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import ndimage
+
+from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
+from ..prepare.artefacts import describe
+from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
+from ..refine.checks import independent
+from .bands import Learnt
+from .leftovers import UNEXPLAINED_SDS, unexplained
+from .survey import Survey
+
+# The first look for a lost maximum is at means of so many points.
+SMOOTHING = 5
+
+
+def flags(learnt: Learnt, survey: Survey, table: np.ndarray) -> dict[int, list[str]]:
+    """The sentences for each row that has any. `table` is (spectra, bands, `PEAK_COLUMNS`)."""
+    x, found = learnt.channels.x, defaultdict(list)
+    sds, channel = unexplained(learnt, survey)
+    for row in np.flatnonzero(sds > UNEXPLAINED_SDS):
+        found[row].append(
+            f"The bands do not explain this spectrum near {x[channel[row]]:.5g}, where it is "
+            f"{sds[row]:.0f} sd off. Fit it on its own to see what it holds."
+        )
+    for row in np.flatnonzero(survey.stack.saturated.any(axis=1)):
+        found[row].append(
+            f"The detector saturated at {describe(x, survey.stack.saturated[row])}, so the heights "
+            "and areas there come from the flanks alone."
+        )
+    fit, columns = survey.fit, [PEAK_COLUMNS.index(name) for name in ("location", "probability")]
+    curves = learnt.way * np.array([survey.stack.y, fit.signal + fit.baseline, fit.baseline])
+    for row in _suspects(*curves, fit.variance, fit.rays) if learnt.way else ():
+        location, probability = table[row][:, columns].T
+        location = location[probability > LISTED_PROBABILITY]
+        if companion := learnt.ties.companion:
+            location = np.r_[location, companion.partner(location)]
+        is_used, sd = fit.weight[row] > 0, np.sqrt(learnt.noise.inflation * fit.variance[row])
+        own = independent.Curves(x, *curves[:, row], sd, is_used)
+        cautions = independent.unexplained_maxima(own, location, ~is_used)
+        found[row] += [each.text for each in (*cautions, *independent.sunk_baseline(own))]
+    return found
+
+
+def _suspects(
+    y: np.ndarray, fitted: np.ndarray, baseline: np.ndarray, variance: np.ndarray, rays: np.ndarray
+) -> np.ndarray:
+    """The rows that could fail a check, which takes too long to make on all.
+
+    Their baseline lies below the data, or the data less the lines have a maximum half as prominent
+    as a plain one.
+    """
+    y, span = np.where(rays, fitted, y), np.ptp(fitted, axis=1)
+    is_low = baseline.min(axis=1) < y.min(axis=1)
+    rest = ndimage.uniform_filter1d((y - fitted + baseline).astype("float32"), SMOOTHING)
+    window = int(2 * independent.WIDEST_SHARE * y.shape[1]) + 1
+    rest -= ndimage.maximum_filter1d(ndimage.minimum_filter1d(rest, window), window)
+    least = np.maximum(CLEAR_SDS * np.sqrt(variance), PLAIN_SHARE * span[:, None])
+    return np.flatnonzero(is_low | np.any(rest > least / 2, axis=1))
