@@ -176,6 +176,11 @@ class Options:
         return PRESETS[self.preset]
 
     @property
+    def stated_shape(self) -> Shape | None:
+        """That of a line that has none of its own. With `resolve`, it is a Voigt at most."""
+        return self.shape or ("voigt" if self.resolve else None)
+
+    @property
     def narrows(self) -> bool:
         """Whether `fit` has peaks proposed. They are of no use where a model allows no others."""
         searches = self.model is None or self.model.other_peaks

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..findings import LISTED_PROBABILITY, peak_units
-from .grouping import NO_BAND
+from ..model.matching import NO_BAND
 from .outcome import OK
 from .tables import IDENTITY, LIMITS, Tables
 

@@ -10,14 +10,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
-NO_BAND = -1
-# A peak can belong to a band within this many FWHM, the narrower one's, of where it is expected,
-REACH = 0.75
-# if their widths differ by less than this factor. So a sharp line on a hump stays apart from it.
-WIDTH_FACTOR = 4.0
+from ..model.matching import NO_BAND, assigned, distances
+
 # The ring around a pixel, of which a raster scan has visited half.
 NEIGHBOURS = 8
 # The worth, in squared distance, of a band's log count as a prior, if the reach is three standard
@@ -25,7 +21,6 @@ NEIGHBOURS = 8
 COMMONNESS = 2 * (1 / 3) ** 2
 # A band's extent leaves out this share of its peaks at each end, which may be strays.
 STRAYS = 0.05
-_OUT_OF_REACH = 1e6
 
 
 def group(
@@ -54,9 +49,9 @@ def group(
     for number, own in enumerate(rows):
         if len(doubtful := own[~listed[own] & usable[own]]):
             near = np.concatenate([sure[other] for other in neighbours[number]])
-            cost = _distance(peaks[doubtful], _expected(centres, peaks[near], band[near]))
+            cost = distances(peaks[doubtful], _expected(centres, peaks[near], band[near]))
             cost[:, band[sure[number]]] = np.inf
-            band[doubtful] = _pair(cost, 0.0)
+            band[doubtful] = assigned(cost)
     return np.append(centres[:, 0].argsort().argsort(), NO_BAND)[band]
 
 
@@ -76,7 +71,7 @@ def _follow(peaks: np.ndarray, rows: list[np.ndarray], neighbours: np.ndarray) -
         near = np.concatenate([rows[other] for other in neighbours[number]])
         near = near[band[near] != NO_BAND]
         expected = _expected(sums / counts[:, None], peaks[near], band[near])
-        chosen = _pair(_distance(peaks[own], expected), -COMMONNESS * np.log(counts))
+        chosen = assigned(distances(peaks[own], expected), -COMMONNESS * np.log(counts))
         if new := np.sum(chosen == NO_BAND):
             chosen[chosen == NO_BAND] = len(counts) + np.arange(new)
             sums, counts = np.r_[sums, np.zeros((new, 2))], np.r_[counts, np.zeros(new)]
@@ -92,20 +87,6 @@ def _expected(centres: np.ndarray, peaks: np.ndarray, band: np.ndarray) -> np.nd
     np.add.at(sums, band, peaks)
     counts = np.bincount(band, minlength=len(centres))[:, None]
     return np.where(counts > 0, sums / np.maximum(counts, 1), centres)
-
-
-def _distance(peaks: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    """Squared, from each peak to each band, with 1 at the limit of belonging."""
-    apart = peaks[:, None] - bands
-    reach = REACH * np.exp(np.minimum(peaks[:, None, 1], bands[:, 1]))
-    return (apart[..., 0] / reach) ** 2 + (apart[..., 1] / np.log(WIDTH_FACTOR)) ** 2
-
-
-def _pair(distance: np.ndarray, handicap: np.ndarray | float) -> np.ndarray:
-    peak, band = linear_sum_assignment(np.where(distance <= 1, distance + handicap, _OUT_OF_REACH))
-    chosen = np.full(len(distance), NO_BAND)
-    chosen[peak] = np.where(distance[peak, band] <= 1, band, NO_BAND)
-    return chosen
 
 
 def _members(band: np.ndarray) -> Iterator[np.ndarray]:
@@ -129,7 +110,7 @@ def _join_fragments(band: np.ndarray, spectrum: np.ndarray, peaks: np.ndarray) -
         own, span, extents = groups.pop(0), extents[0], extents[1:]
         while True:
             gap = np.maximum(extents[:, 0] - span[1], span[0] - extents[:, 1]).clip(0)
-            distance = _distance(np.array([[0, span[2]]]), np.c_[gap, extents[:, 2]])[0]
+            distance = distances(np.array([[0, span[2]]]), np.c_[gap, extents[:, 2]])[0]
             near = distance.argsort(kind="stable")[: np.sum(distance <= 1)]
             apart = (i for i in near if not np.isin(spectrum[groups[i]], spectrum[own]).any())
             if (other := next(apart, None)) is None:

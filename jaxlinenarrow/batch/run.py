@@ -130,7 +130,8 @@ def run(
         if joint:
             with learning(shown=progress) as tell:
                 learnt = together.learnt_once(inputs, keys, options, ledger, tell)
-            fitter, notes = together.Together(learnt, keeps_curves=bool(folder)), learnt.notes
+            fitter = together.Together(learnt, options, keeps_curves=bool(folder))
+            notes = learnt["notes"]
         survey = _survey(keys, shelf, could_be_joint=not joint and options.method == "fit")
         announce(survey)
         labels: list[Label] = []
@@ -140,7 +141,8 @@ def run(
             with cluster as client:
                 _fit(jobs, fitter, ledger, client, survey, progress)
         else:  # there are jobs only if a file has changed since the survey
-            _fit(jobs, fitter, ledger, None, survey, progress=False)
+            for job in jobs:
+                ledger.record(fitter.run([job]))
 
         tables = gather(((name, shelf.outcome(name)) for name in labels), units)
         bands = band_dataset(tables, notes)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from .grouping import NO_BAND, group
+from ..model.matching import NO_BAND
+from .grouping import group
 from .inputs import Entry
 from .outcome import OK, STATUS_FIELDS, Outcome
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import heapq
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -17,13 +17,13 @@ from .. import __version__
 from ..errors import InputError
 from ..findings import PEAK_COLUMNS
 from ..instrument.applying import cautions, on_corrected_axis, table_with_instrument
-from ..joint.bands import Learnt
+from ..joint.bands import SetModel
 from ..joint.blocks import Blocks
 from ..joint.estimates import estimates
 from ..joint.learning import learn, sample_size
 from ..joint.remarks import remarks
 from ..joint.stack import stacked
-from ..joint.survey import Survey, surveyed
+from ..joint.stack_fit import StackFit, fit_stack
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..output.curves import pack_curves
@@ -39,66 +39,75 @@ CHUNK_SPECTRA, CHUNK_POINTS = 256, 2**18
 
 @dataclass(frozen=True)
 class Together:
-    """The `Fitter` that takes spectra in chunks. Their size never depends on the workers."""
+    """The `Fitter` that takes spectra in chunks. Their size never depends on the workers.
 
-    learnt: Learnt
+    Attributes:
+        learnt: As the ledger holds it. It is read only when there is a spectrum to fit, so that a
+            finished run of another version opens.
+    """
+
+    learnt: Mapping[str, Any]
+    options: Options
     keeps_curves: bool = False
     version: str = __version__
 
     def task_size(self, left: int, threads: int) -> int:
-        return min(CHUNK_SPECTRA, max(CHUNK_POINTS // len(self.learnt.channels.x), 1))
+        return min(CHUNK_SPECTRA, max(CHUNK_POINTS // len(self.set_model.channels.x), 1))
 
     @one_blas_thread()
     def run(self, jobs: Sequence[Job]) -> Done:
         check_version(self.version)
-        learnt, outcomes, spectra = self.learnt, {}, {}
+        set_model, outcomes, spectra = self.set_model, {}, {}
         for key, spectrum in jobs:
             try:
                 if empty := emptiness(spectrum):
                     outcomes[key] = empty
                 else:
-                    spectra[key] = on_corrected_axis(spectrum, learnt.options.instrument)
+                    spectra[key] = on_corrected_axis(spectrum, set_model.options.instrument)
             except InputError as error:
                 outcomes[key] = Outcome(FAILED, str(error))
-        stack, reasons = stacked(list(spectra.values()), learnt.channels, learnt.options)
-        fitted = self._outcomes(surveyed(self._blocks, stack)) if len(stack.y) else iter(())
+        stack, reasons = stacked(list(spectra.values()), set_model.channels, set_model.options)
+        fitted = self._outcomes(fit_stack(self._blocks, stack)) if len(stack.y) else iter(())
         for key, reason in zip(spectra, reasons, strict=True):
             outcomes[key] = Outcome(FAILED, reason) if reason else next(fitted)
         return [(job.key, outcomes[job.key]) for job in jobs]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A task carries only what was learnt, and its worker works out the rest."""
-        own = {name: getattr(self, name) for name in ("keeps_curves", "version")}
-        return own | {"learnt": replace(self.learnt)}
+        """A task carries only the fields, and its worker works out the rest."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def set_model(self) -> SetModel:
+        return SetModel.described(self.learnt, self.options)
 
     @cached_property
     def _blocks(self) -> Blocks:
-        return Blocks(self.learnt)
+        return Blocks(self.set_model)
 
-    def _outcomes(self, survey: Survey) -> Iterator[Outcome]:
-        learnt, (stack, fit, *_) = self.learnt, survey
-        order, statement = np.argsort(learnt.bands.location), learnt.ties.statement
+    def _outcomes(self, fits: StackFit) -> Iterator[Outcome]:
+        set_model, (stack, fit, *_) = self.set_model, fits
+        order, statement = np.argsort(set_model.bands.location), set_model.ties.statement
         names = [peak.name for peak in statement.peaks]
-        names += [""] * (learnt.count - len(names))
-        values, derived = estimates(learnt, survey)
+        names += [""] * (set_model.count - len(names))
+        values, derived = estimates(set_model, fits)
         table = pd.DataFrame(values[:, order].reshape(-1, len(PEAK_COLUMNS)), columns=PEAK_COLUMNS)
-        table = table_with_instrument(table, learnt.options.instrument)
-        table["band"] = np.tile(np.arange(learnt.count), len(values))
-        candidates = table.to_numpy(float).reshape(len(values), learnt.count, table.shape[1])
+        table = table_with_instrument(table, set_model.options.instrument)
+        table["band"] = np.tile(np.arange(set_model.count), len(values))
+        candidates = table.to_numpy(float).reshape(len(values), set_model.count, table.shape[1])
 
         used, fitted = fit.weight > 0, fit.signal + fit.baseline + fit.discrepancy
         chi2 = np.sum(used * (stack.y - fitted) ** 2 / fit.variance, axis=1) / used.sum(axis=1)
         noise_sd = np.sqrt(np.median(fit.variance, axis=1))
-        is_sound = survey.is_sound
+        is_sound = fits.is_sound
         common = Outcome(
             status=OK,
-            axis_unit=learnt.channels.units.x,
-            intensity_unit=learnt.channels.units.y,
+            axis_unit=set_model.channels.units.x,
+            intensity_unit=set_model.channels.units.y,
             columns=tuple(table),
-            names=[names[band] for band in order] if learnt.options.model else (),
+            names=[names[band] for band in order] if set_model.options.model else (),
             quantities=tuple(statement.derived),
         )
-        for row, (preparation, warnings) in enumerate(remarks(learnt, survey, values)):
+        for row, (preparation, warnings) in enumerate(remarks(set_model, fits, values)):
             if not is_sound[row]:
                 yield Outcome(FAILED, "Its fit broke down. Fit it on its own to see why.")
                 continue
@@ -117,7 +126,7 @@ class Together:
 
 def check_suits(options: Options) -> None:
     """Refuse the options that say how to search or sample one spectrum."""
-    for name in ("resolve", "nuts", "narrowing"):
+    for name in ("nuts", "narrowing"):
         if getattr(options, name):
             raise InputError(f"{name} is for fits of single spectra. Leave it out of a joint fit.")
 
@@ -128,18 +137,20 @@ def learnt_once(
     options: Options,
     ledger: Ledger,
     tell: Callable[[int], None],
-) -> Learnt:
+) -> dict[str, Any]:
     """What the ledger holds for exactly these spectra, or else what is learnt from them now."""
     digest = hashlib.sha256(b"".join(sorted({key for key in keys if key}))).hexdigest()
     if (stored := ledger.recall("learnt", {})).get("spectra") == digest:
-        return Learnt.described(stored, options)
+        return stored
     sample = _sample(inputs, options)
-    learnt = learn([on_corrected_axis(each, options.instrument) for each in sample], options, tell)
-    warnings = cautions(options.instrument, sample[0], learnt.bands.location)
-    plain = replace(learnt, notes=" ".join([learnt.notes, *warnings]).strip()).describe()
+    set_model = learn(
+        [on_corrected_axis(each, options.instrument) for each in sample], options, tell
+    )
+    warnings = cautions(options.instrument, sample[0], set_model.bands.location)
+    plain = replace(set_model, notes=" ".join([set_model.notes, *warnings]).strip()).describe()
     ledger.forget_fits()
     ledger.remember(learnt=plain | {"spectra": digest})
-    return Learnt.described(plain, options)
+    return plain
 
 
 def _sample(inputs: Inputs, options: Options) -> list[Spectrum]:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..words.choices import Preset
-from .bands import Learnt
+from .bands import SetModel
 from .baseline import fast_part
 from .estimates import estimates
-from .leftovers import UNEXPLAINED_SDS, unexplained
-from .naming import fit_summary
-from .survey import Survey
+from .residuals import UNEXPLAINED_SDS, unexplained
+from .stack_fit import StackFit
+from .summary_fits import fit_summary
 
 # A peak is compared if it is this probable, and has this share of the tallest one's height.
 SURE_PROBABILITY, PLAIN_HEIGHT = 0.95, 0.05
@@ -52,42 +52,42 @@ class SelfCheck:
     rows: list[int] = field(default_factory=list)
     found: dict[tuple[int, Preset], pd.DataFrame] = field(default_factory=dict)
 
-    def disagreements(self, learnt: Learnt, survey: Survey, rows: np.ndarray) -> list[Disagreement]:
-        """Those that the default preset confirms. `rows` are those of the sample that were fitted."""
-        self.rows = self.rows or rows[_chosen(learnt, survey)].tolist()
+    def disagreements(
+        self, model: SetModel, fits: StackFit, rows: np.ndarray
+    ) -> list[Disagreement]:
+        """Those that the default preset confirms. `fits` are of these `rows` of the sample."""
+        self.rows = self.rows or rows[_chosen(model, fits)].tolist()
         disagreements = []
         for at in np.flatnonzero(np.isin(rows, self.rows)):
-            own, row = survey.take([at]), int(rows[at])
-            joint = pd.DataFrame(estimates(learnt, own)[0][0], columns=PEAK_COLUMNS)
+            own, row = fits.take([at]), int(rows[at])
+            joint = pd.DataFrame(estimates(model, own)[0][0], columns=PEAK_COLUMNS)
             joint = joint[joint["probability"] > LISTED_PROBABILITY]
-            if compared(self._peaks(learnt, own, row, "fast"), joint)[1].all():
+            if compared(self._peaks(model, own, row, "fast"), joint)[1].all():
                 continue
-            is_there, agrees = compared(peaks := self._peaks(learnt, own, row, "default"), joint)
+            is_there, agrees = compared(peaks := self._peaks(model, own, row, "default"), joint)
             each = zip(peaks["location"], peaks["fwhm"], is_there, agrees, strict=True)
             disagreements += [
                 Disagreement(row, x, w, not there) for x, w, there, ok in each if not ok
             ]
         return disagreements
 
-    def _peaks(self, learnt: Learnt, survey: Survey, row: int, preset: Preset) -> pd.DataFrame:
+    def _peaks(self, model: SetModel, fits: StackFit, row: int, preset: Preset) -> pd.DataFrame:
         if (row, preset) not in self.found:
-            channels = learnt.channels._replace(
-                x=survey.stack.x[0], blind=survey.fit.weight[0] == 0
-            )
-            options = replace(learnt.options, preset=preset)
-            peaks = fit_summary(channels, survey.stack.y[0], options).candidates
+            channels = model.channels._replace(x=fits.stack.x[0], blind=fits.fit.weight[0] == 0)
+            options = replace(model.options, preset=preset)
+            peaks = fit_summary(channels, fits.stack.y[0], options).candidates
             is_plain = peaks["height"].abs() > PLAIN_HEIGHT * peaks["height"].abs().max()
             self.found[row, preset] = peaks[is_plain & (peaks["probability"] >= SURE_PROBABILITY)]
         return self.found[row, preset]
 
 
-def _chosen(learnt: Learnt, survey: Survey) -> np.ndarray:
+def _chosen(model: SetModel, fits: StackFit) -> np.ndarray:
     """The spectrum with most signal, a typical one, and the one whose baseline bends most.
 
     One that is flagged is already known to be wrong, and is passed over if any is not.
     """
-    is_flagged = unexplained(learnt, survey)[0] > UNEXPLAINED_SDS
-    rows, fit = np.flatnonzero(~is_flagged | is_flagged.all()), survey.fit
+    is_flagged = unexplained(model, fits)[0] > UNEXPLAINED_SDS
+    rows, fit = np.flatnonzero(~is_flagged | is_flagged.all()), fits.fit
     by_signal = rows[np.argsort(np.abs(fit.signal[rows]).sum(axis=1), kind="stable")]
-    bends = fast_part(fit.baseline[rows], learnt.baseline_columns) ** 2 / fit.variance[rows]
+    bends = fast_part(fit.baseline[rows], model.baseline_columns) ** 2 / fit.variance[rows]
     return np.unique([by_signal[-1], by_signal[len(rows) // 2], rows[bends.sum(axis=1).argmax()]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,8 +14,8 @@ from ..options import Options
 from ..spectrum import Axes
 from ..statement import Statement
 from .baseline import baseline_columns
-from .lines import AMOUNT, LOCATION, LOG_FWHM, Lines, Ties
-from .noise import Noise
+from .lines import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
+from .noise import SetNoise
 from .stack import Channels
 
 # A band is looked for this many FWHM beyond where it has been seen, and may be this many times
@@ -26,7 +27,7 @@ class Bands(NamedTuple):
     """Arrays with a row for each band.
 
     Attributes:
-        centre, spread: The mean and the sd of each slot over the set. An amount has no prior
+        centre, spread: The mean and the sd of each parameter over the set. An amount has no prior
             from the set: its centre is that in the summary which showed the band.
         seen: The range of locations over which it has been found.
         share: Of the spectra, those that have it.
@@ -34,8 +35,8 @@ class Bands(NamedTuple):
         is_kept: Whether it stays even if no single spectrum shows it clearly.
         table, unit_area: Its shape, and that shape's area at unit height and FWHM.
         correction: The weights of what the spectra have added to the shape that `fit` found.
-        is_fixed: Whether the user has stated its shape.
-        shape_error: The usual sd of a spectrum's departures from that shape, as a share of the height.
+        free_terms: How many of those the stated shape allows: none, the fraction alone, or all.
+        shape_error: The usual sd of a spectrum's departures from that shape, over the height.
         found_table, found_area, found_fwhm: Its shape and width as `fit` found them in a summary.
         height_sd, area_sd, fwhm_sd: Relative errors that all spectra share, as `fit` found them in
             that summary. They come from the shape, and from where the baseline lies under it.
@@ -51,7 +52,7 @@ class Bands(NamedTuple):
     table: np.ndarray
     unit_area: np.ndarray
     correction: np.ndarray
-    is_fixed: np.ndarray
+    free_terms: np.ndarray
     shape_error: np.ndarray
     found_table: np.ndarray
     found_area: np.ndarray
@@ -77,12 +78,14 @@ class Bands(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Learnt:
+class SetModel:
     """The bands, the baseline and the noise of a set.
 
     Attributes:
-        patterns, roughness: Of the baseline.
-        offsets: The detector's fixed pattern, which is neither a band nor a cause to flag a spectrum.
+        patterns: The two curves that every baseline may use.
+        baseline_scale, least_scale: The usual and the least prior sd of its curved terms, over a
+            spectrum's mean intensity.
+        offsets: The detector's fixed pattern, which is no band, and flags no spectrum.
         features: Those of each summary, by which a spectrum finds the one to start from.
         notes: Sentences about the whole set.
     """
@@ -90,9 +93,9 @@ class Learnt:
     options: Options
     channels: Channels
     bands: Bands
-    noise: Noise
+    noise: SetNoise
     patterns: np.ndarray
-    roughness: float
+    baseline_scale: float
     least_scale: float
     offsets: np.ndarray
     features: np.ndarray
@@ -115,11 +118,11 @@ class Learnt:
     def baseline_columns(self) -> np.ndarray:
         return baseline_columns(self.channels.x, self.options.baseline, self.patterns)
 
-    def lines(self, slots: np.ndarray) -> Lines:
-        return self.ties.lines(slots, self.bands.sign, self.bands.unit_area)
+    def lines(self, parameters: np.ndarray) -> BandValues:
+        return self.ties.lines(parameters, self.bands.sign, self.bands.unit_area)
 
     def limits(self, seen: np.ndarray | None = None) -> np.ndarray:
-        """The lowest and highest slots, (2, ..., 3, bands), for bands `seen` in (2, ..., bands)."""
+        """The ends of the parameters, (2, ..., 3, bands), for bands `seen` in (2, ..., bands)."""
         bands, x = self.bands, self.channels.x
         seen = bands.seen.T if seen is None else seen
         sides = np.reshape([-1, 1], (2, *[1] * (seen.ndim - 1)))
@@ -146,28 +149,32 @@ class Learnt:
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)[1:]}
 
     @classmethod
-    def described(cls, plain: Mapping[str, Any], options: Options) -> Learnt:
+    def described(cls, plain: Mapping[str, Any], options: Options) -> SetModel:
         x, blind, is_converted, units, labels, notes = map(_restored, plain["channels"])
+        rest = (_restored(plain[field.name]) for field in fields(cls)[4:])
         return cls(
             options,
             Channels(x, blind, is_converted, Axes(*units), Axes(*labels), notes),
             Bands(*map(_restored, plain["bands"])),
-            Noise(*map(_restored, plain["noise"])),
-            *(
-                _restored(plain[name])
-                for name in ("patterns", "roughness", "least_scale", "offsets", "features", "notes")
-            ),
+            SetNoise(*map(_restored, plain["noise"])),
+            *rest,
         )
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return {"type": value.dtype.name, "shape": value.shape, "values": value.ravel().tolist()}
+        values = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+        return {
+            "type": values.dtype.str,
+            "shape": value.shape,
+            "bytes": b64encode(values.tobytes()).decode(),
+        }
     if isinstance(value, tuple):
         return [_plain(each) for each in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _restored(value: Any) -> Any:
-    is_array = isinstance(value, dict)
-    return np.array(value["values"], value["type"]).reshape(value["shape"]) if is_array else value
+    if not isinstance(value, dict):
+        return value
+    return np.frombuffer(b64decode(value["bytes"]), value["type"]).reshape(value["shape"]).copy()

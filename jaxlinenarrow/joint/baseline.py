@@ -43,7 +43,7 @@ def fast_part(baselines: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def unforeseen(scale: Array, least: Array) -> Array:
-    """The share of the curved terms' prior variance that is beyond what `fit` gave the summaries."""
+    """The share of the curved terms' prior variance beyond what `fit` gave the summaries."""
     return (1 - (least / scale) ** 2).clip(0)
 
 

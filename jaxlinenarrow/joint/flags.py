@@ -1,8 +1,9 @@
-"""The warnings of each spectrum of a joint fit: its misfit, and a single fit's independent checks."""
+"""Each spectrum's warnings in a joint fit: its misfit, and a single fit's independent checks."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -11,37 +12,39 @@ from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..prepare.artefacts import describe
 from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..refine.checks import independent
-from .bands import Learnt
-from .leftovers import UNEXPLAINED_SDS, unexplained
-from .survey import Survey
+from .bands import SetModel
+from .residuals import UNEXPLAINED_SDS, unexplained
+from .stack_fit import StackFit
 
 # The first look for a lost maximum is at means of so many points.
 SMOOTHING = 5
 
 
-def flags(learnt: Learnt, survey: Survey, table: np.ndarray) -> dict[int, list[str]]:
+def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[str]]:
     """The sentences for each row that has any. `table` is (spectra, bands, `PEAK_COLUMNS`)."""
-    x, found = learnt.channels.x, defaultdict(list)
-    sds, channel = unexplained(learnt, survey)
+    x = model.channels.x
+    found: dict[Any, list[str]] = defaultdict(list)
+    sds, channel = unexplained(model, fits)
     for row in np.flatnonzero(sds > UNEXPLAINED_SDS):
         found[row].append(
             f"The bands do not explain this spectrum near {x[channel[row]]:.5g}, where it is "
             f"{sds[row]:.0f} sd off. Fit it on its own to see what it holds."
         )
-    for row in np.flatnonzero(survey.stack.saturated.any(axis=1)):
+    for row in np.flatnonzero(fits.stack.saturated.any(axis=1)):
         found[row].append(
-            f"The detector saturated at {describe(x, survey.stack.saturated[row])}, so the heights "
+            f"The detector saturated at {describe(x, fits.stack.saturated[row])}, so the heights "
             "and areas there come from the flanks alone."
         )
-    fit, columns = survey.fit, [PEAK_COLUMNS.index(name) for name in ("location", "probability")]
-    curves = learnt.way * np.array([survey.stack.y, fit.signal + fit.baseline, fit.baseline])
-    for row in _suspects(*curves, fit.variance, fit.rays) if learnt.way else ():
+    fit, columns = fits.fit, [PEAK_COLUMNS.index(name) for name in ("location", "probability")]
+    y, baseline = model.way * fits.stack.y, model.way * fit.baseline
+    fitted = baseline + model.way * fit.signal
+    for row in _suspects(y, fitted, baseline, fit.variance, fit.rays) if model.way else ():
         location, probability = table[row][:, columns].T
         location = location[probability > LISTED_PROBABILITY]
-        if companion := learnt.ties.companion:
+        if companion := model.ties.companion:
             location = np.r_[location, companion.partner(location)]
-        is_used, sd = fit.weight[row] > 0, np.sqrt(learnt.noise.inflation * fit.variance[row])
-        own = independent.Curves(x, *curves[:, row], sd, is_used)
+        is_used, sd = fit.weight[row] > 0, np.sqrt(model.noise.inflation * fit.variance[row])
+        own = independent.Curves(x, y[row], fitted[row], baseline[row], sd, is_used)
         cautions = independent.unexplained_maxima(own, location, ~is_used)
         found[row] += [each.text for each in (*cautions, *independent.sunk_baseline(own))]
     return found

@@ -12,24 +12,26 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..model.matching import NO_BAND, assigned, distances
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..refine.checks.diagnosis import diagnose
 from ..spectrum import Spectrum
-from . import pooling
+from . import population
 from .alone import SURE_PROBABILITY, SelfCheck
-from .bands import REACH, Bands, Learnt
+from .bands import REACH, Bands, SetModel
 from .baseline import LEAST_SCALE
 from .blocks import Blocks
-from .kinship import check_explained, check_steady
-from .leftovers import BAND_SDS, MOST_IN_SUMMARY, Lead, leads, support
-from .naming import bands_in, baseline_of, fit_summary, matched, options_for, summary_for
-from .noise import Noise
+from .lines import LOCATION, LOG_FWHM
+from .noise import SetNoise
 from .refitting import refitted
+from .refusal import check_explained, check_steady
 from .remarks import on_disagreements, on_faint_bands
+from .residuals import BAND_SDS, MissingBandHint, hints, support
 from .stack import Channels, Stack, common_channels, stacked
-from .summaries import features_of, richest, sort_into_groups, typical
-from .survey import surveyed
+from .stack_fit import fit_stack
+from .summaries import MOST_IN_SUMMARY, features_of, richest, sort_into_groups, typical
+from .summary_fits import bands_in, baseline_of, fit_summary, options_for, summary_for
 from .tracking import tracked
 
 # The sample has at most so many spectra, or values. It then holds 20 that have a band of 1%.
@@ -37,7 +39,7 @@ SAMPLE_SPECTRA, SAMPLE_POINTS = 2048, 2**21
 # Most of the work is done on this many from each group, and the whole sample only checks it.
 FROM_EACH_GROUP = 2
 # The search ends after so many summaries, or after so many in a row that held nothing new.
-MOST_SUMMARIES, MOST_IN_VAIN = 16, 3
+MOST_SUMMARIES, MOST_FRUITLESS = 16, 3
 MOST_LOOKS = 3  # at the whole sample, each of which costs as much as fitting it
 # Bands are refitted until no range grows by this many FWHM, but at most so many times.
 GROWTH, MOST_PASSES = 0.5, 30
@@ -45,7 +47,7 @@ GROWTH, MOST_PASSES = 0.5, 30
 SHAPINGS, RESHAPING = 6, 15.0
 # A new band is at least this many channels wide. A narrower one is a flaw of the detector.
 NARROWEST_NEW = 1.5
-CHANGES = pooling.without_unsupported, pooling.without_twins, pooling.parted_at_jumps
+CHANGES = population.without_unsupported, population.without_duplicates, population.parted_at_jumps
 
 
 def sample_size(points: int) -> int:
@@ -55,7 +57,7 @@ def sample_size(points: int) -> int:
 @one_blas_thread()
 def learn(
     sample: Sequence[Spectrum], options: Options, tell: Callable[[int], None] = lambda bands: None
-) -> Learnt:
+) -> SetModel:
     """What a sample of spectra shares. `tell` is called with the number of bands so far."""
     options = replace(options, preset="default")
     channels = common_channels(sample, options)
@@ -67,26 +69,26 @@ def learn(
         )
     search = _Search(stack, channels, options)
     for _ in range(MOST_LOOKS):
-        while lead := search.next_lead():
-            tell(search.learnt.count)
-            search.follow(lead)
+        while hint := search.next_hint():
+            tell(search.model.count)
+            search.follow(hint)
         if search.has_seen_all:
             break
-        tell(search.learnt.count)
+        tell(search.model.count)
         search.look_at_all()
     return search.finished()
 
 
 class _Search:
-    """The state of the learning. `survey` is of the working `rows`, or of the whole sample."""
+    """The state of the learning. `fits` are of the working `rows`, or of the whole sample."""
 
     def __init__(self, stack: Stack, channels: Channels, options: Options) -> None:
         groups = sort_into_groups(stack.y, options.direction)
         self.stack, self.label, self.summaries = stack, groups.label, groups.summaries
-        self.tried: list[Lead] = []
+        self.tried: list[MissingBandHint] = []
         self.check = SelfCheck()
-        self.led: set[int] = set()  # the rows that were fitted alone, and have given a lead
-        self.in_vain: list[Lead] = []  # since the last that showed a band
+        self.hinted_rows: set[int] = set()  # of those that were fitted alone
+        self.fruitless: list[MissingBandHint] = []  # since the last that showed a band
         # The sample is in no order, so the first of a group are as good as any.
         own = (np.flatnonzero(self.label == group) for group in range(len(groups.sizes)))
         self.rows = np.sort(np.concatenate([rows[:FROM_EACH_GROUP] for rows in own]))
@@ -94,166 +96,168 @@ class _Search:
         root = richest(groups, options.direction)
         result = fit_summary(channels, self.summaries[root], options)
         usual = fit_summary(channels, self.summaries[typical(groups)], options)
-        patterns, scales = zip(
-            *(baseline_of(each, channels) for each in (result, usual)), strict=True
-        )
+        baselines = [baseline_of(each, channels) for each in (result, usual)]
+        patterns, scales = zip(*baselines, strict=True)
         scale = max(*scales, LEAST_SCALE)
+        warnings = diagnose(result.posteriors[0].piece.data, result).warnings
         is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
-        self.learnt = Learnt(
+        self.model = SetModel(
             options,
             channels,
             bands_in(result, len(self.summaries)),
-            Noise.guessed(self.summaries, is_poisson, options.despike),
+            SetNoise.guessed(self.summaries, is_poisson, options.despike),
             np.array([np.add(*patterns), np.subtract(*patterns)]) / 2,
             scale,
             scale,
             np.zeros(len(channels.x)),
             groups.features,
-            " ".join(diagnose(result.posteriors[0].piece.data, result).warnings)
-            if options.model
-            else "",
+            " ".join(warnings) if options.model else "",
         )
-        self._track(root, np.ones(self.learnt.count, bool))
+        self._track(root, np.ones(self.model.count, bool))
 
-    def next_lead(self) -> Lead | None:
-        is_spent = len(self.in_vain) >= MOST_IN_VAIN or len(self.tried) >= MOST_SUMMARIES
-        if not self.learnt.ties.statement.other_peaks:
+    def next_hint(self) -> MissingBandHint | None:
+        is_spent = len(self.fruitless) >= MOST_FRUITLESS or len(self.tried) >= MOST_SUMMARIES
+        if not self.model.ties.statement.other_peaks:
             return None
-        check_steady(self.learnt, self.survey)
-        for lead in () if is_spent else leads(self.learnt, self.survey, self.tried):
-            if not any(np.array_equal(lead.weights, each.weights) for each in self.in_vain):
-                return lead
+        check_steady(self.model, self.fits)
+        for hint in () if is_spent else hints(self.model, self.fits, self.tried):
+            if not any(np.array_equal(hint.weights, each.weights) for each in self.fruitless):
+                return hint
         return self._missed_alone()
 
-    def _missed_alone(self) -> Lead | None:
-        """The peaks that are no bands, of a spectrum that was fitted alone and has not led yet."""
-        found = self.check.disagreements(self.learnt, self.survey, self.surveyed)
-        for row in {each.row for each in found if each.is_missing} - self.led:
-            self.led.add(row)
+    def _missed_alone(self) -> MissingBandHint | None:
+        """The peaks that are no bands, of a spectrum fitted alone that has given no hint yet."""
+        found = self.check.disagreements(self.model, self.fits, self.fitted_rows)
+        for row in {each.row for each in found if each.is_missing} - self.hinted_rows:
+            self.hinted_rows.add(row)
             own = (each for each in found if each.row == row and each.is_missing)
             places = tuple((a.location - a.fwhm / 2, a.location + a.fwhm / 2) for a in own)
-            is_alike = self.label[self.surveyed] == self.label[row]
-            weights = is_alike * (np.cumsum(is_alike) <= FROM_EACH_GROUP) | (self.surveyed == row)
-            return Lead(np.inf, "alone", places, 1.0 * weights)
+            is_alike = self.label[self.fitted_rows] == self.label[row]
+            is_shown = is_alike & (np.cumsum(is_alike) <= FROM_EACH_GROUP)
+            weights = is_shown | (self.fitted_rows == row)
+            return MissingBandHint(np.inf, "alone", places, 1.0 * weights)
         return None
 
-    def follow(self, lead: Lead) -> None:
-        """Take in the bands that a lead's summary shows."""
-        learnt, before = self.learnt, self.learnt.count
-        self.tried.append(lead)
-        self.in_vain.append(lead)
-        y, curves, location, fwhm = summary_for(learnt, self.survey, lead)
-        options = options_for(lead, learnt)
+    def follow(self, hint: MissingBandHint) -> None:
+        """Take in the bands that a hint's summary shows."""
+        model, before = self.model, self.model.count
+        self.tried.append(hint)
+        self.fruitless.append(hint)
+        y, curves, location, fwhm = summary_for(model, self.fits, hint)
+        options = options_for(hint, model)
         # `fit` cannot judge a band that the region cuts, so that is taken out.
-        low, high = np.clip(options.region, *learnt.channels.x[[1, -2]])
-        is_cut = (location - fwhm < low) & (low > learnt.channels.x[1])
-        is_cut |= (location + fwhm > high) & (high < learnt.channels.x[-2])
-        known, sds = np.where(is_cut, np.inf, location), support(learnt, self.survey, lead.weights)
-        low, high = np.transpose(lead.places)[..., None]
+        low, high = np.clip(np.array(options.region), *model.channels.x[[1, -2]])
+        is_cut = (location - fwhm < low) & (low > model.channels.x[1])
+        is_cut |= (location + fwhm > high) & (high < model.channels.x[-2])
+        known, sds = np.where(is_cut, np.inf, location), support(model, self.fits, hint.weights)
+        low, high = np.transpose(hint.places)[..., None]
         # One search may part a band that several would not, so they confirm a peak on another.
         for preset in ("fast", "default"):
             refined = fit_summary(
-                learnt.channels, y - is_cut @ curves, replace(options, preset=preset)
+                model.channels, y - is_cut @ curves, replace(options, preset=preset)
             )
             found = bands_in(refined, len(self.summaries) + 1)
-            partner = matched(found, known, fwhm)
-            is_led_to = np.any((low <= found.location) & (found.location <= high), axis=0)
-            is_supported = np.interp(found.location, learnt.channels.x, sds) > BAND_SDS
-            is_wide = found.fwhm > NARROWEST_NEW * learnt.channels.step(found.location)
+            peaks = found.centre[:, [LOCATION, LOG_FWHM]]
+            partner = assigned(distances(peaks, np.c_[known, np.log(fwhm)]))
+            is_hinted = np.any((low <= found.location) & (found.location <= high), axis=0)
+            is_supported = np.interp(found.location, model.channels.x, sds) > BAND_SDS
+            is_wide = found.fwhm > NARROWEST_NEW * model.channels.step(found.location)
             gaps = np.abs(found.location[:, None] - known)
             is_on_another = np.any(gaps < (found.fwhm[:, None] + fwhm) / 2, axis=1)
             is_sure = ~is_on_another | (2 * found.share >= SURE_PROBABILITY)
-            is_new = (partner < 0) & is_wide & is_sure & (is_led_to | is_supported)
+            is_new = (partner == NO_BAND) & is_wide & is_sure & (is_hinted | is_supported)
             if not is_new.any():
                 return
             if not is_on_another[is_new].any():
                 break
 
-        is_of_many = np.count_nonzero(lead.weights) > MOST_IN_SUMMARY
+        is_of_many = np.count_nonzero(hint.weights) > MOST_IN_SUMMARY
         found.is_kept[:] = is_supported & is_of_many
-        bands = learnt.bands._replace(starts=np.c_[learnt.bands.starts, location])
+        bands = model.bands._replace(starts=np.c_[model.bands.starts, location])
         bands = bands.joined(found.take(is_new))
         # A band beside a new one had been standing in for it, and starts afresh too.
         apart = np.abs(found.location[:, None] - found.location[is_new]).min(axis=1)
-        afresh = (partner >= len(learnt.ties.statement.peaks)) & (apart < REACH * found.fwhm)
+        afresh = (partner >= len(model.ties.statement.peaks)) & (apart < REACH * found.fwhm)
         afresh[afresh] = ~bands.is_kept[partner[afresh]]
         for values, fresh in zip(bands, found.take(afresh), strict=True):
             values[partner[afresh]] = fresh
         is_tracked = np.isin(np.arange(len(bands.sign)), partner[afresh])
         is_tracked[before:] = True
 
-        showing = np.argsort(-lead.weights, kind="stable")[:MOST_IN_SUMMARY]
-        self.rows = np.union1d(self.rows, self.surveyed[showing[lead.weights[showing] > 0]])
+        showing = np.argsort(-hint.weights, kind="stable")[:MOST_IN_SUMMARY]
+        self.rows = np.union1d(self.rows, self.fitted_rows[showing[hint.weights[showing] > 0]])
         self.summaries = np.r_[self.summaries, y[None]]
-        features = np.r_[learnt.features, features_of(y[None], options.direction)]
-        self.learnt = replace(learnt, bands=bands, features=features, roughness=learnt.least_scale)
+        features = np.r_[model.features, features_of(y[None], options.direction)]
+        self.model = replace(
+            model, bands=bands, features=features, baseline_scale=model.least_scale
+        )
         self._track(len(features) - 1, is_tracked)
-        if self.learnt.count > before:
-            self.in_vain = []
+        if self.model.count > before:
+            self.fruitless = []
 
     def look_at_all(self) -> None:
         """Fit the whole sample, and work on with those at the ends of each band's range too."""
-        if len(self.surveyed) < len(self.stack.y):
-            self._survey(np.arange(len(self.stack.y)))
-            self.in_vain = []
+        if len(self.fitted_rows) < len(self.stack.y):
+            self._fit_rows(np.arange(len(self.stack.y)))
+            self.fruitless = []
         self.has_seen_all = True
-        before = self.learnt.bands
-        self._take(self._pooled())
-        is_clear, location = self.survey.presence.is_clear, self.survey.lines.location
-        for end in self.learnt.bands.seen.T:
+        before = self.model.bands
+        self._take(self._with_population())
+        is_clear, location = self.fits.presence.is_clear, self.fits.lines.location
+        for end in self.model.bands.seen.T:
             nearest = np.where(is_clear, np.abs(location - end), np.inf).argmin(axis=0)
-            self.rows = np.union1d(self.rows, self.surveyed[nearest[is_clear.any(axis=0)]])
-        fewer = pooling.without_unsupported(self.learnt, self.survey)
+            self.rows = np.union1d(self.rows, self.fitted_rows[nearest[is_clear.any(axis=0)]])
+        fewer = population.without_unsupported(self.model, self.fits)
         if fewer or self._has_grown(before):
-            self._take(fewer or self.learnt.bands)
+            self._take(fewer or self.model.bands)
             self._settle()
 
-    def finished(self) -> Learnt:
-        check_explained(self.learnt, self.survey)
-        notes = " ".join([self.learnt.notes, *on_faint_bands(self.learnt, self.survey)]).strip()
-        found = self.check.disagreements(self.learnt, self.survey, self.surveyed)
+    def finished(self) -> SetModel:
+        check_explained(self.model, self.fits)
+        notes = " ".join([self.model.notes, *on_faint_bands(self.model, self.fits)]).strip()
+        found = self.check.disagreements(self.model, self.fits, self.fitted_rows)
         return replace(
-            self.learnt, notes=f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
+            self.model, notes=f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
         )
 
     def _track(self, root: int, is_new: np.ndarray) -> None:
         if is_new.any():
-            self._take(tracked(self.learnt, self.summaries, root, is_new))
+            self._take(tracked(self.model, self.summaries, root, is_new))
         self._settle()
 
     def _settle(self) -> None:
         """Refit the working rows until the bands stay as they are."""
         self.has_seen_all, is_settled = False, False
         for number in range(MOST_PASSES):
-            self._survey(self.rows)
+            self._fit_rows(self.rows)
             if is_settled:
                 return
-            before = self.learnt.bands
-            self.learnt, reshaping = refitted(self.learnt, self.survey)
-            self._take(self._pooled())
+            before = self.model.bands
+            self.model, reshaping = refitted(self.model, self.fits)
+            self._take(self._with_population())
             is_settled = not self._has_grown(before) and (
                 reshaping < RESHAPING or number >= SHAPINGS
             )
             for change in CHANGES:
-                if changed := change(self.learnt, self.survey):
+                if changed := change(self.model, self.fits):
                     self._take(changed)
                     is_settled = False
                     break
-        self._survey(self.rows)
+        self._fit_rows(self.rows)
 
-    def _survey(self, rows: np.ndarray) -> None:
-        survey = surveyed(Blocks(self.learnt), self.stack.take(rows))
-        if not (is_sound := survey.is_sound).all():
-            survey = survey.take(is_sound)
-        self.surveyed, self.survey = rows[is_sound], survey
+    def _fit_rows(self, rows: np.ndarray) -> None:
+        fits = fit_stack(Blocks(self.model), self.stack.take(rows))
+        if not (is_sound := fits.is_sound).all():
+            fits = fits.take(is_sound)
+        self.fitted_rows, self.fits = rows[is_sound], fits
 
-    def _pooled(self) -> Bands:
-        label, sizes = self.label[self.surveyed], np.bincount(self.label)
-        return pooling.pooled(self.learnt, self.survey, label, sizes)
+    def _with_population(self) -> Bands:
+        label, sizes = self.label[self.fitted_rows], np.bincount(self.label)
+        return population.with_population(self.model, self.fits, label, sizes)
 
     def _take(self, bands: Bands) -> None:
-        self.learnt = replace(self.learnt, bands=bands)
+        self.model = replace(self.model, bands=bands)
 
     def _has_grown(self, before: Bands) -> bool:
-        growth = (self.learnt.bands.seen - before.seen) * [-1, 1]
+        growth = (self.model.bands.seen - before.seen) * [-1, 1]
         return bool(np.any(growth > GROWTH * before.fwhm[:, None]))

@@ -12,14 +12,14 @@ from ..words.choices import QUANTITIES
 
 Array = Any  # of NumPy or of JAX
 
-# A band's slots. Its amount is its height without the sign, or its area if a model bounds that.
+# A band's parameters. Its amount is its unsigned height, or its area if a model bounds that.
 LOCATION, AMOUNT, LOG_FWHM = range(3)
 # A shape is a table over u / (CORE + |u|), with u in half widths from the top, so that it reaches
 # both infinities. Straight lines between this many nodes give a Voigt line to 2e-5 of its height.
 CORE, NODES = 2.0, 1025
 
 
-class Lines(NamedTuple):
+class BandValues(NamedTuple):
     """Each band's quantities, along the last axis."""
 
     location: Array
@@ -35,7 +35,7 @@ class Ties(NamedTuple):
     companion: Companion | None
 
     def is_free(self, count: int) -> np.ndarray:
-        """Which slots of so many bands are fitted, and not fixed or tied."""
+        """Which parameters of so many bands are fitted, and not fixed or tied."""
         free = np.ones((3, count), bool)
         for band, peak in enumerate(self.statement.peaks):
             width = peak.area if peak.implied == "fwhm" else peak.fwhm
@@ -49,7 +49,7 @@ class Ties(NamedTuple):
         return np.array(named + [False] * (count - len(named)), bool)
 
     def bounds(self, sign: np.ndarray) -> np.ndarray:
-        """The lowest and the highest value of each slot: (2, 3, bands)."""
+        """The lowest and the highest value of each parameter: (2, 3, bands)."""
         limits = np.multiply.outer([-np.inf, np.inf], np.ones((3, len(sign))))
         limits[0, AMOUNT] = 0
         for band, peak in enumerate(self.statement.peaks):
@@ -69,12 +69,12 @@ class Ties(NamedTuple):
             leader[list(group)] = next((band for band in group if is_free[band]), group[0])
         return leader
 
-    def lines(self, slots: Array, sign: Array, unit_area: Array) -> Lines:
-        """`slots` is (..., 3, bands). `unit_area` is each shape's at unit height and FWHM."""
-        xp = slots.__array_namespace__()
-        location, amount, log_fwhm = (slots[..., slot, :] for slot in range(3))
+    def lines(self, parameters: Array, sign: Array, unit_area: Array) -> BandValues:
+        """`parameters` is (..., 3, bands). `unit_area` is each shape's at unit height and FWHM."""
+        xp = parameters.__array_namespace__()
+        location, amount, log_fwhm = (parameters[..., parameter, :] for parameter in range(3))
         amount, fwhm = sign * amount, xp.exp(log_fwhm)
-        free = Lines(location, amount, amount * fwhm * unit_area, fwhm)
+        free = BandValues(location, amount, amount * fwhm * unit_area, fwhm)
         if not (peaks := self.statement.peaks):
             return free
         index = {peak.name: band for band, peak in enumerate(peaks)}
@@ -98,9 +98,11 @@ class Ties(NamedTuple):
                 nearer = xp.maximum if bound.side < 0 else xp.minimum
                 value = nearer(value, bound.expression.evaluate(values))
             values[name, quantity] = value
-        named = (xp.stack([values[name, q] for name in index], axis=-1) for q in Lines._fields)
+        named = (xp.stack([values[name, q] for name in index], axis=-1) for q in BandValues._fields)
         pairs = zip(named, free, strict=True)
-        return Lines(*(xp.concat([own, rest[..., len(peaks) :]], axis=-1) for own, rest in pairs))
+        return BandValues(
+            *(xp.concat([own, rest[..., len(peaks) :]], axis=-1) for own, rest in pairs)
+        )
 
 
 def _amount(peak: NamedPeak) -> str:
@@ -122,9 +124,8 @@ def looked_up(tables: Array, u: Array) -> tuple[Array, Array]:
     index = node + NODES * xp.arange(len(tables), dtype="int32")[:, None]
     left, right = (xp.take(tables.reshape(-1), index + side, mode="clip") for side in (0, 1))
     rise = right - left
-    return left + (position - node.astype(u.dtype)) * rise, rise * (
-        middle * CORE
-    ) * inverse * inverse
+    slope = rise * (middle * CORE) * inverse * inverse
+    return left + (position - node.astype(u.dtype)) * rise, slope
 
 
 def profiles(
@@ -149,7 +150,7 @@ def profiles(
 def shape_variances(
     x: Array, step: Array, location: Array, error: Array, fwhm: Array, companion: Companion | None
 ) -> tuple[Array, Array]:
-    """The variance of the lines' departures from their shapes, and of white noise that hides as much.
+    """The variance of the lines' departures from their shapes, and its white-noise equivalent.
 
     `error` is each line's shape error times its height. The second variance is the first times the
     number of points, `step` apart, over which departures are correlated.

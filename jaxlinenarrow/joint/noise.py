@@ -22,7 +22,7 @@ OUTLIER_SDS = 4.0  # residuals are cut off here when the noise is estimated
 # many points. Its neighbours go with it if they stand out by the last number of sds.
 RAY_SDS, RAY_FOOT, RAY_POINTS, RAY_EDGE_SDS = 5.0, 0.25, 3, 2.0
 CLIFF_FOOT = 0.1  # or it falls to this share at once, on either side
-RAY_BEND = 0.7  # of its height, a second difference at it or beside it is more than this
+RAY_JAGGEDNESS = 0.7  # of its height, a second difference at it or beside it is more than this
 # A line keeps over RAY_FOOT of its height out to this many FWHM. Where a sharp band can be, a ray
 # must fall sooner.
 LINE_FOOT = 0.68
@@ -40,7 +40,7 @@ PATTERN_POINTS, FEWEST_FOR_PATTERN, PATTERN_EXCESS = 15, 16, 2.0
 PROFILE_SHARE = 1 / 20  # of the axis, the sd over which the noise's drift along it is smoothed
 
 
-class Noise(NamedTuple):
+class SetNoise(NamedTuple):
     """The variance is `profile * (1 + growth * (fitted - floor))`, times each spectrum's own scale.
 
     Attributes:
@@ -58,7 +58,7 @@ class Noise(NamedTuple):
     despike: Array
 
     @classmethod
-    def guessed(cls, y: np.ndarray, is_poisson: bool, despike: bool) -> Noise:
+    def guessed(cls, y: np.ndarray, is_poisson: bool, despike: bool) -> SetNoise:
         """Before any fit, that of counts: too little noise on a line would make rays of it."""
         floor = float(np.quantile(y, FLOOR_QUANTILE))
         growth = 1 / max(floor, float(np.abs(np.diff(y)).mean()))
@@ -67,7 +67,7 @@ class Noise(NamedTuple):
 
 
 def noise_variance(
-    noise: Noise, fitted: Array, residual: Array, weight: Array, is_stated: Array
+    noise: SetNoise, fitted: Array, residual: Array, weight: Array, is_stated: Array
 ) -> Array:
     """At each point of a spectrum. Its scale comes from the residuals' steps, not from misfit."""
     used = weight > 0
@@ -87,7 +87,7 @@ def noise_variance(
 
 
 def rays(
-    noise: Noise,
+    noise: SetNoise,
     x: Array,
     residual: Array,
     variance: Array,
@@ -100,8 +100,10 @@ def rays(
     is_within = (territory[0][:, None] <= x[None]) & (x[None] <= territory[1][:, None])
     step: Array = jnp.gradient(x)
     foot = LINE_FOOT * jnp.where(is_within, fwhm[:, None], jnp.inf).min(axis=0) / step
-    size, bend = jnp.abs(residual), jnp.pad(jnp.abs(jnp.diff(residual, 2)), 2)
-    is_jagged = jnp.max(jnp.stack([bend[:-2], bend[1:-1], bend[2:]]), axis=0) > RAY_BEND * size
+    size, second = jnp.abs(residual), jnp.pad(jnp.abs(jnp.diff(residual, 2)), 2)
+    is_jagged = (
+        jnp.max(jnp.stack([second[:-2], second[1:-1], second[2:]]), axis=0) > RAY_JAGGEDNESS * size
+    )
     is_out = noise.despike & (sds > RAY_SDS) & is_jagged
     cliff, slope = CLIFF_FOOT * size, RAY_FOOT * size + jnp.sqrt(variance)
 
@@ -127,7 +129,7 @@ def _with_edges(is_ray: Array, sds: Array) -> Array:
     return is_ray | ((around[2:] | around[:-2]) & (sds > RAY_EDGE_SDS))
 
 
-def learnt_noise(noise: Noise, y: np.ndarray, fit: Any) -> Noise:
+def updated_noise(noise: SetNoise, y: np.ndarray, fit: Any) -> SetNoise:
     """The noise that the residuals of some fitted spectra show."""
     rows = slice(None, None, max(y.size // LEARNING_POINTS, 1))
     signal, variance, used = fit.signal[rows], fit.variance[rows], fit.weight[rows] > 0

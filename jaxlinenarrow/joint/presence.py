@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .bands import Learnt
-from .blocks import Guide
-from .descent import prior_cost
+from .bands import SetModel
+from .inputs import SpectrumFit
+from .least_squares import prior_cost
 from .lines import AMOUNT, LOCATION
-from .pixel import Fit
+from .priors import BandPriors
 
 # A band that is there may have any amount up to so many of its sds. At even odds it is then listed
 # from 2.5 sds, or in 0.6% of the spectra that lack it.
@@ -27,7 +27,7 @@ class Presence(NamedTuple):
 
     Attributes:
         sds: Its amount, in sds.
-        mean, covariance: Of its three slots, (spectra, 3, bands) and (spectra, bands, 3, 3).
+        mean, covariance: Of its three parameters, (spectra, 3, bands) and (spectra, bands, 3, 3).
     """
 
     probability: np.ndarray
@@ -40,20 +40,20 @@ class Presence(NamedTuple):
         return self.probability > CLEAR
 
 
-def presence(learnt: Learnt, fit: Fit, guide: Guide | None = None) -> Presence:
+def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors | None = None) -> Presence:
     """Judge the bands of each spectrum.
 
     Where two bands could each stand for the other, neither is needed, yet one is there. So the
     least probable is set to zero, one at a time, and a band that only then is probable takes the
     values that it then has.
     """
-    bands, count, rows = learnt.bands, learnt.count, np.arange(len(fit.slots))
-    centre, spread = (guide.centre, guide.spread) if guide else (bands.centre.T, bands.spread.T)
+    bands, count, rows = model.bands, model.count, np.arange(len(fit.parameters))
+    centre, spread = (priors.centre, priors.spread) if priors else (bands.centre.T, bands.spread.T)
     spread = spread[..., LOCATION, :]
-    stray = prior_cost((fit.slots[:, LOCATION] - centre[..., LOCATION, :]) / spread)[0]
+    stray = prior_cost((fit.parameters[:, LOCATION] - centre[..., LOCATION, :]) / spread)[0]
     log_odds = special.logit(np.minimum(bands.share, MOST_PRIOR)) - stray - np.log(AMOUNT_SDS)
-    leader = learnt.ties.leaders(count)
-    is_fitted = learnt.ties.is_free(count)[AMOUNT]
+    leader = model.ties.leaders(count)
+    is_fitted = model.ties.is_free(count)[AMOUNT]
     own = np.arange(3 * count).reshape(3, count).T
 
     def judged(mean: np.ndarray, covariance: np.ndarray) -> Presence:
@@ -67,7 +67,7 @@ def presence(learnt: Learnt, fit: Fit, guide: Guide | None = None) -> Presence:
             probability[:, leader], sds[:, leader], mean.reshape(len(rows), 3, count), blocks
         )
 
-    mean, covariance = fit.released.reshape(len(rows), 3 * count).copy(), fit.covariance.copy()
+    mean, covariance = fit.unconstrained.reshape(len(rows), 3 * count).copy(), fit.covariance.copy()
     first = now = judged(mean.copy(), covariance)
     is_gone = np.zeros((len(rows), count), bool)
     for _ in range(count - 1):
@@ -75,17 +75,17 @@ def presence(learnt: Learnt, fit: Fit, guide: Guide | None = None) -> Presence:
         weakest = standing.argmin(axis=1)
         if not len(active := rows[standing[rows, weakest] <= 0.5]):
             break
-        slot = own[weakest[active], AMOUNT]
-        column = covariance[active, :, slot]
-        gain = column / covariance[active, slot, slot][:, None]
-        mean[active] -= gain * mean[active, slot][:, None]
+        parameter = own[weakest[active], AMOUNT]
+        column = covariance[active, :, parameter]
+        gain = column / covariance[active, parameter, parameter][:, None]
+        mean[active] -= gain * mean[active, parameter][:, None]
         covariance[active] -= gain[:, :, None] * column[:, None, :]
         is_gone[active, weakest[active]] = True
         now = judged(mean, covariance)
-    is_saved = (first.probability <= CLEAR) & (now.probability > CLEAR) & ~is_gone[:, leader]
+    is_needed = (first.probability <= CLEAR) & (now.probability > CLEAR) & ~is_gone[:, leader]
     return Presence(
-        np.where(is_saved, now.probability, first.probability),
-        np.where(is_saved, now.sds, first.sds),
-        np.where(is_saved[:, None], now.mean, first.mean),
-        np.where(is_saved[..., None, None], now.covariance, first.covariance),
+        np.where(is_needed, now.probability, first.probability),
+        np.where(is_needed, now.sds, first.sds),
+        np.where(is_needed[:, None], now.mean, first.mean),
+        np.where(is_needed[..., None, None], now.covariance, first.covariance),
     )

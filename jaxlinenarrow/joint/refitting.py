@@ -6,28 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from .bands import Learnt
+from .bands import SetModel
 from .baseline import fast_part, unforeseen
-from .noise import fixed_pattern, learnt_noise
+from .noise import fixed_pattern, updated_noise
 from .shapes import reshaped
-from .survey import Survey
+from .stack_fit import StackFit
 
 
-def refitted(learnt: Learnt, survey: Survey) -> tuple[Learnt, float]:
-    """With the shapes, noise and baseline that these fits suggest; and the most that a shape gained.
+def refitted(model: SetModel, fits: StackFit) -> tuple[SetModel, float]:
+    """With the shapes, noise and baseline that these fits suggest, and a shape's largest gain.
 
     Where a baseline bends more than `fit` foresaw, that counts as the bands' departure from their
     shapes. Otherwise a flexible baseline would hide the very misfit that it is flexible for.
     """
-    fit, size = survey.fit, np.abs(survey.stack.y).mean(axis=1)
-    bends = fast_part(fit.baseline, learnt.baseline_columns)
-    bends *= unforeseen(fit.roughness, learnt.least_scale * size)[:, None]
-    bands, gain = reshaped(learnt, survey, survey.residual + fit.discrepancy + bends)
-    learnt = replace(
-        learnt,
+    fit, size = fits.fit, np.abs(fits.stack.y).mean(axis=1)
+    bends = fast_part(fit.baseline, model.baseline_columns)
+    bends *= unforeseen(fit.baseline_scale, model.least_scale * size)[:, None]
+    bands, gain = reshaped(model, fits, fits.residual + fit.discrepancy + bends)
+    model = replace(
+        model,
         bands=bands,
-        noise=learnt_noise(learnt.noise, survey.stack.y, fit),
-        offsets=fixed_pattern(survey.residual, fit.variance),
-        roughness=max(float(np.median(fit.roughness / size)), learnt.least_scale),
+        noise=updated_noise(model.noise, fits.stack.y, fit),
+        offsets=fixed_pattern(fits.residual, fit.variance),
+        baseline_scale=max(float(np.median(fit.baseline_scale / size)), model.least_scale),
     )
-    return learnt, gain
+    return model, gain

@@ -9,61 +9,54 @@ import numpy as np
 from ..findings import LISTED_PROBABILITY
 from ..prepare.artefacts import describe
 from .alone import Disagreement
-from .bands import Learnt
+from .bands import SetModel
 from .flags import flags
 from .lines import AMOUNT
-from .survey import Survey
+from .stack_fit import StackFit
 
 # A band is pointed out as faint if most of its area is in spectra that do not list it.
 LISTED_SHARE = 0.5
 
 
-def remarks(learnt: Learnt, survey: Survey, table: np.ndarray) -> Iterator[tuple[str, str]]:
+def remarks(model: SetModel, fits: StackFit, table: np.ndarray) -> Iterator[tuple[str, str]]:
     """For each spectrum, what was done to it, and the warnings that flag it, if any.
 
     `table` holds its `PEAK_COLUMNS` for each band.
     """
-    x, left_out = learnt.channels.x, {"saturated points": survey.stack.saturated}
-    left_out["spikes"] = survey.fit.rays
+    x, left_out = model.channels.x, {"saturated points": fits.stack.saturated}
+    left_out["spikes"] = fits.fit.rays
     has_any = {what: np.any(points, axis=1).tolist() for what, points in left_out.items()}
-    found = flags(learnt, survey, table)
+    found = flags(model, fits, table)
     for row in range(len(table)):
         notes = [
             f"Left out {what}: {describe(x, points[row])}."
             for what, points in left_out.items()
             if has_any[what][row]
         ]
-        yield " ".join([learnt.channels.notes, *notes]).strip(), " ".join(found[row])
+        yield " ".join([model.channels.notes, *notes]).strip(), " ".join(found[row])
 
 
-def on_faint_bands(learnt: Learnt, survey: Survey) -> list[str]:
+def on_faint_bands(model: SetModel, fits: StackFit) -> list[str]:
     """A sentence for each band that was found in the set, though single spectra hardly show it."""
-    heights, sentences = survey.fit.released[:, AMOUNT], []
-    is_listed = survey.presence.probability > LISTED_PROBABILITY
-    for band in np.flatnonzero(learnt.bands.is_kept)[len(learnt.ties.statement.peaks) :]:
+    heights, sentences = fits.fit.unconstrained[:, AMOUNT], []
+    is_listed = fits.presence.probability > LISTED_PROBABILITY
+    for band in np.flatnonzero(model.bands.is_kept)[len(model.ties.statement.peaks) :]:
         own = heights[:, band]
         if own[is_listed[:, band]].sum() < LISTED_SHARE * own.sum():
             sentences.append(
-                f"The band at {learnt.bands.location[band]:.5g} is too faint to be listed in most "
-                f"spectra; its mean height is {learnt.bands.sign[band] * own.mean():.2g}."
+                f"The band at {model.bands.location[band]:.5g} is too faint to be listed in most "
+                f"spectra; its mean height is {model.bands.sign[band] * own.mean():.2g}."
             )
     return sentences
 
 
 def on_disagreements(found: list[Disagreement], spectra: int) -> str:
     """The warning that `fit` on some spectra alone does not bear the joint fit out, or nothing."""
-    parts = [
-        f"{what} {', '.join(dict.fromkeys(f'{each.location:.4g}' for each in own))}"
-        for what, is_missing in (
-            ("a peak that is no band, near", True),
-            ("another area, near", False),
-        )
-        if (
-            own := sorted(
-                (e for e in found if e.is_missing is is_missing), key=lambda e: e.location
-            )
-        )
-    ]
+    kinds = {True: "a peak that is no band", False: "another area"}
+    parts = []
+    for is_missing, what in kinds.items():
+        if places := sorted(each.location for each in found if each.is_missing is is_missing):
+            parts.append(f"{what}, near {', '.join(dict.fromkeys(f'{x:.4g}' for x in places))}")
     text = (
         f"As a check, {spectra} spectra were fitted alone. That gave {', and '.join(parts)}. "
         "Distrust the bands there, or fit the spectra one by one."

@@ -11,18 +11,14 @@ from itertools import chain
 
 import numpy as np
 
-from ..model.discrepancy import (
-    SHAPE_ERRORS,
-    TYPICAL_LOG_PRIOR,
-    discrepancy,
-)
+from ..model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
 from ..model.measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
 from ..model.shapes import LOG_HEIGHT, Shapes, profile
 from ..refine.posterior.candidates import Members
-from .bands import Bands, Learnt
+from .bands import Bands, SetModel
 from .lines import NODES, looked_up, node_positions, profiles
 from .noise import OUTLIER_SDS
-from .survey import Survey
+from .stack_fit import StackFit
 
 # A shape is corrected by so many bumps, which reach so many half widths, from so many spectra.
 BUMPS, REACH, SPECTRA = 15, 7.0, 48
@@ -45,25 +41,24 @@ def shape_of(members: Members) -> tuple[np.ndarray, float]:
     return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
 
-def reshaped(learnt: Learnt, survey: Survey, departures: np.ndarray) -> tuple[Bands, float]:
+def reshaped(model: SetModel, fits: StackFit, departures: np.ndarray) -> tuple[Bands, float]:
     """The bands with the shapes and usual shape errors that the spectra's departures show.
 
     The strongest band goes first, and what its correction explains is taken from the departures.
     The largest gain in log likelihood comes with them.
     """
-    bands, departures, gain = learnt.bands.take(slice(None)), departures.copy(), 0.0
-    for band in np.argsort(-survey.presence.sds.max(axis=0, initial=0)):
-        if not len(clear := np.flatnonzero(survey.presence.is_clear[:, band])):
+    bands, departures, gain = model.bands.take(slice(None)), departures.copy(), 0.0
+    for band in np.argsort(-fits.presence.sds.max(axis=0, initial=0)):
+        if not len(clear := np.flatnonzero(fits.presence.is_clear[:, band])):
             continue
-        rows = clear[np.argsort(-survey.presence.sds[clear, band], kind="stable")[:SPECTRA]]
-        bands.shape_error[band] = np.quantile(
-            survey.fit.shape_error[rows, band], 0.5, method="lower"
-        )
-        if bands.is_fixed[band]:
+        rows = clear[np.argsort(-fits.presence.sds[clear, band], kind="stable")[:SPECTRA]]
+        bands.shape_error[band] = np.quantile(fits.fit.shape_error[rows, band], 0.5, method="lower")
+        if not bands.free_terms[band]:
             continue
-        points, design, weight = _design(learnt, survey, band, rows)
+        points, design, weight = _design(model, fits, band, rows)
         precision, gradient = _likelihood(design, weight, departures[rows[:, None], points])
-        levels = len(SHAPE_ERRORS) if np.median(survey.presence.sds[rows, band]) > BUMPS_SDS else 1
+        is_strong = np.median(fits.presence.sds[rows, band]) > BUMPS_SDS
+        levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += precision @ bands.correction[band]
         weights, fraction_sd = _posterior(precision, gradient, levels)
         change, bands.correction[band] = weights - bands.correction[band], weights
@@ -77,30 +72,30 @@ def reshaped(learnt: Learnt, survey: Survey, departures: np.ndarray) -> tuple[Ba
 
 
 def _design(
-    learnt: Learnt, survey: Survey, band: int, rows: np.ndarray
+    model: SetModel, fits: StackFit, band: int, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The points about a band in some spectra, (rows, terms, points) of curves, and the weights.
 
     The curves are the corrections, and then what each spectrum sets for itself: the height,
     location and width of this line and of the strong ones that it reaches, and a level under them.
     """
-    x, bands, (location, height, _, fwhm) = learnt.channels.x, learnt.bands, survey.lines
+    x, bands, (location, height, _, fwhm) = model.channels.x, model.bands, fits.lines
     reach = REACH * bands.fwhm[band] / 2
-    size = min(2 * int(reach / learnt.channels.step(bands.location[band])) + 3, len(x))
+    size = min(2 * int(reach / model.channels.step(bands.location[band])) + 3, len(x))
     first = np.clip(np.searchsorted(x, location[rows, band]) - size // 2, 0, len(x) - size)
     at = rows[:, None], (points := first[:, None] + np.arange(size))
 
     def curves(of: int, tables: np.ndarray) -> tuple[np.ndarray, ...]:
         place, width = location[rows, of], fwhm[rows, of]
-        return profiles(survey.stack.x[at], place, width, tables, learnt.ties.companion)
+        return profiles(fits.stack.x[at], place, width, tables, model.ties.companion)
 
     apart = np.median(np.abs(location[rows] - location[rows, band, None]), axis=0)
-    is_strong = np.median(survey.presence.sds[rows], axis=0) > BUMPS_SDS
-    is_free = (apart < reach) & is_strong | (np.arange(learnt.count) == band)
-    own = (curves(of, bands.table[[of]]) for of in np.flatnonzero(is_free))
+    is_strong = np.median(fits.presence.sds[rows], axis=0) > BUMPS_SDS
+    is_free = (apart < reach) & is_strong | (np.arange(model.count) == band)
+    own = (curves(of, bands.table[[of]]) for of in np.flatnonzero(is_free).tolist())
     corrections = (curves(band, table[None])[0] for table in _corrections()[0])
     design = np.stack([*corrections, *chain(*own), np.ones(points.shape)], axis=1)
-    return points, design * height[rows, band, None, None], survey.fit.weight[at]
+    return points, design * height[rows, band, None, None], fits.fit.weight[at]
 
 
 def _likelihood(
@@ -125,7 +120,7 @@ def _likelihood(
 def _posterior(
     precision: np.ndarray, gradient: np.ndarray, levels: int
 ) -> tuple[np.ndarray, float]:
-    """The corrections' posterior mean, at the likeliest of the first so many levels, and the fraction's sd."""
+    """The corrections' mean and the fraction's sd, at the likeliest of the first so many levels."""
     sds = np.c_[np.full(len(SHAPE_ERRORS), FRACTION_SD), np.repeat(SHAPE_ERRORS[:, None], BUMPS, 1)]
     scaled = np.eye(1 + BUMPS) + precision * sds[:, :, None] * sds[:, None]
     covariance = np.linalg.inv(scaled) * sds[:, :, None] * sds[:, None]

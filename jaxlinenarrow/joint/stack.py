@@ -15,7 +15,7 @@ from ..options import Options
 from ..prepare import prepare
 from ..prepare.axis import MIN_POINTS
 from ..prepare.boundary import absorbance, stated_variance
-from ..prepare.saturation import SATURATED_RUN
+from ..prepare.saturation import SATURATED_RUN, saturated
 from ..spectrum import Axes, Spectrum
 
 # A spectrum on another axis is fitted if it has a value for this share of the channels.
@@ -23,6 +23,7 @@ LEAST_COVER = 0.5
 # A run of equal values at the top is clipped if the spectrum has this many distinct values. With
 # fewer, as in low counts, it can be chance.
 DISTINCT_VALUES = 50
+NEAR_TOP = 0.03  # of the range: a clipped top is this level, even after a flat field
 TYPICAL_OF = 64  # spectra, whose mean shows a filter's edge as well as that of all would
 OWN_NOTES = ("Left out spikes", "Left out saturated")
 
@@ -49,7 +50,7 @@ class Channels(NamedTuple):
         return np.interp(at, self.x, np.gradient(self.x))
 
     def sees(self, location: np.ndarray) -> np.ndarray:
-        """Whether each location is on the axis. A band beyond its ends is fitted, but not listed."""
+        """Whether each location is on the axis."""
         return (self.x[0] <= location) & (location <= self.x[-1])
 
     def spectrum(self, y: np.ndarray) -> Spectrum:
@@ -129,21 +130,21 @@ def stacked(
     shape = len(spectra), len(channels.x)
     x, y, weight = np.empty(shape), np.empty(shape), np.empty(shape)
     is_stated, reasons = np.zeros(len(spectra), bool), []
-    placing = None
+    channel_map = None
     for row, spectrum in enumerate(spectra):
-        if placing is None or not placing.suits(spectrum.x):
-            placing = _Placing(spectrum.x, channels)
+        if channel_map is None or not channel_map.suits(spectrum.x):
+            channel_map = _ChannelMap(spectrum.x, channels)
         try:
             values, own = _values(spectrum, channels, options)
-            x[row], y[row], weight[row] = placing.place(values, own)
+            x[row], y[row], weight[row] = channel_map.place(values, own)
             is_stated[row] = own is not None
             reasons.append("")
         except InputError as error:
             reasons.append(str(error))
     kept = np.array([not reason for reason in reasons], bool)
     x, y, weight, is_stated = (values[kept] for values in (x, y, weight, is_stated))
-    saturated = _saturated(y, weight > 0)
-    return Stack(x, y, weight * ~saturated, is_stated, saturated), reasons
+    clipped = _saturated(y, weight > 0)
+    return Stack(x, y, weight * ~clipped, is_stated, clipped), reasons
 
 
 def _values(
@@ -165,7 +166,7 @@ def _values(
     return y, None if variance is None else 1 / variance
 
 
-class _Placing:
+class _ChannelMap:
     """Which channel each point of one axis belongs to."""
 
     def __init__(self, x: np.ndarray, channels: Channels) -> None:
@@ -205,9 +206,11 @@ class _Placing:
 
 
 def _saturated(y: np.ndarray, used: np.ndarray) -> np.ndarray:
-    at_top = used & (y == y.max(axis=1, keepdims=True))
-    clipped = np.zeros_like(at_top)
-    for row in np.flatnonzero(at_top.sum(axis=1) >= SATURATED_RUN):
-        has_run = ndimage.binary_erosion(at_top[row], np.ones(SATURATED_RUN)).any()
-        clipped[row] = at_top[row] & has_run & (len(np.unique(y[row])) >= DISTINCT_VALUES)
+    """The single fit's rule, on the spectra that have a run of points near their largest value."""
+    is_high = y > y.max(axis=1, keepdims=True) - NEAR_TOP * np.ptp(y, axis=1, keepdims=True)
+    has_run = ndimage.minimum_filter1d(is_high, SATURATED_RUN, mode="constant").any(axis=1)
+    clipped = np.zeros_like(used)
+    for row in np.flatnonzero(has_run):
+        if len(np.unique(own := y[row, used[row]])) >= DISTINCT_VALUES:
+            clipped[row, used[row]] = saturated(own)
     return clipped

@@ -42,7 +42,7 @@ def richest(groups: Groups, direction: str | None) -> int:
     """The summary with most to show. A dim one gains nothing by having less noise than is usual."""
     root = np.sqrt(groups.sizes[:, None])
     noise = np.maximum(noise := root * _noise(groups.summaries), np.median(noise)) / root
-    sds = _above_ground(groups.summaries, noise, direction)
+    sds = _heights_in_sds(groups.summaries, noise, direction)
     return int(np.arcsinh(sds / LINEAR_SDS).sum(axis=1).argmax())
 
 
@@ -54,13 +54,13 @@ def typical(groups: Groups) -> int:
 
 def features_of(y: np.ndarray, direction: str | None) -> np.ndarray:
     """Rows that are close if two spectra have the same bands at the same places."""
-    features = np.arcsinh(_above_ground(y, _noise(y), direction) / LINEAR_SDS)
+    features = np.arcsinh(_heights_in_sds(y, _noise(y), direction) / LINEAR_SDS)
     # Brightness should not matter, yet a spectrum of noise alone should stay near zero.
     of_noise = y.shape[1] / LINEAR_SDS**2
     return features / np.sqrt(np.sum(features**2, axis=1, keepdims=True) + np.float32(of_noise))
 
 
-def _above_ground(y: np.ndarray, noise_sd: np.ndarray, direction: str | None) -> np.ndarray:
+def _heights_in_sds(y: np.ndarray, noise_sd: np.ndarray, direction: str | None) -> np.ndarray:
     """By how many sds each point stands above the level under the lines."""
     smooth = _median(((y - y[:, :1]) / noise_sd).astype("float32"))
     sign = -1 if direction == "down" else 1
@@ -98,14 +98,18 @@ def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
     return Groups(label, summaries, np.array([len(own) for own in cores]), centres)
 
 
-def waves(features: np.ndarray, root: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Summaries and their parents, in waves along the tree of smallest differences from `root`."""
+def differences(features: np.ndarray) -> np.ndarray:
+    """The distance between each two summaries' features, as they are and blurred."""
     blurred = ndimage.gaussian_filter1d(features, BLUR * features.shape[1])
     gain = np.linalg.norm(features) / max(np.linalg.norm(blurred), np.finfo("float32").tiny)
-    distance = squareform(pdist(np.c_[features, gain * blurred]))
-    depth, parent = np.full(len(features), -1), np.full(len(features), root)
+    return squareform(pdist(np.c_[features, gain * blurred]))
+
+
+def tree_levels(distance: np.ndarray, root: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows at each depth of the minimum spanning tree from `root`, and their parents."""
+    depth, parent = np.full(len(distance), -1), np.full(len(distance), root)
     depth[root] = 0
-    for _ in range(len(features) - 1):
+    for _ in range(len(distance) - 1):
         open_steps = np.where((depth >= 0)[:, None] & (depth < 0), distance, np.inf)
         source, target = np.unravel_index(open_steps.argmin(), distance.shape)
         depth[target], parent[target] = depth[source] + 1, source
@@ -115,7 +119,7 @@ def waves(features: np.ndarray, root: int) -> list[tuple[np.ndarray, np.ndarray]
 
 def _are_alike(y: np.ndarray, direction: str | None) -> np.ndarray:
     """Which spectra match the first but for their brightness, so that their mean is not blurred."""
-    sds = _above_ground(y, _noise(y), direction)
+    sds = _heights_in_sds(y, _noise(y), direction)
     factors = (sds @ sds[0] + 1) / (np.sum(sds**2, axis=1) + 1)
     nearby = ndimage.maximum_filter1d(sds[0], max(int(BLUR * y.shape[1]), MEDIAN_POINTS))
     most = ALIKE_SHARE * nearby + ALIKE_SDS * np.hypot(factors, 1)[:, None]

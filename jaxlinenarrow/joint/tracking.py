@@ -7,46 +7,85 @@ from __future__ import annotations
 
 import numpy as np
 
-from .bands import Bands, Learnt
-from .blocks import Blocks, Guide
+from .bands import Bands, SetModel
+from .blocks import Blocks
 from .lines import LOCATION, LOG_FWHM
+from .priors import BandPriors
 from .stack import Stack
-from .summaries import waves
-from .survey import surveyed
+from .stack_fit import fit_stack
+from .summaries import differences, tree_levels
 
 # From a summary to the one most like it, a band moves by about so many FWHM and widens by as much.
 STEP = {LOCATION: 0.5, LOG_FWHM: 0.2}
+RETRIES = 4  # a summary that lacks a band is tried again from so many of those most like it
 
 
-def tracked(learnt: Learnt, summaries: np.ndarray, root: int, is_new: np.ndarray) -> Bands:
+def tracked(model: SetModel, summaries: np.ndarray, root: int, is_new: np.ndarray) -> Bands:
     """The bands, with the starts and the ranges of the new ones filled in."""
-    bands, blocks = learnt.bands.take(slice(None)), Blocks(learnt)
-    location, is_clear = bands.starts.T, np.zeros(bands.starts.T.shape, bool)
-    slots = np.repeat(bands.centre.T[None], len(summaries), axis=0)
-    spread = bands.spread.T.copy()
-    spread[LOCATION, is_new] = np.maximum(spread[LOCATION], STEP[LOCATION] * bands.fwhm)[is_new]
-    spread[LOG_FWHM, is_new] = np.maximum(spread[LOG_FWHM], STEP[LOG_FWHM])[is_new]
-    for rows, parents in waves(learnt.features, root):
-        centre = np.where(is_new, slots[parents], bands.centre.T)
-        start = centre.copy()
-        start[:, LOCATION] = np.where(is_new, centre[:, LOCATION], location[rows])
-        moved = np.where(is_new, centre[:, LOCATION] - bands.location, 0)
-        limits = learnt.limits(bands.seen.T[:, None] + moved)
-        guide = Guide(start, centre, np.broadcast_to(spread, centre.shape), *limits)
-        survey = surveyed(blocks, Stack.of_means(learnt.channels, summaries[rows]), guide)
-        is_clear[rows] = survey.presence.is_clear
-        slots[rows] = centre
-        for slot, found in (
-            (LOCATION, survey.lines.location),
-            (LOG_FWHM, np.log(survey.lines.fwhm)),
-        ):
-            slots[rows, slot] = np.where(is_clear[rows], found, centre[:, slot])
+    steps, distance = _Steps(model, summaries, is_new), differences(model.features)
+    parameters = np.repeat(model.bands.centre.T[None], len(summaries), axis=0)
+    is_clear = np.zeros((len(summaries), model.count), bool)
+    for rows, parents in tree_levels(distance, root):
+        parameters[rows], is_clear[rows] = steps.taken(rows, parameters[parents])
 
+    # The summary most alike may have another band at the same place, and then a band is lost.
+    nearest = np.argsort(distance, axis=1, kind="stable")[:, 1 : 1 + RETRIES]
+    is_changed = np.ones(len(summaries), bool)
+    while True:
+        known = steps.accounted_for(parameters, is_clear)
+        rows, which = np.nonzero(is_changed[nearest] & (known[nearest] > known[:, None]))
+        if not len(rows):
+            break
+        found, is_found = steps.taken(rows, parameters[nearest[rows, which]])
+        is_changed[:] = False
+        for at, count in enumerate(steps.accounted_for(found, is_found)):
+            if count > known[row := rows[at]]:
+                parameters[row], is_clear[row], known[row] = found[at], is_found[at], count
+                is_changed[row] = True
+
+    bands = model.bands.take(slice(None))
     for band in np.flatnonzero(is_new & is_clear.any(axis=0)):
-        own = slots[is_clear[:, band], :, band]
-        bands.starts[band] = slots[:, LOCATION, band]
+        own = parameters[is_clear[:, band], :, band]
+        bands.starts[band] = parameters[:, LOCATION, band]
         bands.seen[band] = own[:, LOCATION].min(), own[:, LOCATION].max()
-        for slot in STEP:
-            bands.centre[band, slot] = np.median(own[:, slot])
-            bands.spread[band, slot] = np.hypot(own[:, slot].std(), bands.spread[band, slot])
+        for parameter in STEP:
+            bands.centre[band, parameter] = np.median(own[:, parameter])
+            bands.spread[band, parameter] = np.hypot(
+                own[:, parameter].std(), bands.spread[band, parameter]
+            )
     return bands
+
+
+class _Steps:
+    """Fits summaries with the new bands near where other summaries have them."""
+
+    def __init__(self, model: SetModel, summaries: np.ndarray, is_new: np.ndarray) -> None:
+        self.model, self.summaries, self.is_new = model, summaries, is_new
+        self.blocks, self.spread = Blocks(model), model.bands.spread.T.copy()
+        for parameter, unit in ((LOCATION, model.bands.fwhm), (LOG_FWHM, 1.0)):
+            wider = np.maximum(self.spread[parameter], STEP[parameter] * unit)
+            self.spread[parameter, is_new] = wider[is_new]
+
+    def taken(self, rows: np.ndarray, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's parameters, and which bands it clearly has."""
+        model, bands, is_new = self.model, self.model.bands, self.is_new
+        centre = np.where(is_new, parents, bands.centre.T)
+        start = centre.copy()
+        start[:, LOCATION] = np.where(is_new, centre[:, LOCATION], bands.starts.T[rows])
+        moved = np.where(is_new, centre[:, LOCATION] - bands.location, 0)
+        limits = model.limits(bands.seen.T[:, None] + moved)
+        priors = BandPriors(start, centre, np.broadcast_to(self.spread, centre.shape), *limits)
+        fits = fit_stack(self.blocks, Stack.of_means(model.channels, self.summaries[rows]), priors)
+        is_clear, parameters = fits.presence.is_clear, centre.copy()
+        shift = is_clear * (fits.lines.location - centre[:, LOCATION])
+        # A band that an end cuts off cannot be placed, and is taken to move as the others do.
+        usual = shift.sum(axis=1, keepdims=True) / is_clear.sum(axis=1, keepdims=True).clip(1)
+        sides = (model.channels.sees(centre[:, LOCATION] + side * bands.fwhm) for side in (-1, 1))
+        parameters[:, LOCATION] += np.where(is_clear | np.logical_and(*sides), shift, usual)
+        parameters[:, LOG_FWHM][is_clear] = np.log(fits.lines.fwhm[is_clear])
+        return parameters, is_clear
+
+    def accounted_for(self, parameters: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
+        """How many of the new bands each summary clearly has, or has lost over an end."""
+        is_out = ~self.model.channels.sees(parameters[:, LOCATION])
+        return np.sum((is_clear | is_out) & self.is_new, axis=1)

@@ -80,7 +80,7 @@ class Piece:
     def problem(self) -> Problem:
         data, options = self.data, self.options
         x, stated = self.axis(data.x[self.points]), self._stated()
-        shape = options.shape or ("voigt" if options.resolve else None)
+        shape = options.stated_shape
         shapes = [peak.shape or shape for peak in stated.peaks]
         shapes += [shape] * (len(stated.known) + 1)
         is_both = options.direction == "both"

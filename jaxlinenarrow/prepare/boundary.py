@@ -139,7 +139,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         sieve.leave_out(edge, "a filter edge")
     # A line may have its top in a stretch of fill values, if there are data on both sides.
     blind = ~sieve.used & ~(padding & ndimage.binary_fill_holes(sieve.used)) | excluded
-    saturated = sieve.search(saturation.saturated) & (not one_count) | opaque
+    saturated = sieve.search(lambda _, y, __: saturation.saturated(y)) & (not one_count) | opaque
     sieve.leave_out(saturated, "saturated points")
     is_spike = np.zeros(len(x), bool)
     if options.despike and not is_sparse:

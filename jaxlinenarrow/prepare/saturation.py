@@ -27,7 +27,7 @@ KNEE = 0.4
 FLANK_LEVELS = np.array([0.95, 0.75, 0.55, 0.15])
 
 
-def saturated(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
+def saturated(y: np.ndarray) -> np.ndarray:
     """The points whose values a ceiling has lowered."""
     if (flat := _flat_top(y)).any():
         return flat

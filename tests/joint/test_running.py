@@ -8,9 +8,10 @@ import pytest
 from jaxlinenarrow.batch import together
 from jaxlinenarrow.batch.cluster import local_client
 from jaxlinenarrow.batch.ledger import Ledger
-from jaxlinenarrow.joint.blocks import ACCELERATOR_BLOCK, Blocks, pooled_guide
+from jaxlinenarrow.joint.blocks import ACCELERATOR_BLOCK, Blocks
 from jaxlinenarrow.joint.learning import learn
-from jaxlinenarrow.joint.pixel import fit_block
+from jaxlinenarrow.joint.priors import population_priors
+from jaxlinenarrow.joint.spectrum_fit import fit_block
 from jaxlinenarrow.joint.stack import stacked
 from jaxlinenarrow.options import Options
 
@@ -71,12 +72,12 @@ def test_workers_give_the_same_result(series, jointly, unbroken):
 
 @pytest.mark.every_stack
 def test_the_fit_lowers_for_cuda_under_vmap_with_no_host_callback(series):
-    learnt = learn(series[:4], Options())
-    blocks, (stack, _) = Blocks(learnt), stacked(series, learnt.channels, learnt.options)
+    model = learn(series[:4], Options())
+    blocks, (stack, _) = Blocks(model), stacked(series, model.channels, model.options)
     stack = stack.take(np.arange(ACCELERATOR_BLOCK) % len(series))
-    pixels = blocks.pixels(stack, pooled_guide(learnt, stack))
+    inputs = blocks.inputs(stack, population_priors(model, stack))
     with jax.enable_x64(True):
-        traced = fit_block.trace(blocks.shared, pixels, learnt.ties, False, ACCELERATOR_BLOCK)
+        traced = fit_block.trace(blocks.shared, inputs, model.ties, False, ACCELERATOR_BLOCK)
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "callback" not in text and "lapack" not in text
     assert f"tensor<{ACCELERATOR_BLOCK}x34x34xf64>" in text

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
-from .bands import Learnt
-from .leftovers import UNEXPLAINED_SDS, unexplained
-from .survey import Survey
+from .bands import SetModel
+from .residuals import UNEXPLAINED_SDS, unexplained
+from .stack_fit import StackFit
 
 REFUSAL = "The spectra have too little in common to be fitted jointly: {}. Fit them one by one."
 # A spectrum is foreign if the bands leave this share of its peaks, by their squares, unexplained.
@@ -18,27 +18,27 @@ STEADY_SHARE = 0.75
 ALIKE, COMPARED = 0.8, 32
 
 
-def check_explained(learnt: Learnt, survey: Survey) -> None:
+def check_explained(model: SetModel, fits: StackFit) -> None:
     """Refuse if the bands leave out much of most spectra."""
-    fit, used = survey.fit, survey.fit.weight > 0
-    left = np.sum(used * (survey.residual**2 / fit.variance - 1), axis=1)
+    fit, used = fits.fit, fits.fit.weight > 0
+    left = np.sum(used * (fits.residual**2 / fit.variance - 1), axis=1)
     explained = np.sum(fit.signal**2 / fit.variance, axis=1)
     is_foreign = left > FOREIGN_SHARE * (left + explained)
-    if is_foreign.mean() > 0.5 and learnt.ties.statement.other_peaks:
-        is_foreign &= unexplained(learnt, survey)[0] > UNEXPLAINED_SDS
+    if is_foreign.mean() > 0.5 and model.ties.statement.other_peaks:
+        is_foreign &= unexplained(model, fits)[0] > UNEXPLAINED_SDS
         if is_foreign.mean() > 0.5:
             raise InputError(REFUSAL.format("most have strong peaks that the others lack"))
 
 
-def check_steady(learnt: Learnt, survey: Survey) -> None:
+def check_steady(model: SetModel, fits: StackFit) -> None:
     """Refuse if the bands explain the spectra only by going wherever each has a peak."""
-    is_clear, bands = survey.presence.is_clear, learnt.bands
+    is_clear, bands = fits.presence.is_clear, model.bands
     rows = np.flatnonzero(is_clear.any(axis=1))
     count = is_clear.sum(axis=0)
     strays = (np.ptp(bands.seen, axis=1) > bands.fwhm / 2) & (count < STEADY_SHARE * len(rows))
     if count[strays].sum() <= count.sum() / 2:
         return
-    lines = survey.fit.signal[rows[:COMPARED]]
+    lines = fits.fit.signal[rows[:COMPARED]]
     lines = lines / np.linalg.norm(lines, axis=1, keepdims=True)
     if np.median((lines @ lines.T - np.eye(len(lines))).max(axis=1)) < ALIKE:
         raise InputError(REFUSAL.format("their peaks are at unrelated places"))

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .bands import Bands, Learnt
-from .descent import prior_cost
+from .bands import Bands, SetModel
+from .least_squares import prior_cost
 from .lines import LOCATION, LOG_FWHM
 from .noise import RAY_POINTS
-from .survey import Survey
+from .stack_fit import StackFit
 
 # The sd of a band's location, in FWHM, and of its log width: the least that is allowed, and what
 # is expected before the data speak, to within a factor of e. With less, a strong band would be
@@ -20,14 +20,14 @@ WIDEST_SPREAD = {LOCATION: 100.0, LOG_FWHM: 0.7}
 # A band's usual width stays within this factor of the one that `fit` found. Otherwise it could
 # widen, pass by pass, into a part of the background.
 USUAL_WIDTH_FACTOR = 1.5
-# A band's range leaves out this share of its sightings at each end, or odd spectra would widen it.
+# A band's range leaves out this share of its detections at each end, or odd spectra would widen it.
 STRAY_SHARE = 0.03
 # A band that jumps by a whole width, and by this share of its range at once, is two bands.
 JUMP_SHARE = 0.3
-SMALLER_PART = 0.1  # of its sightings, at least this share are on each side of the jump
+SMALLER_PART = 0.1  # of its detections, at least this share are on each side of the jump
 # Two bands are one if their widths are within this factor, their ranges within so many FWHM, and
 # no more than this share of the rarer one's spectra clearly have both.
-TWIN_WIDTHS, TWIN_GAP, TWIN_SHARE = 2.0, 1.0, 0.05
+SAME_WIDTHS, SAME_GAP, SAME_SHARE = 2.0, 1.0, 0.05
 RAREST = 0.003  # the least share of the spectra that a band is in; rarer things are only flagged
 STRONG_SDS = 5.0  # noise alone never makes a band so strong
 COINCIDENCE = 1e-5  # of rays in one channel, of which there are about a thousand
@@ -38,19 +38,19 @@ def least_support(spectra: int) -> int:
     return min(max(2, round(RAREST * spectra)), spectra)
 
 
-def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray) -> Bands:
+def with_population(model: SetModel, fits: StackFit, label: np.ndarray, sizes: np.ndarray) -> Bands:
     """The bands with new centres, spreads, ranges, shares and starts.
 
     `label` gives each spectrum's group, and `sizes` how many of the whole sample each group has.
     """
     stands_for = sizes[label] / np.bincount(label)[label]
-    bands, presence = learnt.bands.take(slice(None)), survey.presence
-    is_free = learnt.ties.is_free(learnt.count)
-    values = {LOCATION: survey.lines.location, LOG_FWHM: np.log(np.abs(survey.lines.fwhm))}
-    limits = learnt.limits()[:, LOCATION]
-    for band in range(learnt.count):
+    bands, presence = model.bands.take(slice(None)), fits.presence
+    is_free = model.ties.is_free(model.count)
+    values = {LOCATION: fits.lines.location, LOG_FWHM: np.log(np.abs(fits.lines.fwhm))}
+    limits = model.limits()[:, LOCATION]
+    for band in range(model.count):
         bands.share[band] = (stands_for @ presence.probability[:, band] + 1) / (sizes.sum() + 2)
-        # Where a band is absent it is free to take any bump, so only strong sightings count.
+        # Where a band is absent it is free to take any bump, so only strong detections count.
         clear = np.flatnonzero(presence.is_clear[:, band] & (presence.sds[:, band] > STRONG_SDS))
         # A band that is faint everywhere has none. All of the sample together still say where it
         # is, though not how much it varies.
@@ -60,16 +60,16 @@ def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray)
         is_unplaced = bands.spread[band, LOCATION] > bands.fwhm[band]  # a model's, never yet seen
         if not len(clear) or (is_faint and (is_unplaced or len(label) < sizes.sum())):
             continue
-        for slot, unit in ((LOCATION, bands.fwhm[band]), (LOG_FWHM, 1.0)):
-            own = values[slot][clear, band]
-            if not is_free[slot, band]:
-                bands.centre[band, slot] = np.median(own)
+        for parameter, unit in ((LOCATION, bands.fwhm[band]), (LOG_FWHM, 1.0)):
+            own = values[parameter][clear, band]
+            if not is_free[parameter, band]:
+                bands.centre[band, parameter] = np.median(own)
                 continue
-            variance = presence.covariance[clear, band, slot, slot]
-            prior = bands.centre[band, slot], bands.spread[band, slot]
-            centre, spread = _population(own, variance, *prior, slot, unit)
-            bands.centre[band, slot] = centre
-            bands.spread[band, slot] = prior[1] if is_faint else spread
+            variance = presence.covariance[clear, band, parameter, parameter]
+            prior = bands.centre[band, parameter], bands.spread[band, parameter]
+            centre, spread = _population(own, variance, *prior, parameter, unit)
+            bands.centre[band, parameter] = centre
+            bands.spread[band, parameter] = prior[1] if is_faint else spread
         ends = np.log(bands.found_fwhm[band] * USUAL_WIDTH_FACTOR ** np.array([-1, 1]))
         bands.centre[band, LOG_FWHM] = bands.centre[band, LOG_FWHM].clip(*ends)
         if is_faint:
@@ -86,20 +86,25 @@ def pooled(learnt: Learnt, survey: Survey, label: np.ndarray, sizes: np.ndarray)
 
 
 def _population(
-    modes: np.ndarray, variance: np.ndarray, centre: float, spread: float, slot: int, unit: float
+    modes: np.ndarray,
+    variance: np.ndarray,
+    centre: float,
+    spread: float,
+    parameter: int,
+    unit: float,
 ) -> tuple[float, float]:
-    """The most probable mean and sd of a slot, from modes that an earlier prior has pulled in."""
-    pull = prior_cost((modes - centre) / spread)[1] / spread**2
-    own = np.maximum(1 / variance - pull, 1e-3 * pull)
-    offsets = (modes - centre) * (1 + pull / own)
+    """The most probable mean and sd of a parameter, from posterior modes under an earlier prior."""
+    prior_precision = prior_cost((modes - centre) / spread)[1] / spread**2
+    own = np.maximum(1 / variance - prior_precision, 1e-3 * prior_precision)
+    offsets = (modes - centre) * (1 + prior_precision / own)
     # The present centre counts as one loose measurement, which decides when the rest say little.
-    offsets, own = np.r_[offsets, 0], np.r_[own, (FIRST_SPREAD[slot] * unit) ** -2]
-    spreads = np.geomspace(LEAST_SPREAD[slot], WIDEST_SPREAD[slot], 60)
+    offsets, own = np.r_[offsets, 0], np.r_[own, (FIRST_SPREAD[parameter] * unit) ** -2]
+    spreads = np.geomspace(LEAST_SPREAD[parameter], WIDEST_SPREAD[parameter], 60)
     weights = 1 / (1 / own + (unit * spreads[:, None]) ** 2)
     total = weights.sum(axis=1)
     means = weights @ offsets / total
     cost = np.sum(weights * (offsets - means[:, None]) ** 2 - np.log(weights), axis=1)
-    best = np.argmin(cost + np.log(total) + np.log(spreads / FIRST_SPREAD[slot]) ** 2)
+    best = np.argmin(cost + np.log(total) + np.log(spreads / FIRST_SPREAD[parameter]) ** 2)
     mean = np.clip(centre + means[best], modes.min() - unit, modes.max() + unit)
     return mean, np.sqrt((unit * spreads[best]) ** 2 + 1 / total[best])
 
@@ -112,47 +117,44 @@ def _starts(starts: np.ndarray, location: np.ndarray, label: np.ndarray) -> np.n
     return starts
 
 
-def without_twins(learnt: Learnt, survey: Survey) -> Bands | None:
+def without_duplicates(model: SetModel, fits: StackFit) -> Bands | None:
     """Join two bands that are one band at two places of its drift, if there are any."""
-    bands, clear = learnt.bands, survey.presence.is_clear.astype(float)
+    bands, clear = model.bands, fits.presence.is_clear.astype(float)
     both = clear.T @ clear
     count, fwhm, by_chance = np.diag(both), bands.fwhm, least_support(len(clear)) - 1
     gap = np.maximum.outer(*2 * [bands.seen[:, 0]]) - np.minimum.outer(*2 * [bands.seen[:, 1]])
-    are_twins = (
-        (gap < TWIN_GAP * np.minimum.outer(fwhm, fwhm))
-        & (np.abs(np.log(fwhm[:, None] / fwhm)) < np.log(TWIN_WIDTHS))
-        & (both <= np.maximum(TWIN_SHARE * np.minimum.outer(count, count), by_chance))
+    are_same = (
+        (gap < SAME_GAP * np.minimum.outer(fwhm, fwhm))
+        & (np.abs(np.log(fwhm[:, None] / fwhm)) < np.log(SAME_WIDTHS))
+        & (both <= np.maximum(SAME_SHARE * np.minimum.outer(count, count), by_chance))
         & (bands.sign[:, None] == bands.sign)
-        & ~np.eye(learnt.count, dtype=bool)
+        & ~np.eye(model.count, dtype=bool)
     )
     for band in np.argsort(count, kind="stable"):
-        if not bands.is_kept[band] and len(twins := np.flatnonzero(are_twins[band])):
-            joined, twin = bands.take(slice(None)), twins[count[twins].argmax()]
-            ends = bands.seen[[band, twin]] if count[band] else bands.seen[twin]
-            joined.seen[twin] = ends.min(), ends.max()
-            joined.spread[twin, LOCATION] = max(bands.spread[twin, LOCATION], np.ptp(ends) / 2)
-            return joined.take(np.arange(learnt.count) != band)
+        if not bands.is_kept[band] and len(same := np.flatnonzero(are_same[band])):
+            joined, other = bands.take(slice(None)), same[count[same].argmax()]
+            ends = bands.seen[[band, other]] if count[band] else bands.seen[other]
+            joined.seen[other] = ends.min(), ends.max()
+            joined.spread[other, LOCATION] = max(bands.spread[other, LOCATION], np.ptp(ends) / 2)
+            return joined.take(np.arange(model.count) != band)
     return None
 
 
-def parted_at_jumps(learnt: Learnt, survey: Survey) -> Bands | None:
+def parted_at_jumps(model: SetModel, fits: StackFit) -> Bands | None:
     """Make two of a band that is found at two places and never between, if there is one."""
-    bands = learnt.bands
-    for band in range(len(learnt.ties.statement.peaks), learnt.count):
-        clear = np.flatnonzero(survey.presence.is_clear[:, band])
-        clear = clear[np.argsort(survey.lines.location[clear, band])]
-        location = survey.lines.location[clear, band]
-        least = max(least_support(len(survey.stack.y)), int(SMALLER_PART * len(location)))
+    bands = model.bands
+    for band in range(len(model.ties.statement.peaks), model.count):
+        clear = np.flatnonzero(fits.presence.is_clear[:, band])
+        clear = clear[np.argsort(fits.lines.location[clear, band])]
+        location = fits.lines.location[clear, band]
+        least = max(least_support(len(fits.stack.y)), int(SMALLER_PART * len(location)))
         gaps = np.diff(location)[least - 1 : len(location) - least]
         if not len(gaps) or gaps.max() < max(bands.fwhm[band], JUMP_SHARE * np.ptp(location)):
             continue
         parted = bands.joined(bands.take([band]))
         for row, rows in zip((band, -1), np.split(clear, [gaps.argmax() + least]), strict=True):
-            own, strongest = (
-                survey.lines.location[rows, band],
-                survey.presence.sds[rows, band].argmax(),
-            )
-            parted.found_fwhm[row] = survey.lines.fwhm[rows[strongest], band]
+            own, strongest = fits.lines.location[rows, band], fits.presence.sds[rows, band].argmax()
+            parted.found_fwhm[row] = fits.lines.fwhm[rows[strongest], band]
             parted.centre[row, LOCATION], parted.seen[row] = np.median(own), own[[0, -1]]
             parted.spread[row, LOCATION] = own.std() + FIRST_SPREAD[LOCATION] * bands.fwhm[band]
             parted.starts[row] = parted.starts[row].clip(own[0], own[-1])
@@ -160,12 +162,12 @@ def parted_at_jumps(learnt: Learnt, survey: Survey) -> Bands | None:
     return None
 
 
-def without_unsupported(learnt: Learnt, survey: Survey) -> Bands | None:
+def without_unsupported(model: SetModel, fits: StackFit) -> Bands | None:
     """Drop the bands that too few spectra show, if there are any."""
-    bands, count = learnt.bands, survey.presence.is_clear.sum(axis=0)
+    bands, count = model.bands, fits.presence.is_clear.sum(axis=0)
     # Rays can coincide, and pass for a band that is as sharp as they are.
-    is_sharp = bands.fwhm < (RAY_POINTS + 1) * learnt.channels.step(bands.location)
-    rate = survey.fit.rays.sum(axis=0).mean()
+    is_sharp = bands.fwhm < (RAY_POINTS + 1) * model.channels.step(bands.location)
+    rate = fits.fit.rays.sum(axis=0).mean()
     is_chance = is_sharp & (special.gammainc(count.clip(1), rate) > COINCIDENCE)
-    stays = ((count >= least_support(len(survey.stack.y))) & ~is_chance) | bands.is_kept
+    stays = ((count >= least_support(len(fits.stack.y))) & ~is_chance) | bands.is_kept
     return None if stays.all() else bands.take(stays)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..findings import INTERVAL, LISTED_PROBABILITY
 from ..model.background import BASELINE_SCALES, FADING
@@ -17,17 +16,16 @@ from ..refine import refine
 from ..refine.posterior.candidates import Candidate
 from ..refine.summary.refined import Refined
 from ..statement import Bounds, Statement
-from .bands import WIDTH_FACTOR, Bands, Learnt
-from .leftovers import Lead
+from .bands import Bands, SetModel
 from .lines import LOCATION, LOG_FWHM, NODES, Ties, profiles
-from .pooling import FIRST_SPREAD, WIDEST_SPREAD
+from .population import FIRST_SPREAD, WIDEST_SPREAD
+from .residuals import MissingBandHint
 from .shapes import BUMPS, shape_of
 from .stack import Channels
-from .survey import Survey
+from .stack_fit import StackFit
 
-# A peak is a known band within this many FWHM of it, if their widths are alike too.
-SAME_BAND = 0.75
-SURROUNDINGS = 150  # channels on each side of a lead: enough for its neighbours and its baseline
+FREE_TERMS = {None: 1 + BUMPS, "voigt": 1}  # of the corrections to a shape, by the stated one
+SURROUNDINGS = 150  # channels on each side of a hint: enough for its neighbours and its baseline
 
 
 def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
@@ -36,14 +34,14 @@ def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
     return refine(prepare(channels.spectrum(y), options), lambda: None, options, lambda _: None)
 
 
-def options_for(lead: Lead, learnt: Learnt) -> Options:
-    """Those with which `fit` looks at a lead: in its surroundings only, which is much faster."""
-    x, options = learnt.channels.x, learnt.options
-    first, last = np.searchsorted(x, [np.min(lead.places), np.max(lead.places)])
+def options_for(hint: MissingBandHint, model: SetModel) -> Options:
+    """Those with which `fit` looks at a hint: in its surroundings only, which is much faster."""
+    x, options = model.channels.x, model.options
+    first, last = np.searchsorted(x, [np.min(hint.places), np.max(hint.places)])
     margin = max(SURROUNDINGS, last - first)
     region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
-    region = (x[0], x[-1]) if lead.kind == "alone" else region
-    despike = options.despike and lead.kind != "sharp"
+    region = (x[0], x[-1]) if hint.kind == "alone" else region
+    despike = options.despike and hint.kind != "sharp"
     return replace(options, region=region, despike=despike, model=None, known_peaks=())
 
 
@@ -61,13 +59,12 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     peaks += [each for each in found if each.is_likely and not each.name and statement.other_peaks]
     location, height, area, fwhm = np.reshape([each.middle for each in peaks], (-1, 4)).T
     count, shapes = len(peaks), [shape_of(each.members) for each in peaks]
-    tables, areas = (
-        np.reshape([each[0] for each in shapes], (count, NODES)),
-        np.array([each[1] for each in shapes]),
-    )
+    tables = np.reshape([table for table, _ in shapes], (count, NODES))
+    areas = np.array([area for _, area in shapes])
     amount = np.abs(np.where(Ties(statement, None).counts_area(count), area, height))
     amount = np.maximum(amount, np.median(piece.data.noise_sd))
-    is_fixed = [bool(peak.shape) for peak in named] + [False] * (count - len(named))
+    own = [peak.shape for peak in named] + [None] * (count - len(named))
+    stated = [shape or options.stated_shape for shape in own]
     bands = Bands(
         sign=np.where(height == 0, piece.data.sign, np.sign(height)),
         centre=np.c_[location, amount, np.log(fwhm)],
@@ -79,7 +76,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
         table=tables.copy(),
         unit_area=areas.copy(),
         correction=np.zeros((count, 1 + BUMPS)),
-        is_fixed=np.array(is_fixed, bool) | bool(options.shape),
+        free_terms=np.array([FREE_TERMS.get(shape, 0) for shape in stated], int),
         shape_error=np.full(count, SHAPE_ERRORS[-2]),
         found_table=tables,
         found_area=areas,
@@ -107,10 +104,8 @@ def baseline_of(refined: Refined, channels: Channels) -> tuple[np.ndarray, float
     The scale is the prior sd that most searches gave the slowest cosine over the whole axis.
     """
     data = refined.posteriors[0].piece.data
-    baseline, size = (
-        np.interp(channels.x, data.x, refined.curves["baseline"]),
-        np.abs(data.y).mean(),
-    )
+    baseline = np.interp(channels.x, data.x, refined.curves["baseline"])
+    size = np.abs(data.y).mean()
     scales = [
         BASELINE_SCALES[chain.model.baseline_scale_level]
         * abs(own.piece.units.scale)
@@ -122,7 +117,7 @@ def baseline_of(refined: Refined, channels: Channels) -> tuple[np.ndarray, float
 
 
 def _relative_sd(peak: Candidate, quantity: int) -> float:
-    """The relative sd whose 95% interval reaches the further end of that of one of a peak's values."""
+    """The relative sd whose 95% interval reaches as far as that of one of a peak's values."""
     if not peak.is_likely:
         return 0.0
     ends = np.quantile(peak.values[quantity, peak.is_whole], INTERVAL) / peak.middle[quantity]
@@ -130,36 +125,24 @@ def _relative_sd(peak: Candidate, quantity: int) -> float:
 
 
 def summary_for(
-    learnt: Learnt, survey: Survey, lead: Lead
+    model: SetModel, fits: StackFit, hint: MissingBandHint
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The mean of a lead's spectra with each band held still; the bands' curves, places and widths."""
-    fit, lines = survey.fit, survey.lines
-    weights = lead.weights / np.sqrt(np.median(fit.variance, axis=1))
+    """The mean of a hint's spectra with the bands aligned, and their curves, places and widths."""
+    fit, lines = fits.fit, fits.lines
+    weights = hint.weights / np.sqrt(np.median(fit.variance, axis=1))
     weights /= weights.sum()
-    is_counted = (fit.weight > 0) | (fit.rays & (lead.kind == "sharp"))
-    rest = weights @ (
-        fit.baseline + fit.discrepancy + is_counted * (survey.residual - learnt.offsets)
-    )
+    is_counted = (fit.weight > 0) | (fit.rays & (hint.kind == "sharp"))
+    rest = weights @ (fit.baseline + fit.discrepancy + is_counted * (fits.residual - model.offsets))
     amounts = weights[:, None] * np.abs(lines.height) + np.finfo(float).tiny
     location, fwhm = (
         np.array([_median(*own) for own in zip(values.T, amounts.T, strict=True)])
         for values in (lines.location, lines.fwhm)
     )
-    x, tables = learnt.channels.x, learnt.bands.table
-    shapes = profiles(x, location, fwhm, tables, learnt.ties.companion)[0]
+    x, tables = model.channels.x, model.bands.table
+    shapes = profiles(x, location, fwhm, tables, model.ties.companion)[0]
     curves = (weights @ lines.height)[:, None] * shapes
     return rest + curves.sum(axis=0), curves, location, fwhm
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:
     return np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
-
-
-def matched(found: Bands, location: np.ndarray, fwhm: np.ndarray) -> np.ndarray:
-    """For each peak found, which of the bands at these places it is, or -1."""
-    apart = (found.location[:, None] - location) / np.maximum.outer(found.fwhm, fwhm) / SAME_BAND
-    distance = apart**2 + (np.log(found.fwhm[:, None] / fwhm) / np.log(WIDTH_FACTOR)) ** 2
-    peak, band = linear_sum_assignment(np.minimum(distance, 1))
-    partner = np.full(len(distance), -1)
-    partner[peak] = np.where(distance[peak, band] < 1, band, -1)
-    return partner

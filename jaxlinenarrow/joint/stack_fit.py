@@ -7,23 +7,24 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from .bands import Learnt
-from .blocks import Blocks, Guide
-from .lines import Lines
-from .pixel import Fit
+from .bands import SetModel
+from .blocks import Blocks
+from .inputs import SpectrumFit
+from .lines import BandValues
 from .presence import Presence, presence
+from .priors import BandPriors
 from .stack import Stack
 
 
-class Survey(NamedTuple):
+class StackFit(NamedTuple):
     """A stack, its fits, its bands' presence, and their lines."""
 
     stack: Stack
-    fit: Fit
+    fit: SpectrumFit
     presence: Presence
-    lines: Lines
+    lines: BandValues
 
-    def take(self, rows: Any) -> Survey:
+    def take(self, rows: Any) -> StackFit:
         return jax.tree.map(lambda values: values[np.asarray(rows)], self)
 
     @property
@@ -36,7 +37,7 @@ class Survey(NamedTuple):
         return np.isfinite(self.residual.sum(axis=1) + self.presence.probability.sum(axis=1))
 
 
-def surveyed(blocks: Blocks, stack: Stack, guide: Guide | None = None) -> Survey:
-    learnt: Learnt = blocks.learnt
-    fit = blocks.fit(stack, guide)
-    return Survey(stack, fit, presence(learnt, fit, guide), learnt.lines(fit.slots))
+def fit_stack(blocks: Blocks, stack: Stack, priors: BandPriors | None = None) -> StackFit:
+    model: SetModel = blocks.model
+    fit = blocks.fit(stack, priors)
+    return StackFit(stack, fit, presence(model, fit, priors), model.lines(fit.parameters))

@@ -1,0 +1,82 @@
+"""A joint fit flags what a single fit would warn of, and checks itself against single fits."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from jaxlinenarrow.joint.alone import SelfCheck
+from jaxlinenarrow.joint.blocks import Blocks
+from jaxlinenarrow.joint.estimates import estimates
+from jaxlinenarrow.joint.flags import flags
+from jaxlinenarrow.joint.learning import learn
+from jaxlinenarrow.joint.noise import updated_noise
+from jaxlinenarrow.joint.remarks import on_disagreements
+from jaxlinenarrow.joint.stack import stacked
+from jaxlinenarrow.joint.stack_fit import fit_stack
+from jaxlinenarrow.options import Options
+
+
+@pytest.fixture(scope="module")
+def spectra(sets):
+    return sets(12, lambda *_: [(150, 8, 900), (230, 10, 400)])
+
+
+@pytest.fixture(scope="module")
+def model(spectra):
+    return learn(spectra, Options())
+
+
+def fitted(model, spectra):
+    return fit_stack(Blocks(model), stacked(spectra, model.channels, model.options)[0])
+
+
+def warnings(model, fits):
+    found = flags(model, fits, estimates(model, fits)[0])
+    return {int(row): " ".join(sentences) for row, sentences in found.items() if sentences}
+
+
+def test_a_right_fit_has_no_flag_and_no_note(model, spectra):
+    assert not warnings(model, fitted(model, spectra)) and not model.notes
+
+
+def test_a_maximum_that_is_no_band_is_flagged(model, spectra):
+    lacking = replace(model, bands=model.bands.take([0]))
+    found = warnings(lacking, fitted(lacking, spectra))
+    assert len(found) == 12 and all("No listed peak explains" in text for text in found.values())
+
+
+def test_a_sunk_baseline_is_flagged_though_the_fit_is_good(model, spectra):
+    fits = fitted(model, spectra)
+    sag = 400.0 * (np.arange(12) == 3)[:, None]
+    fit = fits.fit._replace(baseline=fits.fit.baseline - sag, signal=fits.fit.signal + sag)
+    found = warnings(model, fits._replace(fit=fit))
+    assert list(found) == [3] and "baseline lies far below" in found[3]
+
+
+@pytest.mark.parametrize("flat_field", [0, 0.005])
+def test_a_clipped_top_is_flagged_even_after_a_flat_field(model, sets, flat_field):
+    first, second = sets(2, lambda *_: [(150, 8, 200_000), (230, 10, 400)])
+    gain = np.random.default_rng(0).normal(1, flat_field, first.y.size)
+    fits = fitted(model, [replace(first, y=np.minimum(first.y, 40_000) / gain), second])
+    found = warnings(model, fits)
+    assert "saturated" in found[0] and "saturated" not in found.get(1, "")
+    assert fits.lines.height[0, 0] == pytest.approx(200_000, rel=0.15)
+
+
+def test_the_self_check_names_a_missing_band_and_a_wrong_area(model, spectra):
+    bands = model.bands.take([0])
+    wrong = replace(model, bands=bands._replace(unit_area=bands.unit_area / 2))
+    found = SelfCheck([0]).disagreements(wrong, fitted(wrong, spectra), np.arange(12))
+    assert [(round(each.location), each.is_missing) for each in found] == [
+        (150, False),
+        (230, True),
+    ]
+    assert "no band, near 2" in on_disagreements(found, 1) and not on_disagreements([], 1)
+
+
+def test_the_noise_profile_of_even_noise_stays_flat_from_pass_to_pass(model, spectra):
+    for _ in range(15):
+        fits = fitted(model, spectra)
+        model = replace(model, noise=updated_noise(model.noise, fits.stack.y, fits.fit))
+    assert np.ptp(model.noise.profile) < 0.6
