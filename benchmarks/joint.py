@@ -1,9 +1,9 @@
 """The joint fit on simulated maps: its accuracy, and its speed beside other ways to fit a map.
 
     python benchmarks/joint.py                        accuracy and speed on 1,600 spectra
-    python benchmarks/joint.py --released FOLDER      also beside release 0.1.0, unpacked there
+    python benchmarks/joint.py --released FOLDER      also beside a release, unpacked there
     python benchmarks/joint.py --large                also 16,000 and 100,000 spectra
-    python benchmarks/joint.py --measured FOLDER      also the measured sets in that folder
+    python benchmarks/joint.py --measured FOLDER      also the measured sets: see measured_maps.py
 
 Rates are warm, and a joint fit's include learning the bands. The slow methods are timed on a part
 of the map. The loops over SciPy and lmfit fit pseudo-Voigt lines on a parabola, and are told much:
@@ -24,29 +24,24 @@ from typing import Any
 
 import lmfit
 import numpy as np
+from measured_maps import MAPS, measured
 from scipy.optimize import least_squares
 from simulated_maps import FADING, Map, accuracy, by_truth, simulate_map
 from speed_narrowing import peak_gigabytes
 from throughput import in_new_process
 
-from jaxlinenarrow import fit_many, read_many
+from jaxlinenarrow import fit_many
 
 HERE = Path(__file__).parent
 SIDE = 40
 CLEAR_HEIGHT = 20  # about 4 sd; a fainter band would only make the loops wander
-MEASURED = {
-    "polystyrene_49x45.wdf": {},
-    "silicon_50_repeats.wdf": {},
-    "time_series_with_rays.txt": {},
-    "cucr2o4_17_temperatures.tsv": {"layout": "columns"},
-}
 RELEASED = """
 import pickle, sys, time
 from jaxlinenarrow import fit_many
-spectra = pickle.load(open(sys.argv[1], "rb"))
-fit_many(spectra[:3], preset="fast", progress=False)
+small, spectra = pickle.load(open(sys.argv[1], "rb"))
+fit_many(small, joint=True, progress=False)
 start = time.perf_counter()
-fit_many(spectra, preset="fast", progress=False)
+fit_many(spectra, joint=True, progress=False)
 print(len(spectra) / (time.perf_counter() - start))
 """
 
@@ -112,10 +107,11 @@ def with_lmfit(truth: Map, starts: dict[int, Any]) -> None:
         models[len(fraction)].fit(spectrum.y, parameters, x=spectrum.x, weights=root)
 
 
-def released_rate(truth: Map, rows: np.ndarray, folder: Path) -> float:
+def released_rate(truth: Map, folder: Path) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "spectra.pickle")
-        path.write_bytes(pickle.dumps([(truth.spectra[n].x, truth.spectra[n].y) for n in rows]))
+        maps = simulate_map(10, 0), truth
+        path.write_bytes(pickle.dumps([[(s.x, s.y) for s in each.spectra] for each in maps]))
         environment = os.environ | {"PYTHONPATH": str(folder.resolve())}
         command = [sys.executable, "-c", RELEASED, str(path)]
         return float(subprocess.check_output(command, cwd=scratch, env=environment))
@@ -141,7 +137,9 @@ def compare(seed: int, part: int, released: Path | None) -> dict[str, float]:
     figures["the same with a Jacobian"] = part / timed(with_scipy, truth, starts, True)[1]
     figures["lmfit, a second"] = part / timed(with_lmfit, truth, starts)[1]
     if released:
-        figures["0.1.0, a second"] = released_rate(truth, rows[::2], released)
+        figures["joint, over the release"] = figures["joint, a second"] / released_rate(
+            truth, released
+        )
     return figures
 
 
@@ -153,17 +151,6 @@ def at_size(side: int) -> dict[str, float]:
     return figures | accuracy(truth, results)
 
 
-def measured(path: Path, options: dict[str, Any]) -> dict[str, Any]:
-    """From nothing, and so with compilation."""
-    results, seconds = jointly(read_many(path, **options))
-    bands = zip(results.bands["centre"].values, results.bands["n_spectra"].values, strict=True)
-    return {
-        "seconds": seconds,
-        "flagged": (results.status["warnings"] != "").sum(),
-        "bands": ", ".join(f"{centre:.5g} ({count})" for centre, count in bands),
-    }
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--maps", type=int, default=3, help="how many maps to compare on")
@@ -172,6 +159,8 @@ def main() -> None:
     parser.add_argument("--released", type=Path)
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--measured", type=Path)
+    parser.add_argument("--only", default="", help="the measured sets whose name holds this")
+    parser.add_argument("--keep", type=Path, help="a folder to keep their single fits in")
     parser.add_argument("--output", type=Path, default=HERE / "results" / "joint.json")
     args, figures = parser.parse_args(), {}
 
@@ -185,8 +174,8 @@ def main() -> None:
         report(f"map {seed}", compare(seed, args.part, args.released))
     for side in (SIDE, 127, 317) if args.large else ():
         report(f"{side} by {side}", in_new_process(at_size, side))
-    for name, options in MEASURED.items() if args.measured else ():
-        report(name, in_new_process(measured, args.measured / name, options))
+    for name in (name for name in MAPS if args.measured and args.only in name):
+        report(name, measured(args.measured / name, args.keep))
     args.output.parent.mkdir(parents=True, exist_ok=True)
     args.output.write_text(json.dumps(figures, indent=2))
 

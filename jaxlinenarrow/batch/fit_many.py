@@ -20,6 +20,7 @@ def fit_many(
     spectra: Any,
     *,
     joint: bool = False,
+    names: str | None = None,
     output: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     client: Any = None,
@@ -35,6 +36,8 @@ def fit_many(
         spectra: A map file, a folder, or a list of files, folders and whatever `fit` takes.
         joint: Learn the bands from the whole set, and fit every spectrum with them. That is far
             faster than searching each spectrum on its own, and suits spectra that share bands.
+        names: A pattern that takes coordinates from the files' names, such as
+            "ruby_{temperature}K.txt". Each `{field}` is a number, and `*` is any text.
         output: A folder for the tables, the images and the report. Each fit is stored there as
             it finishes, so the same call resumes a run that was stopped.
         overwrite: Replace files in `output` that are not ours, or that other settings gave.
@@ -59,7 +62,7 @@ def fit_many(
                 print(sentence, file=sys.stderr)
 
     return run(
-        Inputs(spectra),
+        Inputs(spectra, names=names),
         checked,
         joint=switch("joint", joint),
         output=output,

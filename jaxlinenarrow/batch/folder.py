@@ -18,7 +18,11 @@ LEDGER_NAME = ".jaxlinenarrow.db"
 DRAFT_PREFIX = ".jaxlinenarrow-"
 _EITHER = r"peaks\.csv|derived\.csv|report\.html"
 OUTPUTS_OF_ONE = re.compile(rf"{_EITHER}|peaks\.png|curves\.csv|result\.nc|model\.toml|absent\.csv")
-OUTPUTS_OF_MANY = re.compile(rf"{_EITHER}|status\.csv|bands\.nc|(bands|derived)-\d+\.png")
+OUTPUTS_OF_MANY = re.compile(
+    rf"{_EITHER}|(status|bands)\.csv|bands\.nc|model\.toml|(bands|derived)-\d+\.png"
+)
+# A user's own files of these names are left alone, as folders of version 0.2 may hold them.
+OPTIONAL_OF_MANY = "model.toml", "bands.csv"
 REMEDY = "Choose another folder, or ask to overwrite (--overwrite, or overwrite=True)."
 
 Writer = Callable[[Path], object]
@@ -87,6 +91,9 @@ class Folder:
         for path in (self.path / name for name in names if name not in ours):
             _refuse_to_replace(path, self._overwrite)
 
+    def spare_unless_ours(self, names: set[str]) -> None:
+        self._spared |= names - self._untouched().keys()
+
     def publish(self, writers: Mapping[str, Writer]) -> list[str]:
         """Write a set of files in place of the last one, and give their names.
 
@@ -135,10 +142,12 @@ def open_folder(
     sources: Collection[str],
     overwrite: bool,
     model: Statement | None = None,
+    optional: Collection[str] = (),
 ) -> Iterator[Folder]:
     """Make a folder ready for the files that `outputs` matches, before any work is spent.
 
     If the model in use is the folder's own, as after fitting freely and editing it, it is spared.
+    So is any of the `optional` files that is not ours, unless `overwrite` is set.
     """
     path = Path(where).expanduser()
     try:
@@ -151,6 +160,12 @@ def open_folder(
     spared = {file.name for file in files if in_use and os.path.realpath(file) == in_use}
     taken = [file for file in files if outputs.fullmatch(file.name) and file.name not in spared]
     inputs = {os.path.realpath(source) for source in sources} if taken else set()
+    yielding = {
+        file.name
+        for file in taken
+        if file.name in optional and (not overwrite or os.path.realpath(file) in inputs)
+    }
+    taken = [file for file in taken if file.name not in yielding]
     for file in taken:
         if os.path.realpath(file) in inputs:
             raise InputError(f"The results would replace the input {file}. Choose another folder.")
@@ -158,6 +173,7 @@ def open_folder(
             _refuse_to_replace(file, overwrite)
     with open_ledger(path / LEDGER_NAME) as ledger:
         folder = Folder(path, ledger, overwrite, spared)
+        folder.spare_unless_ours(yielding)
         folder.protect(file.name for file in taken)
         yield folder
 

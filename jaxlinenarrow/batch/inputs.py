@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..io import read_many
 from ..spectrum import Spectrum, as_spectrum
 from .folder import is_output
+from .names import NamePattern
 
 # What file managers leave in folders; names that start with a dot are passed over too.
 CLUTTER = frozenset({"thumbs.db", "desktop.ini", "__macosx"})
@@ -30,7 +31,10 @@ class Entry(NamedTuple):
 class Inputs:
     """Files, folders and spectra, which can be gone through more than once."""
 
-    def __init__(self, given: Any, reader_options: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, given: Any, reader_options: Mapping[str, Any] | None = None, names: Any = None
+    ) -> None:
+        self._names = None if names is None else NamePattern(names)
         self._items = _listed(given)
         self._reader_options = reader_options or {}
         self._last: tuple[str, Sequence[Spectrum]] | None = None
@@ -40,6 +44,17 @@ class Inputs:
         self.sources |= {s.source for s in self._items if isinstance(s, Spectrum) and s.source}
 
     def __iter__(self) -> Iterator[Entry]:
+        return map(self._placed, self._entries())
+
+    def _placed(self, entry: Entry) -> Entry:
+        if not (self._names and entry.spectrum):
+            return entry
+        try:
+            return entry._replace(spectrum=self._names.placed(entry.spectrum))
+        except InputError as error:
+            return entry._replace(spectrum=None, reason=str(error))
+
+    def _entries(self) -> Iterator[Entry]:
         numbers: Counter[str] = Counter()
         unread = dict(self._files)
         for item in self._items:

@@ -10,7 +10,8 @@ import numpy as np
 from .. import __version__
 from ..findings import PEAK_COLUMNS, Findings
 from ..options import Options
-from ..output.curves import pack_curves
+from ..output.curves import candidate_lines, is_listed
+from ..output.packing import MapCurves, pack_curves
 from ..spectrum import Spectrum
 from .fingerprints import own_seed
 from .inputs import explain
@@ -28,7 +29,6 @@ class OneByOne:
     """The `Fitter` that takes each spectrum through `fit` or `narrow`."""
 
     options: Options
-    keeps_curves: bool = False
     version: str = __version__
 
     def task_size(self, left: int, threads: int) -> int:
@@ -54,7 +54,8 @@ class OneByOne:
         diagnostics, units = result.diagnostics, result.candidates.attrs["units"]
         more = result.candidates.select_dtypes("number").columns.drop(list(PEAK_COLUMNS))
         numbers = result.candidates[[*PEAK_COLUMNS, *more]]
-        curves = (result.curves[name].to_numpy() for name in CURVES)
+        x, observed, fitted, baseline, used = (result.curves[name].to_numpy() for name in CURVES)
+        lines = candidate_lines(result)[is_listed(result)]
         return Outcome(
             status=OK,
             seed=seed,
@@ -70,5 +71,5 @@ class OneByOne:
             quantities=tuple(result.derived.index),
             candidates=numbers.to_numpy(float),
             derived=result.derived[["value", "low", "high"]].to_numpy(float),
-            curves=pack_curves(*curves) if self.keeps_curves else None,
+            curves=pack_curves(MapCurves(x, observed, fitted, baseline, used, lines)),
         )

@@ -68,6 +68,11 @@ class Fitter(Protocol):
         """A fit's own errors are outcomes, and are not raised."""
 
 
+def keeps_curves(share: float, key: bytes, is_flagged: bool) -> bool:
+    """True for that share of the spectra, drawn by their keys, and for any with a warning."""
+    return is_flagged or int.from_bytes(key[:4]) < share * 2**32
+
+
 def emptiness(spectrum: Spectrum) -> Outcome | None:
     """The outcome of a spectrum that holds nothing to fit."""
     values = spectrum.y[np.isfinite(spectrum.y)]

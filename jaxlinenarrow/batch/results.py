@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,6 +36,9 @@ class Results:
     status: pd.DataFrame
     bands: xr.Dataset
     derived: pd.DataFrame
+    # For the report in a notebook: the settings, and the packed curves of some rows of `status`.
+    _settings: Mapping[str, Any] = field(default_factory=dict)
+    _curves: Mapping[int, bytes | None] = field(default_factory=dict)
 
     def plot(self, bands: int | str | Sequence[int | str] | None = None) -> Figure:
         """Draw images of the strongest bands, or of those given by number or name.
@@ -51,6 +54,13 @@ class Results:
     def __repr__(self) -> str:
         return f"<{summary(self)}>"
 
+    def _repr_html_(self) -> str | None:
+        from ..output.report import html_map_fragment
+
+        if not self._settings:
+            return None
+        return html_map_fragment(self, self._curves, self._settings, repr(self))
+
 
 def summary(results: Results) -> str:
     """Such as `398 spectra (397 ok, 1 empty): 2,310 peaks in 12 bands`."""
@@ -63,27 +73,30 @@ def summary(results: Results) -> str:
     )
 
 
-def writers(
-    results: Results, curves: Callable[[int], bytes | None], settings: Mapping[str, Any]
-) -> dict[str, Writer]:
+def writers(results: Results, curves: Callable[[int], bytes | None]) -> dict[str, Writer]:
     """The files of an output folder, by name. `curves` gives those of a row of the status table."""
     from ..output.figures.bands import derived_pages, draw, pages
     from ..output.figures.style import save_png
+    from ..output.model_file import write_model
     from ..output.report import html_map_report
+    from .band_tables import band_model, wide_table
 
     def write_netcdf(path: Path) -> None:
         path.write_bytes(results.bands.to_netcdf(engine="h5netcdf"))
 
     def write_report(path: Path) -> None:
-        page = html_map_report(results, curves, {"joint": False, **settings})
+        page = html_map_report(results, curves, results._settings)
         path.write_text(page, encoding="utf-8")
 
     def write_page(chosen: Sequence[int | str], path: Path) -> None:
         save_png(draw(results.bands, chosen), path)
 
+    model = band_model(results.status, results.peaks, results.bands, results._settings)
     files: dict[str, Writer] = {
         "peaks.csv": partial(write_csv, results.peaks),
         "status.csv": partial(write_csv, results.status),
+        "bands.csv": partial(write_csv, wide_table(results.status, results.bands)),
+        "model.toml": partial(write_model, model),
         "bands.nc": write_netcdf,
         "report.html": write_report,
     }

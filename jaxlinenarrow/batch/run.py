@@ -15,11 +15,11 @@ from ..spectrum import Spectrum
 from .band_dataset import band_dataset
 from .cluster import run_on
 from .fingerprints import Keys, settings_of
-from .folder import OUTPUTS_OF_MANY, open_folder
+from .folder import OPTIONAL_OF_MANY, OUTPUTS_OF_MANY, open_folder
 from .inputs import Inputs
 from .ledger import Ledger, open_ledger
 from .one_by_one import OneByOne
-from .outcome import UNREADABLE, Fitter, Job, Outcome
+from .outcome import UNREADABLE, Fitter, Job, Outcome, keeps_curves
 from .progress import counting, learning
 from .results import Results, writers
 from .tables import Label, gather, label, tidy_derived, tidy_peaks
@@ -27,6 +27,8 @@ from .tables import Label, gather, label, tidy_derived, tidy_peaks
 MODE = {"mode": "many spectra"}
 # From this many spectra, fitting them one by one takes minutes.
 LONG_RUN = 50
+# The report in a notebook holds about so many spectra, and up to as many flagged ones.
+NOTEBOOK_SPECTRA = 500
 
 
 class Survey(NamedTuple):
@@ -109,7 +111,9 @@ def run(
     with ExitStack() as stack:
         folder = None
         if output is not None:
-            claim = open_folder(output, OUTPUTS_OF_MANY, inputs.sources, overwrite, options.model)
+            claim = open_folder(
+                output, OUTPUTS_OF_MANY, inputs.sources, overwrite, options.model, OPTIONAL_OF_MANY
+            )
             folder = stack.enter_context(claim)
         ledger = folder.ledger if folder else stack.enter_context(open_ledger(None))
         shelf = Shelf(ledger, Keys(settings))
@@ -125,12 +129,12 @@ def run(
                 shelf = Shelf(ledger, Keys(settings))
                 keys = [shelf.key(entry.spectrum) if entry.spectrum else None for entry in inputs]
 
-        fitter: Fitter = OneByOne(options, keeps_curves=bool(folder))
-        notes = ""
+        fitter: Fitter = OneByOne(options)
+        notes, in_notebook = "", NOTEBOOK_SPECTRA / len(keys)
         if joint:
             with learning(shown=progress) as tell:
                 learnt = together.learnt_once(inputs, keys, options, ledger, tell)
-            fitter = together.Together(learnt, options, keeps_curves=bool(folder))
+            fitter = together.Together(learnt, options, 1.0 if folder else in_notebook)
             notes = learnt["notes"]
         survey = _survey(keys, shelf, could_be_joint=not joint and options.method == "fit")
         announce(survey)
@@ -146,11 +150,23 @@ def run(
 
         tables = gather(((name, shelf.outcome(name)) for name in labels), units)
         bands = band_dataset(tables, notes)
-        results = Results(tidy_peaks(tables), tables.status, bands, tidy_derived(tables))
+        if options.noise_sd is None and first.noise_sd is not None:
+            settings = settings | {"noise_sd": "from the files"}
+
+        def curves(row: int) -> bytes | None:
+            return ledger.curves(labels[row].key)
+
+        is_flagged = (tables.status["warnings"] != "").to_numpy()
+        is_flagged = is_flagged & (is_flagged.cumsum() <= NOTEBOOK_SPECTRA)
+        shown = {
+            row: curves(row)
+            for row, each in enumerate(labels)
+            if each.key and keeps_curves(in_notebook, each.key, is_flagged[row])
+        }
+        peaks, derived = tidy_peaks(tables), tidy_derived(tables)
+        results = Results(peaks, tables.status, bands, derived, settings, shown)
         if folder:
-            if options.noise_sd is None and first.noise_sd is not None:
-                settings = settings | {"noise_sd": "from the files"}
-            folder.publish(writers(results, lambda row: ledger.curves(labels[row].key), settings))
+            folder.publish(writers(results, curves))
         return results
 
 

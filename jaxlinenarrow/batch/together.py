@@ -15,23 +15,24 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import PEAK_COLUMNS
+from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..instrument.applying import cautions, on_corrected_axis, table_with_instrument
 from ..joint.bands import SetModel
 from ..joint.blocks import Blocks
 from ..joint.estimates import estimates
 from ..joint.learning import learn, sample_size
+from ..joint.lines import profiles
 from ..joint.remarks import remarks
 from ..joint.stack import stacked
 from ..joint.stack_fit import StackFit, fit_stack
 from ..numerics.threads import one_blas_thread
 from ..options import Options
-from ..output.curves import pack_curves
+from ..output.packing import MapCurves, pack_curves
 from ..spectrum import Spectrum
 from .fingerprints import own_seed
 from .inputs import Inputs
 from .ledger import Ledger
-from .outcome import FAILED, OK, Done, Job, Outcome, check_version, emptiness
+from .outcome import FAILED, OK, Done, Job, Outcome, check_version, emptiness, keeps_curves
 
 # A chunk has at most so many spectra, or values: under a second of work, and a few megabytes.
 CHUNK_SPECTRA, CHUNK_POINTS = 256, 2**18
@@ -44,11 +45,12 @@ class Together:
     Attributes:
         learnt: As the ledger holds it. It is read only when there is a spectrum to fit, so that a
             finished run of another version opens.
+        curves_share: Of the spectra, those whose curves are packed, which takes time.
     """
 
     learnt: Mapping[str, Any]
     options: Options
-    keeps_curves: bool = False
+    curves_share: float = 0.0
     version: str = __version__
 
     def task_size(self, left: int, threads: int) -> int:
@@ -67,7 +69,8 @@ class Together:
             except InputError as error:
                 outcomes[key] = Outcome(FAILED, str(error))
         stack, reasons = stacked(list(spectra.values()), set_model.channels, set_model.options)
-        fitted = self._outcomes(fit_stack(self._blocks, stack)) if len(stack.y) else iter(())
+        keys = [key for key, reason in zip(spectra, reasons, strict=True) if not reason]
+        fitted = self._outcomes(fit_stack(self._blocks, stack), keys) if keys else iter(())
         for key, reason in zip(spectra, reasons, strict=True):
             outcomes[key] = Outcome(FAILED, reason) if reason else next(fitted)
         return [(job.key, outcomes[job.key]) for job in jobs]
@@ -84,7 +87,7 @@ class Together:
     def _blocks(self) -> Blocks:
         return Blocks(self.set_model)
 
-    def _outcomes(self, fits: StackFit) -> Iterator[Outcome]:
+    def _outcomes(self, fits: StackFit, keys: list[bytes]) -> Iterator[Outcome]:
         set_model, (stack, fit, *_) = self.set_model, fits
         order, statement = np.argsort(set_model.bands.location), set_model.ties.statement
         names = [peak.name for peak in statement.peaks]
@@ -111,7 +114,8 @@ class Together:
             if not is_sound[row]:
                 yield Outcome(FAILED, "Its fit broke down. Fit it on its own to see why.")
                 continue
-            curves = stack.x[row], stack.y[row], fitted[row], fit.baseline[row], used[row]
+            listed = order[values[row, order, -1] > LISTED_PROBABILITY]
+            is_kept = keeps_curves(self.curves_share, keys[row], bool(warnings))
             yield common._replace(
                 converged=bool(fit.converged[row]),
                 chi2_per_point=float(chi2[row]),
@@ -120,8 +124,19 @@ class Together:
                 preparation=preparation,
                 candidates=candidates[row],
                 derived=derived[row],
-                curves=pack_curves(*curves) if self.keeps_curves else None,
+                curves=self._packed(fits, row, listed) if is_kept else None,
             )
+
+    def _packed(self, fits: StackFit, row: int, listed: np.ndarray) -> bytes:
+        model, x, fit = self.set_model, fits.stack.x[row], fits.fit
+        location, height, _, fwhm = (each[row, listed] for each in fits.lines)
+        tables, companion = model.bands.table[listed], model.ties.companion
+        lines = height[:, None] * profiles(x, location, np.abs(fwhm), tables, companion)[0]
+        fitted = fit.signal[row] + fit.baseline[row] + fit.discrepancy[row]
+        curves = MapCurves(
+            x, fits.stack.y[row], fitted, fit.baseline[row], fit.weight[row] > 0, lines
+        )
+        return pack_curves(curves)
 
 
 def check_suits(options: Options) -> None:

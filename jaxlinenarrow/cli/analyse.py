@@ -40,7 +40,7 @@ def _checked(flags: CommonFlags, method: str) -> "tuple[Options, Inputs, Spectru
     from ..options import Options
 
     options = Options.among(flags.given(), method)
-    inputs, spectrum = Inputs(flags.files, flags.for_reading()), None
+    inputs, spectrum = Inputs(flags.files, flags.for_reading(), flags.names), None
     if len(inputs.sources) == 1 and not any(map(os.path.isdir, flags.files)):
         entry, *others = islice(inputs, 2)
         if entry.spectrum is None:

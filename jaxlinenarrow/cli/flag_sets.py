@@ -26,6 +26,7 @@ class CommonFlags:
     noise_sd: flags.NoiseSd = None
     direction: flags.Direction = None
     seed: flags.Seed = None
+    names: flags.Names = None
     workers: flags.Workers = None
     scheduler: flags.Scheduler = None
     no_cache: flags.NoCache = False

@@ -107,6 +107,12 @@ Nuts = Annotated[
 Joint = Annotated[
     bool, _option("Learn the bands from all spectra, and fit each with them. For maps.", "--joint")
 ]
+Names = Annotated[
+    str | None,
+    _option(
+        "Take coordinates from file names, as in 'ruby_{temperature}K.txt'.", metavar="PATTERN"
+    ),
+]
 Kernel = Annotated[Kernels | None, _option("The line shape to deconvolve; lorentz unless given.")]
 Paper = Annotated[bool, _option("The paper's settings, for an axis in cm-1.", "--paper")]
 

@@ -98,9 +98,8 @@ def _say_overview(results: Results, output: Path | None) -> None:
         where = "which status.csv lists" if output else "which -o DIR would list"
         note(f"Warning: {warned:,} of the fits have warnings, {where}.")
     if output:
-        derived = "derived.csv, " * bool(len(results.derived))
         images = ", their images" * (results.bands.sizes["band"] > 0)
-        note(f"Wrote peaks.csv, status.csv, {derived}bands.nc{images} and report.html to {output}")
+        note(f"Wrote the tables, bands.nc{images}, the model and report.html to {output}")
 
 
 def _say_each(results: Results) -> None:

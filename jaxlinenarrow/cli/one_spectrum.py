@@ -102,7 +102,7 @@ def _writers(result: Result, sidecar: Sidecar) -> dict[str, Writer]:
         "peaks.csv": partial(write_csv, result.peaks.assign(**in_units)),
         "curves.csv": partial(write_csv, curves_table(result)),
         **{name: partial(write_csv, table) for name, table in of_model.items() if len(table)},
-        "model.toml": partial(write_model, result),
+        "model.toml": partial(write_model, result.to_model()),
         "result.nc": result.save,
         "report.html": lambda path: path.write_text(html_report(result), encoding="utf-8"),
         "peaks.png": lambda path: path.write_bytes(figure()),

@@ -5,11 +5,13 @@ from __future__ import annotations
 import copy
 import math
 import re
+from collections.abc import Container, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import tomli_w
 
 from ..findings import Findings
@@ -42,7 +44,19 @@ HEADER = """\
 
 def to_model(result: Findings) -> dict[str, Any]:
     """Named peaks keep what was stated of them, and each other listed peak gets loose bounds."""
-    settings, defaults = copy.deepcopy(dict(result.settings)), Options().describe()
+    peaks, stated = result.peaks, (result.settings.get("model") or {}).get("peaks", {})
+    given = peaks.get("name", [""] * len(peaks))
+    names = [name or unused_name(f"peak_{row}", stated) for row, name in enumerate(given)]
+    return model_of(result.settings, peaks, names)
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    return next(longer for more in count() if (longer := name + "_" * more) not in taken)
+
+
+def model_of(settings: Mapping[str, Any], peaks: pd.DataFrame, names: list[str]) -> dict[str, Any]:
+    """The options and the model in `settings`, with bounds on those of `peaks` that it lacks."""
+    settings, defaults = copy.deepcopy(dict(settings)), Options().describe()
     if isinstance(settings["noise_sd"], str) and settings["noise_sd"] != "poisson":
         del settings["noise_sd"]  # it only describes an array
     model = {
@@ -51,17 +65,15 @@ def to_model(result: Findings) -> dict[str, Any]:
         if settings.get(name) is not None and settings[name] != defaults.get(name)
     }
     model |= settings.get("model") or {"other_peaks": True, "peaks": {}, "derived": {}}
-    peaks = result.peaks
     locations = peaks["location"].to_numpy()
     fences = np.r_[-np.inf, (locations[1:] + locations[:-1]) / 2, np.inf]
-    for row, peak in enumerate(peaks.to_dict("records")):
-        if peak.get("name"):
+    for row, (name, peak) in enumerate(zip(names, peaks.to_dict("records"), strict=True)):
+        if name in model["peaks"]:
             continue
         # Stopping halfway to each neighbour keeps two peaks from changing places.
         reach = peak["location"] + DRIFT * peak["fwhm"] * np.array([-1, 1])
         low, high = np.clip(reach, *fences[row : row + 2])
-        names = (f"peak_{row}" + "_" * more for more in count())
-        model["peaks"][next(name for name in names if name not in model["peaks"])] = {
+        model["peaks"][name] = {
             "location": _rounded(min(low, peak["location_low"]), max(high, peak["location_high"])),
             "fwhm": [
                 float(f"{width:.{WIDTH_DIGITS}g}")
@@ -71,11 +83,9 @@ def to_model(result: Findings) -> dict[str, Any]:
     return model
 
 
-def write_model(result: Findings, path: Path) -> None:
+def write_model(model: Mapping[str, Any], path: Path) -> None:
     # tomli-w gives each number of an array a line, and bounds are easier to edit on one.
-    text = re.sub(
-        r"\[\n +([^\s\[]+),\n +([^\s\[]+),\n *\]", r"[\1, \2]", tomli_w.dumps(to_model(result))
-    )
+    text = re.sub(r"\[\n +([^\s\[]+),\n +([^\s\[]+),\n *\]", r"[\1, \2]", tomli_w.dumps(model))
     path.write_text(HEADER + text, encoding="utf-8", errors="replace")
 
 

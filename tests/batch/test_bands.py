@@ -1,6 +1,7 @@
 """From peaks to bands, their Dataset, their images and their CSV, with no fitting."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -140,7 +141,9 @@ def test_users_text_stays_text_in_every_file(tmp_path):
     places = [{"=A1/$\\oops$": n, "area": m} for m in (0, -1) for n in (0, 1)]
     units = 4 * ["@$\\bad$ 波"]
     results = results_of(4 * [[peak(-5)]], places, units, source="=SUM(1);+2\udcff")
-    for name, write in writers(results, lambda row: None, settings_of(Options())).items():
+    for name, write in writers(
+        replace(results, _settings=settings_of(Options())), lambda row: None
+    ).items():
         write(tmp_path / name)
 
     for name in ("peaks.csv", "status.csv"):
@@ -148,6 +151,7 @@ def test_users_text_stays_text_in_every_file(tmp_path):
         assert row["source"] == "'=SUM(1);'+2\\udcff"
         assert row["axis_unit"] == "'" + units[0]
         assert {"'=A1/$\\oops$", "coordinate_area"} < row.keys()
+    assert "'=SUM(1);'+2" in (tmp_path / "bands.csv").read_text("utf-8")
     assert ",-5.0," in (tmp_path / "peaks.csv").read_text("utf-8")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "bands.nc"), results.bands)
     assert pyplot.imread(tmp_path / "bands-1.png").std() > 0

@@ -35,6 +35,8 @@ Ledger.record = record
 jln.fit_many("data", preset="fast", output="new")
 """
 
+TABLES = "peaks.csv", "status.csv", "bands.csv"
+
 
 def run(output, spectra="data", **options):
     return jln.fit_many(spectra, output=output, **{"preset": "fast"} | options)
@@ -77,7 +79,7 @@ def test_a_finished_run_is_repeated_without_fitting(fitted):
     before = contents("done")
     results = run("done")
     assert not fitted
-    assert before.keys() == {"peaks.csv", "status.csv", "bands.nc", "bands-1.png", "report.html"}
+    assert before.keys() == {*TABLES, "bands.nc", "bands-1.png", "model.toml", "report.html"}
     assert contents("done")["peaks.csv"] == before["peaks.csv"]
     written = pd.read_csv("done/peaks.csv")
     assert written["location"].tolist() == pytest.approx(results.peaks["location"], rel=1e-14)

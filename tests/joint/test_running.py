@@ -15,6 +15,8 @@ from jaxlinenarrow.joint.spectrum_fit import fit_block
 from jaxlinenarrow.joint.stack import stacked
 from jaxlinenarrow.options import Options
 
+TABLES = "peaks.csv", "status.csv", "bands.csv"
+
 
 @pytest.fixture(scope="module")
 def series(sets):
@@ -53,7 +55,7 @@ def test_a_stopped_run_resumes_without_learning_again(
         assert_same(jointly(series, output=tmp_path), unbroken)
     assert sizes == [20, 8]
     written = {path.name for path in tmp_path.glob("[!.]*")}
-    assert written == {"peaks.csv", "status.csv", "bands.nc", "bands-1.png", "report.html"}
+    assert written == {*TABLES, "bands.nc", "bands-1.png", "model.toml", "report.html"}
 
     fewer = series[:30]  # another set has other bands, so no fit of it is reused
     assert_same(jointly(fewer, output=tmp_path), jointly(fewer))

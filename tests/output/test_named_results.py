@@ -77,7 +77,7 @@ def test_the_model_of_a_result_keeps_what_was_stated_and_adds_what_was_found(nam
     assert model["derived"] == MODEL["derived"]
     low, high = model["peaks"].pop("peak_0")["location"]
     assert model["peaks"] == MODEL["peaks"] and 342 < low < 346 < 354 < high < 358
-    write_model(named, path := tmp_path / "model.toml")
+    write_model(named.to_model(), path := tmp_path / "model.toml")
     assert tomllib.loads(path.read_text("utf-8")) == named.to_model()
     assert "location = [260.0, 280.0]" in path.read_text("utf-8")
 

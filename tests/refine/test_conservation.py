@@ -93,6 +93,15 @@ def test_a_bow_of_fluorescence_is_no_peak(top, sd, has_lines, seed):
     np.testing.assert_allclose(peaks["location"], places, atol=0.5)
 
 
+@pytest.mark.drawn(3, range(1000))
+def test_a_broad_flat_topped_band_beside_a_tall_line_is_no_baseline(seed):
+    x = np.arange(400.0, 1100)
+    band = 300 * (special.erf((x - 935) / 9) - special.erf((x - 985) / 9)) / 2
+    mean = 200 + lorentz(x, 520, 20000, 5)[0] + band
+    peaks = fit(np.random.default_rng(seed).poisson(mean), x).peaks
+    assert peaks["area"][peaks["location"] > 900].sum() == pytest.approx(band.sum(), rel=0.15)
+
+
 @pytest.mark.drawn(4, range(1000))
 def test_the_foot_of_a_run_of_bands_is_no_edge(seed):
     x, places = np.arange(1600.0), 700 + np.array([0, 34, 72, 108, 145])

@@ -86,3 +86,10 @@ def test_a_line_that_could_be_a_ray_is_listed_and_said_to_be_so():
     np.testing.assert_allclose(result.peaks["location"], [70, 130.3, 200], atol=0.2)
     (warning,) = result.diagnostics.warnings
     assert "possibly spikes" in warning and "130." in warning
+
+
+def test_the_data_between_two_dead_points_on_a_flank_are_no_maximum():
+    is_dead = np.isin(X, [205, 206, 211, 212])
+    curves = shown(FIRST + SECOND, ~is_dead)
+    curves = curves._replace(observed=np.where(is_dead, 0, curves.observed))
+    assert not list(unexplained_maxima(curves, np.array([70.0, 200]), NONE))

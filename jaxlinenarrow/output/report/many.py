@@ -11,10 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from ..map_axes import map_axes
+from ..packing import pack_curves, unpack_curves
+from ..palette import peak_colour
 from ..text import HEADINGS
 from ..wording import printable, with_unit
+from .mean_spectrum import mean_spectrum
 from .methods import CITATION, methods
-from .page import encoded, numbers, pairs, render
+from .page import encoded, framed, numbers, pairs, render
 from .tables import LIMITED
 from .thinning import MOST_BANDS, kept_curves, stride
 
@@ -33,6 +36,9 @@ class Batch(Protocol):
     """What a page needs of the results of `fit_many`."""
 
     @property
+    def peaks(self) -> pd.DataFrame: ...
+
+    @property
     def status(self) -> pd.DataFrame: ...
 
     @property
@@ -48,21 +54,43 @@ def html_map_report(
         curves: Gives what `pack_curves` made of the spectrum in a row of the status table.
         settings: As a result's, with the `method` and whether the fit was `joint`.
     """
+    return _page(results, curves, settings)
+
+
+def html_map_fragment(
+    results: Batch, curves: Mapping[int, bytes | None], settings: Mapping[str, Any], text: str
+) -> str:
+    """The same for a notebook, with the spectra of these rows. `text` stands in for it."""
+    return framed(_page(results, curves.get, settings, notebook_rows=list(curves)), text)
+
+
+def _page(
+    results: Batch,
+    curves: Callable[[int], bytes | None],
+    settings: Mapping[str, Any],
+    notebook_rows: list[int] | None = None,
+) -> str:
     status = results.status.reset_index(drop=True)
     is_failed = (status["status"] != "ok").to_numpy()
     is_flagged = ~is_failed & (status["warnings"].fillna("") != "").to_numpy()
     bands, axes, thinning = _thinned(results.bands)
     rows = bands["row"].to_numpy()
     states = np.r_[np.select([is_failed, is_flagged], [FAILED, FLAGGED], FINE), HOLE][rows]
-    kept, is_whole = kept_curves(np.where(states < FAILED, rows, -1), states == FLAGGED, curves)
-    if not is_whole:
+    is_held = (states < FAILED) & (notebook_rows is None or np.isin(rows, notebook_rows))
+    kept = kept_curves(np.where(is_held, rows, -1), states == FLAGGED, curves)
+    if len(kept) < np.sum(states < FAILED):
         thinning.append(
             f"The page holds {len(kept):,} of the spectra, evenly spread but favouring flagged "
             "ones. A click elsewhere goes to the nearest of them."
         )
 
     described = [*kept, *np.flatnonzero(states == FAILED).tolist()]
+    counts = status["n_peaks"].to_numpy(int, na_value=0)
+    status["bands"] = np.split(results.peaks["band"].to_numpy(), counts.cumsum()[:-1])
     records = status.iloc[rows.ravel()[described]].to_dict("records")
+    stored = {int(rows.flat[cell]): packed for cell, packed in kept.items() if packed}
+    unpacked = ((unpack_curves(packed), status["bands"].iat[row]) for row, packed in stored.items())
+    mean, averaged = mean_spectrum(unpacked, results.bands.sizes["band"]) or (None, 0)
     x_unit, y_unit = (_commonest(status[name]) for name in ("axis_unit", "intensity_unit"))
     x_name = bands["centre"].attrs.get("long_name") or "Spectral axis"
     data = {
@@ -76,8 +104,9 @@ def html_map_report(
             "y": with_unit("Intensity", y_unit),
         },
         "packed": [cell for cell, packed in kept.items() if packed],
+        "mean": mean and encoded(pack_curves(mean)),
     }
-    sources, settings = status["source"].unique(), dict(settings)
+    sources, settings = status["source"].unique(), {"joint": False, **settings}
     source = PurePath(sources[0]).name if len(sources) == 1 else ""
     paragraph = methods(settings, many=True)
     stated = {name: settings.pop(name, None) or {} for name in ("model", "instrument")}
@@ -85,7 +114,8 @@ def html_map_report(
         "many",
         data,
         title=f"Bands of {source or f'{len(status):,} spectra'}",
-        in_notebook=False,
+        in_notebook=notebook_rows is not None,
+        averaged=averaged,
         headline=_headline(status, int(is_flagged.sum()), results.bands.sizes["band"]),
         notes=results.bands.attrs.get("notes", ""),
         thinning=thinning,
@@ -144,6 +174,8 @@ def _bands(bands: xr.Dataset) -> list[dict[str, Any]]:
         subjects.append(
             {
                 "kind": "band",
+                "number": int(band["band"]),
+                "colour": peak_colour(int(band["band"])),
                 "label": label,
                 "title": f"{name or f'Band {label}'}{centre}",
                 "strength": float(abs(band["area"]).sum()),
@@ -192,7 +224,8 @@ def _pixel(record: Mapping[Any, Any]) -> dict[str, Any]:
     facts = [PurePath(text("source")).name, text("column"), f"index {text('index')}"]
     facts += [f"seed {text('seed')}"] * bool(text("seed"))
     trouble = f"Not fitted ({text('status')}). {text('reason')}" * (text("status") != "ok")
-    return {"about": ", ".join(filter(None, facts)), "trouble": trouble or text("warnings")}
+    about, trouble = ", ".join(filter(None, facts)), trouble or text("warnings")
+    return {"about": about, "trouble": trouble, "bands": record["bands"].tolist()}
 
 
 def _headline(status: pd.DataFrame, flagged: int, bands: int) -> str:

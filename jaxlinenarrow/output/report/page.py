@@ -12,6 +12,7 @@ import json
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
+from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -29,12 +30,27 @@ from ..wording import printable
 ASSETS = Path(__file__).with_name("assets")
 SCRIPTS = {
     "single": ("page.js", "plots.js", "spectrum.js", "single.js"),
-    "many": ("page.js", "plots.js", "spectrum.js", "values.js", "image.js", "many.js"),
+    "many": (
+        "page.js",
+        "plots.js",
+        "spectrum.js",
+        "values.js",
+        "packing.js",
+        "image.js",
+        "many.js",
+    ),
 }
 LIBRARY = "bokeh.min.js", "bokeh-api.min.js"  # Plotly's takes six times as long to start
 POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {}"
 DEFLATE_LEVEL = 1  # the default takes three times as long, to save a seventh
 COLOURS = {"data": DATA, "faint": FAINT, "model": MODEL, "part": PART}
+# The frame keeps the page's styles and scripts from the notebook's. Where a viewer runs no
+# scripts, the text stands in for it; otherwise the page removes the text and sizes the frame.
+FRAGMENT = (
+    '<div><pre class="jln-text tex2jax_ignore mathjax_ignore">{text}</pre>'
+    '<iframe title="The fit and its peaks" style="width: 100%; height: 50rem; border: 0" '
+    'srcdoc="{page}"></iframe></div>'
+)
 
 
 def render(name: str, data: Mapping[str, Any], **fields: Any) -> str:
@@ -55,6 +71,11 @@ def render(name: str, data: Mapping[str, Any], **fields: Any) -> str:
         version=__version__,
         **fields,
     )
+
+
+def framed(page: str, text: str) -> str:
+    """A page as a notebook's output."""
+    return FRAGMENT.format(text=escape(text.encode(errors="replace").decode()), page=escape(page))
 
 
 def numbers(values: ArrayLike, *, single: bool = False) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from html import escape
 from pathlib import PurePath
 from typing import Any
 
@@ -14,16 +13,8 @@ from ..curves import candidate_lines, visible_part
 from ..text import column_heading, headline, plain_text, shown_quantities
 from ..wording import estimate, with_unit
 from .methods import CITATION, methods
-from .page import numbers, pairs, render
+from .page import framed, numbers, pairs, render
 from .tables import ABSENT, LISTED, Row, peak_rows
-
-# The frame keeps the page's styles and scripts from the notebook's. Where a viewer runs no
-# scripts, the text stands in for it; otherwise the page removes the text and sizes the frame.
-FRAGMENT = (
-    '<div><pre class="jln-text tex2jax_ignore mathjax_ignore">{text}</pre>'
-    '<iframe title="The fit and its peaks" style="width: 100%; height: 50rem; border: 0" '
-    'srcdoc="{page}"></iframe></div>'
-)
 
 
 def html_report(result: Findings) -> str:
@@ -33,8 +24,7 @@ def html_report(result: Findings) -> str:
 
 def html_fragment(result: Findings) -> str:
     """The same for a notebook, with the lesser parts folded away."""
-    text = plain_text(result).encode(errors="replace").decode()
-    return FRAGMENT.format(text=escape(text), page=escape(_page(result, in_notebook=True)))
+    return framed(_page(result, in_notebook=True), plain_text(result))
 
 
 def _page(result: Findings, *, in_notebook: bool) -> str:

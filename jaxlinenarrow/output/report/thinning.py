@@ -31,8 +31,8 @@ def stride(shape: tuple[int, ...], layers: int) -> int:
 
 def kept_curves(
     rows: np.ndarray, is_flagged: np.ndarray, curves: Callable[[int], bytes | None]
-) -> tuple[dict[int, bytes | None], bool]:
-    """The packed curves of as many cells as fit, by flat index, and whether that is all of them.
+) -> dict[int, bytes | None]:
+    """The packed curves of as many cells as fit, by flat index.
 
     Args:
         rows: Each cell's row of the status table, or -1 if it has no fit.
@@ -49,5 +49,4 @@ def kept_curves(
 
     packed = {cell: curves(int(rows.flat[cell])) for cell in sorted(wanted, key=rows.item)}
     fits = np.cumsum([len(packed[cell] or b"") for cell in wanted]) <= MOST_CURVE_BYTES
-    kept = {cell: packed[cell] for cell in sorted(wanted[: max(fits.sum(), 1)])}
-    return kept, len(kept) == len(order)
+    return {cell: packed[cell] for cell in sorted(wanted[: max(fits.sum(), 1)])}

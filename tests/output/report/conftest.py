@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxlinenarrow.output.curves import pack_curves
+from jaxlinenarrow.output.packing import MapCurves, pack_curves
 from jaxlinenarrow.output.report import html_map_report
 
 BROWSERS = "chromium", "chromium-browser", "google-chrome"
@@ -149,7 +149,8 @@ def map_page():
         return fitted + np.random.default_rng(number).normal(size=X.size), fitted
 
     def curves(number):
-        return pack_curves(X, *spectrum(number), np.full(X.size, 10.0), X > 410)
+        observed, fitted = spectrum(number)
+        return pack_curves(MapCurves(X, observed, fitted, 10 + 0 * X, X > 410, [fitted - 10]))
 
     def make(shape, text="name", is_scattered=False, curves=curves):
         n = np.arange(np.prod(shape)).reshape(shape)
@@ -186,8 +187,8 @@ def map_page():
                 **dict.fromkeys(("axis_unit", "intensity_unit"), text),
             }
         )
-        results = SimpleNamespace(status=status, bands=bands)
+        results = SimpleNamespace(peaks=pd.DataFrame({"band": 0 * n}), status=status, bands=bands)
         return html_map_report(results, curves, {"method": "fit", "joint": True})
 
-    make.spectrum = spectrum
+    make.spectrum, make.curves = spectrum, curves
     return make

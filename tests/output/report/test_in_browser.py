@@ -116,6 +116,14 @@ def test_a_map_shows_the_chosen_image_and_the_clicked_spectrum(show, map_page):
     np.testing.assert_allclose(view.column("leftOut", "y")[:5], observed[:5], atol=0.04)
     np.testing.assert_allclose(view.column("fit", "x"), np.linspace(400, 700, 150), atol=0.01)
 
+    (outline,) = view.model("peaks", "m.data_source.data.ys")
+    assert max(outline) == pytest.approx(fitted.max(), abs=0.04)
+    assert view.column("labels", "text") == ["name"]
+    means = np.mean([map_page.spectrum(n) for n in range(24) if n != 1], axis=0)
+    np.testing.assert_allclose(view.column("mean data", "y")[5:], means[0, 5:], atol=0.04)
+    (outline,) = view.model("mean lit", "m.data_source.data.ys")
+    assert max(outline) == pytest.approx(means[1].max(), abs=0.04)
+
     view.drag(view.pixel("map", 2, 2), view.pixel("map", 6, 4))
     assert np.ptp(view.limits("map")) < 7
 

@@ -113,10 +113,8 @@ def test_the_methods_paragraph_knows_of_noise_that_came_with_the_spectrum(fitted
 def test_a_large_maps_spectra_are_thinned_evenly_but_for_flagged_ones():
     rows = np.arange(200 * 200).reshape(200, 200)
     asked = []
-    kept, is_whole = kept_curves(
-        rows, rows % 401 == 0, lambda row: asked.append(row) or b"." * 5000
-    )
-    assert not is_whole and len(kept) == MOST_CURVE_BYTES // 5000
+    kept = kept_curves(rows, rows % 401 == 0, lambda row: asked.append(row) or b"." * 5000)
+    assert len(kept) == MOST_CURVE_BYTES // 5000
     assert asked == sorted(asked) and len(asked) == MOST_SPECTRA
     assert set(rows[rows % 401 == 0]) < set(kept)
     in_each_block = np.isin(rows, list(kept)).reshape(10, 20, 10, 20).sum(axis=(1, 3))
@@ -124,6 +122,7 @@ def test_a_large_maps_spectra_are_thinned_evenly_but_for_flagged_ones():
 
 
 def test_a_page_of_a_million_spectra_stays_small(map_page):
-    html = map_page((1000, 1000), curves=lambda row: b"." * 3000)
+    packed = map_page.curves(0).ljust(3000)
+    html = map_page((1000, 1000), curves=lambda row: packed)
     assert len(html) < 25e6
     assert "One row and column in every 5 is shown" in html and "holds 2,500 of the spectra" in html

@@ -1,8 +1,6 @@
 // The page of a map or a series: a chosen quantity beside a chosen spectrum.
 
-const PACKED_ROWS = 5;
-const [USED, MISSING] = [0, 2];
-
+fitFrame();
 const data = await unpack();
 const { subjects, pixels, states } = data;
 const bands = subjects.filter((subject) => subject.kind === "band");
@@ -12,36 +10,29 @@ const packed = new Map(data.packed.map((cell, i) => [cell, texts[i]]));
 const cells = Object.keys(pixels).map(Number); // those that can be chosen, in ascending order
 
 const map = new MapPlot(byId("map"), data, switches(byId("choices"), showQuantity), choose);
-const plot = new SpectrumPlot(
-  byId("spectrum"),
-  data.colours,
-  switches(byId("layers"), () => plot.content && plot.redraw()),
-);
+const isOn = switches(byId("layers"), () => plots.forEach((each) => each.content && each.redraw()));
+const plot = new SpectrumPlot(byId("spectrum"), data.colours, isOn);
+const mean = data.mean && new SpectrumPlot(byId("mean"), data.colours, isOn, undefined, "mean ");
+const plots = mean ? [plot, mean] : [plot];
 let chosen, offered;
 
 const subject = () => subjects[byId("subject").selectedIndex];
 const quantityOf = (band, key) => band.quantities.find((quantity) => quantity.key === key);
 
-/** The inverse of `pack_curves`. */
-async function unpackCurves(text) {
-  const buffer = await inflate(text);
-  const header = new Float64Array(buffer, 0, 1 + 2 * PACKED_ROWS);
-  const bytes = new Uint8Array(buffer, header.byteLength);
-  const plane = bytes.length / 4;
-  const length = plane / PACKED_ROWS;
-  const [x, y, fitted, baseline, state] = Array.from({ length: PACKED_ROWS }, (_, row) => {
-    let sum = 0;
-    return Float64Array.from({ length }, (_, i) => {
-      const code = [0, 1, 2, 3].reduce(
-        (code, k) => code | (bytes[k * plane + row * length + i] << (8 * k)),
-        0,
-      );
-      sum += (code >>> 1) ^ -(code & 1);
-      return header[1 + row] + sum * header[1 + PACKED_ROWS + row];
-    });
+/** What a plot needs of some lines, given the number of each one's band. */
+function asPeaks(lines, numbers) {
+  return lines.map((line, i) => {
+    const band = bands.find(({ number }) => number === numbers[i]);
+    const { label = "", title = "Another band", colour = data.colours.faint } = band ?? {};
+    return { ...line, listed: true, label, title, colour, facts: [] };
   });
-  const observed = y.map((value, i) => (state[i] === MISSING ? NaN : value));
-  return { x, observed, fitted, baseline, used: state.map((value) => value === USED) };
+}
+
+/** Make the chosen band stand out. */
+function light() {
+  const { number } = subject();
+  if (plot.content) plot.light(pixels[chosen].bands.indexOf(number));
+  if (mean?.content) mean.light(number ?? -1);
 }
 
 /** Offer the subject's quantities, keeping the one that was chosen if it has that too. */
@@ -61,6 +52,7 @@ function showQuantity() {
   for (const [i, row] of all("#bands tbody tr").entries())
     row.classList.toggle("lit", bands[i] === offered);
   map.show(offered.quantities[byId("quantity").selectedIndex], chosen);
+  light();
 }
 
 /** Show a cell's spectrum or, if the page was thinned and lacks it, the nearest that it has. */
@@ -79,12 +71,15 @@ async function choose(wanted) {
   if (!packed.has(cell)) return;
   const curves = await unpackCurves(packed.get(cell));
   if (cell !== chosen) return; // a later click has overtaken this one
+  // Version 0.2 stored no lines, so their places are marked.
   const marks = bands.map((band) => ({
     label: band.label,
     at: valueOf(quantityOf(band, "location"), cell).value,
     height: valueOf(quantityOf(band, "height"), cell).value,
   }));
-  plot.show({ curves, marks, axes: data.spectrumAxes });
+  const peaks = asPeaks(curves.lines, pixels[cell].bands);
+  plot.show({ curves, peaks, marks: peaks.length ? [] : marks, axes: data.spectrumAxes });
+  light();
 }
 
 function fillTables(cell) {
@@ -138,6 +133,11 @@ byId("previous").addEventListener("click", () => step(-1));
 byId("next").addEventListener("click", () => step(1));
 byId("whole").addEventListener("click", () => plot.content && plot.zoom());
 const firstChoices = data.packed.length ? data.packed : cells;
+if (mean) {
+  const curves = await unpackCurves(data.mean);
+  const peaks = asPeaks(curves.lines, [...curves.lines.keys()]);
+  mean.show({ curves, peaks, axes: data.spectrumAxes });
+}
 await choose(firstChoices[firstChoices.length >> 1]);
-await Promise.all([map.mount(), plot.mount()]);
+await Promise.all([map, ...plots].map((each) => each.mount()));
 document.body.dataset.ready = "";

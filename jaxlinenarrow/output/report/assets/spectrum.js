@@ -10,9 +10,12 @@ const RESIDUAL_PIXELS = 125; // the height of the lower panel, with the axis
 const AXIS_PIXELS = 80; // about what the margins take of the width
 
 class SpectrumPlot {
-  /** `isOn(layer)` says what to draw. `pointed(index)` is told which peak is under the pointer. */
-  constructor(element, colours, isOn, pointed = () => {}) {
-    Object.assign(this, { element, colours, isOn, pointed });
+  /**
+   * `isOn(layer)` says what to draw. `pointed(index)` is told which peak is under the pointer.
+   * The names of its parts start with `prefix`.
+   */
+  constructor(element, colours, isOn, pointed = () => {}, prefix = "") {
+    Object.assign(this, { element, colours, isOn, pointed, prefix });
     const x_range = (this.range = new Bokeh.Range1d());
     const panel = (name, dimensions, options) => {
       const tools = [
@@ -20,7 +23,8 @@ class SpectrumPlot {
         new Bokeh.PanTool({ dimensions: "width" }),
       ];
       tools.push(new Bokeh.WheelZoomTool({ dimensions: "width", zoom_on_axis: false }));
-      const plot = newPlot(name, tools, { x_range, y_range: new Bokeh.Range1d(), ...options });
+      const y_range = new Bokeh.Range1d();
+      const plot = newPlot(prefix + name, tools, { x_range, y_range, ...options });
       plot.on_event("mousemove", (event) => this.point(event.x));
       plot.on_event("tap", (event) => this.point(event.x));
       plot.on_event("mouseleave", () => pointed(-1));
@@ -76,6 +80,7 @@ class SpectrumPlot {
       line(lower, "discrepancy", model, 1),
     ];
     this.glyphs = Object.fromEntries(glyphs.map((glyph) => [glyph.name, glyph]));
+    for (const glyph of glyphs) glyph.name = this.prefix + glyph.name;
   }
 
   mount() {
@@ -138,7 +143,7 @@ class SpectrumPlot {
     }
     this.lower.xaxes[0].axis_label ||= plain(axes.x);
     this.upper.yaxes[0].axis_label ||= plain(axes.y);
-    this.fitted = null;
+    this.fitted = this.lit = null;
     this.redraw(wasWhole ? this.whole() : this.view());
   }
 
@@ -169,6 +174,7 @@ class SpectrumPlot {
     for (const layer of ["data", "leftOut", "fit", "peaks", "baseline", "doubtful", "narrowed"]) {
       this.glyphs[layer].visible = this.isOn(layer);
     }
+    this.glyphs.lit.visible = this.isOn("peaks") || this.isOn("doubtful");
     this.narrowedAxis.visible = this.isOn("narrowed");
     setRange(this.range, this.isOn("reversed") ? [high, low] : [low, high]);
     this.follow();
