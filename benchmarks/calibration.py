@@ -18,28 +18,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.calibration import Calibration, calibrate, compare
 from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate_paper
+from jaxlinenarrow.simulation_study import CalibrationStudy, calibrate, compare
 
 PRIOR_DRAWS = 2000
 QUANTITIES = "count", "width"
 
 
-def paper(spectra: int, seed: int) -> Calibration:
+def paper(spectra: int, seed: int) -> CalibrationStudy:
     """As published: the raw count of maxima, with known noise and no baseline."""
     known = {"baseline": False, "noise_sd": PAPER_NOISE_SD, "narrowing": jln.Narrowing.paper()}
     return calibrate(jln.narrow, spectra=spectra, seed=seed, count="n_maxima", **known)
 
 
-def narrow(spectra: int, seed: int) -> Calibration:
+def narrow(spectra: int, seed: int) -> CalibrationStudy:
     return calibrate(jln.narrow, spectra=spectra, seed=seed)
 
 
-def fit(spectra: int, seed: int) -> Calibration:
+def fit(spectra: int, seed: int) -> CalibrationStudy:
     return calibrate(jln.fit, spectra=spectra, seed=seed)
 
 
-def prior(spectra: int, seed: int) -> Calibration:
+def prior(spectra: int, seed: int) -> CalibrationStudy:
     """Answer with the prior, without looking at the spectrum."""
 
     def count_and_width(rng: np.random.Generator) -> tuple[int, float]:
@@ -50,13 +50,13 @@ def prior(spectra: int, seed: int) -> Calibration:
     truths = np.array([count_and_width(child) for child in rng.spawn(spectra)])
     draws = np.array([count_and_width(rng) for _ in range(PRIOR_DRAWS)])
     tables = [[compare(truth, draws[:, i], rng=rng) for truth in truths[:, i]] for i in (0, 1)]
-    return Calibration(*map(pd.DataFrame, tables))
+    return CalibrationStudy(*map(pd.DataFrame, tables))
 
 
 METHODS = {study.__name__: study for study in (paper, narrow, fit, prior)}
 
 
-def record(study: Calibration) -> dict[str, Any]:
+def record(study: CalibrationStudy) -> dict[str, Any]:
     figures = study.summary().to_dict("index")
     return {name: figures[name] | study.histogram(name).to_dict("list") for name in QUANTITIES}
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .batch.fit_many import fit_many as fit_many
-    from .calibration import calibrate as calibrate
     from .errors import InputError as InputError
+    from .instrument_learning import Instrument as Instrument
     from .io import read as read
     from .io import read_many as read_many
     from .narrowing import Kernel as Kernel
@@ -16,20 +16,20 @@ if TYPE_CHECKING:
     from .result import Result as Result
     from .result import load as load
     from .simulation import simulate as simulate
+    from .simulation_study import calibrate as calibrate
     from .spectrum import Spectrum as Spectrum
-    from .standardise import Instrument as Instrument
 
 __version__ = "0.3.0"
 
 # Names load on first use, so that reading a file or asking for help does not start JAX.
 _HOMES = {
     "InputError": "errors",
-    "Instrument": "standardise",
+    "Instrument": "instrument_learning",
     "Kernel": "narrowing",
     "Narrowing": "narrowing",
     "Result": "result",
     "Spectrum": "spectrum",
-    "calibrate": "calibration",
+    "calibrate": "simulation_study",
     "fit": "pipeline",
     "fit_many": "batch.fit_many",
     "load": "result",

@@ -13,8 +13,8 @@ import xarray as xr
 from . import __version__
 from .spectrum import Spectrum
 from .statement import derive
-from .words.choices import QUANTITIES as QUANTITIES
-from .words.printing import encodable
+from .vocabulary.choices import QUANTITIES as QUANTITIES
+from .vocabulary.printing import encodable
 
 PEAK_COLUMNS = (
     *(name + end for name in QUANTITIES for end in ("", "_low", "_high")),

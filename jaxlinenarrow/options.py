@@ -18,7 +18,7 @@ from .errors import InputError
 from .instrument.calibration import Calibration
 from .instrument.file import as_calibration
 from .statement import Companion, Statement
-from .words.choices import BaselineForm, Direction, Preset, Shape
+from .vocabulary.choices import BaselineForm, Direction, Preset, Shape
 
 Range = tuple[float, float]
 P = ParamSpec("P")

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from .instrument.applying import on_corrected_axis, with_instrument
 from .instrument.calibration import Calibration
-from .labelling import from_narrowed, from_refined
 from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
@@ -21,8 +20,9 @@ from .prepare import Prepared, prepare, regrid
 from .prepare.grid import Grid
 from .refine import refine
 from .result import Result
+from .result_assembly import from_narrowed, from_refined
 from .spectrum import Spectrum, as_spectrum
-from .words.choices import BaselineForm, Direction, Preset, Shape
+from .vocabulary.choices import BaselineForm, Direction, Preset, Shape
 
 if TYPE_CHECKING:  # it loads JAX, which the fast preset does without
     import pandas as pd

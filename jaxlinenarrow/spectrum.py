@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .words.printing import encodable
-from .words.quantities import AXIS_LABELS, RAMAN_SHIFT, Quantity, quantity
+from .vocabulary.printing import encodable
+from .vocabulary.quantities import AXIS_LABELS, RAMAN_SHIFT, Quantity, quantity
 
 NM_PER_CM = 1e7
 # From deep ultraviolet to near infrared; outside it the number is in some other unit.

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from ..errors import InputError
-from ..words import choices
+from ..vocabulary import choices
 
 Directions = StrEnum("Directions", get_args(choices.Direction))  # type: ignore[misc]
 Baselines = StrEnum("Baselines", ("smooth", *get_args(choices.BaselineForm)))  # type: ignore[misc]

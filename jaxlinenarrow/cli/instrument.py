@@ -14,7 +14,7 @@ from .startup import use_compilation_cache
 from .terminal import note, say
 
 if TYPE_CHECKING:
-    from ..standardise import Instrument
+    from ..instrument_learning import Instrument
 
 STANDARD_HELP = (
     "polystyrene, cyclohexane, paracetamol, sulfur, calcite, silicon, or a CSV file of "
@@ -60,8 +60,8 @@ def instrument(
     from rich.progress import TimeElapsedColumn
 
     from ..batch.progress import bar
+    from ..instrument_learning import Instrument
     from ..io import read
-    from ..standardise import Instrument
 
     how = reading.reader_options(x_column, y_column, delimiter, decimal, encoding, layout, laser_nm)
     spectra = [read(file, **how) for file in files]

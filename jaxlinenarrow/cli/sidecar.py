@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from ..numerics.processes import Worker, load, start_worker
 from ..numerics.threads import count_cores
-from ..words.choices import TRACES_VARIABLE
+from ..vocabulary.choices import TRACES_VARIABLE
 from .startup import use_compilation_cache
 
 T = TypeVar("T")

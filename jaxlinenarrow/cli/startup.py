@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..words.choices import TRACES_VARIABLE
+from ..vocabulary.choices import TRACES_VARIABLE
 
 JAX_VARIABLE, PRELOAD_VARIABLE = "JAX_COMPILATION_CACHE_DIR", "DASK_DISTRIBUTED__WORKER__PRELOAD"
 # JAX by default keeps only what took a second to compile, and our many small programs add up.

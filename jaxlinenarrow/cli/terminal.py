@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
-from ..words.printing import encodable
+from ..vocabulary.printing import encodable
 
 SOME_FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 

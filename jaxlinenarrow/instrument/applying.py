@@ -1,7 +1,7 @@
 """Apply a calibration: to the axis before a fit, and to its tables and draws afterwards.
 
 Correcting the axis first puts the region, stated peaks, ties, curves and warnings on the true
-axis. What the correction leaves in doubt is common to all peaks, so it is added at the end.
+axis. The correction's uncertainty is common to all peaks, so it is added at the end.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ INTERVAL_SDS = ndtri(INTERVAL[1])
 OTHER_LASER_NM = 2.0  # files round one laser's line differently, but by less than this
 # A fit pools its lines' shapes, but a response shapes narrow lines more than broad ones. So a weak
 # line's shape is less sure than its draws say, by this factor in simulation.
-SHAPE_DOUBT = 1.7
+SHAPE_SD_FACTOR = 1.7
 TOO_NARROW = 3.0  # sd by which a line must be narrower than the response to be pointed out
 
 F = TypeVar("F", bound=Findings)
@@ -153,7 +153,7 @@ def _drawn(draws: xr.Dataset, response: Response, rng: np.random.Generator) -> n
     )
     shortfall = (draws["fwhm"] / mean).median(["chain", "draw"]).to_numpy()
     typical = np.average(whole.fraction, (0, 1), np.isfinite(whole.fwhm))
-    fraction = typical + SHAPE_DOUBT * (whole.fraction - typical)
+    fraction = typical + SHAPE_SD_FACTOR * (whole.fraction - typical)
     return remainder(Width(whole.fwhm / np.minimum(shortfall, 1), fraction), part).fwhm
 
 
@@ -166,8 +166,10 @@ def _propagated(table: pd.DataFrame, response: Response) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         width_error, area_error = (_relative_margin(table, name) for name in ("fwhm", "area"))
         width_error = np.hypot(width_error, INTERVAL_SDS * response.log_fwhm.sd(location))
-        fullness = (table["area"] / (table["height"] * table["fwhm"])).to_numpy()
-        fraction = fraction_for(np.nan_to_num(fullness * np.exp(signs * SHAPE_DOUBT * area_error)))
+        area_ratio = (table["area"] / (table["height"] * table["fwhm"])).to_numpy()
+        fraction = fraction_for(
+            np.nan_to_num(area_ratio * np.exp(signs * SHAPE_SD_FACTOR * area_error))
+        )
         fraction_error = signs * INTERVAL_SDS * response.lorentz_fraction_sd
         value = remainder(whole, part).fwhm
         ends = [

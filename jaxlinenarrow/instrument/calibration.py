@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..spectrum import Spectrum
-from ..words.quantities import known_unit
+from ..vocabulary.quantities import known_unit
 from .curve import Curve
 
 

@@ -1,6 +1,6 @@
 """A smooth, uncertain function of the axis, and the regression that infers one.
 
-It is a Chebyshev series. How much it may bend, and how far the points scatter beyond their stated
+It is a Chebyshev series. Its prior curvature, and how far the points scatter beyond their stated
 errors, are averaged over by their evidence, so it is only as flexible as the points support.
 """
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 TERMS = 7  # makers calibrate with cubics to quintics, and err by what those miss
-BENDS = 0.5 ** np.arange(7)  # the sd of the quadratic term, over that of the linear one
+CURVATURES = 0.5 ** np.arange(7)  # the sd of the quadratic term, over that of the linear one
 DECAYS = 0.4, 0.75  # the ratio of each later term's sd to the one before: smooth, or wavy
 SCATTERS = 0.5 ** np.arange(7)  # the unexplained error of a point, over the most that it may be
 
@@ -43,7 +43,7 @@ class Curve:
         return terms(x, self.domain, len(self.coefficients))
 
 
-class Prior(NamedTuple):
+class CurvePrior(NamedTuple):
     """Standard deviations: of the level, of the tilt over half the domain, of a group's offset."""
 
     domain: tuple[float, float]
@@ -83,30 +83,30 @@ def terms(x: ArrayLike, domain: tuple[float, float], count: int = TERMS) -> np.n
     return values * (1 + order**2 * np.abs(u - inside)[..., None])
 
 
-def smooth(points: Points, prior: Prior) -> Smoothed:
-    """Infer the curve: the mean and covariance of the posterior, over every bend and scatter."""
-    later = np.array([bend * decay ** np.arange(TERMS - 2) for bend in BENDS for decay in DECAYS])
+def smooth(points: Points, prior: CurvePrior) -> Smoothed:
+    """Infer the curve: the mean and covariance of the posterior, over every curvature and scatter."""
+    later = np.array([c * decay ** np.arange(TERMS - 2) for c in CURVATURES for decay in DECAYS])
     groups = points.group[:, None] == np.unique(points.group)
     design = np.hstack([terms(points.x, prior.domain), groups])
     scale = np.full((len(later), 1, design.shape[1]), float(prior.offset))
     scale[:, 0, :2], scale[:, 0, 2:TERMS] = (prior.level, prior.tilt), prior.tilt * later
     variance = points.sd**2 + np.outer(SCATTERS, points.most_scatter) ** 2
 
-    # The leading axes are the bend and the scatter, and the unknowns have unit prior variance.
+    # The leading axes are the curvature and the scatter, and the unknowns have unit prior variance.
     weighted = design.T / variance[:, None]
     scales = scale[..., None] * scale[..., None, :]
     precision = scales * (weighted @ design) + np.eye(design.shape[1])
     covariance = np.linalg.inv(precision)
     mode = (covariance @ (scale * (weighted @ points.value))[..., None])[..., 0]
     misfit = (points.value - (scale * mode) @ design.T) ** 2 / variance
-    energy = (misfit + np.log(2 * np.pi * variance)).sum(-1) + (mode**2).sum(-1)
-    evidence = -0.5 * (energy + np.linalg.slogdet(precision)[1])
+    deviance = (misfit + np.log(2 * np.pi * variance)).sum(-1) + (mode**2).sum(-1)
+    evidence = -0.5 * (deviance + np.linalg.slogdet(precision)[1])
     weight = np.exp(evidence - (total := logsumexp(evidence)))
 
     means = (scale * mode)[..., :TERMS]
     mean = np.tensordot(weight, means)
-    spread = (means - mean)[..., None] * (means - mean)[..., None, :]
-    covariance = np.tensordot(weight, (scales * covariance)[..., :TERMS, :TERMS] + spread)
+    between = (means - mean)[..., None] * (means - mean)[..., None, :]
+    covariance = np.tensordot(weight, (scales * covariance)[..., :TERMS, :TERMS] + between)
     sizes, directions = np.linalg.eigh(covariance)
     curve = Curve(prior.domain, mean, directions * np.sqrt(np.maximum(sizes, 0)))
     return Smoothed(curve, total - np.log(evidence.size), np.sqrt(weight.sum(0) @ variance))

@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import InputError
 from ..findings import Findings
 from .calibration import Band, Calibration, Response, axis_unit, laser_of, offset_sd
-from .curve import Curve, Points, Prior, Smoothed, smooth
+from .curve import Curve, CurvePrior, Points, Smoothed, smooth
 from .matching import TOP_SCATTER
-from .reading import CLIPPED, DISPLACED, Reading, axis_prior, extent, read_bands
+from .measuring import CLIPPED, DISPLACED, MeasuredBand, axis_prior, extent, measure_bands
 from .standards import RAMAN_UNIT, Standard
 
 RAMAN_DRIFT = 1.0  # cm-1: about what separates a laboratory's recordings of different standards
@@ -41,7 +41,7 @@ def infer(
     readings = [
         reading
         for number, (fit, standard) in enumerate(recordings)
-        for reading in read_bands(fit, standard, number, tolerance)
+        for reading in measure_bands(fit, standard, number, tolerance)
     ]
     bands = [reading.band for reading in readings]
     if not (used := [band for band in bands if not band.left_out]):
@@ -70,7 +70,7 @@ def infer(
     )
 
 
-def _response(readings: Sequence[Reading], correction: Curve, unit: str) -> Response | None:
+def _response(readings: Sequence[MeasuredBand], correction: Curve, unit: str) -> Response | None:
     """On the corrected axis, which stretches the lines a little."""
     if not (known := [(band.observed, width) for band, width in readings if width]):
         return None
@@ -83,7 +83,7 @@ def _response(readings: Sequence[Reading], correction: Curve, unit: str) -> Resp
     tilt = RESPONSE_TILT * (
         np.ptp(correction.domain) / 2 / RAMAN_STRETCH if unit == RAMAN_UNIT else 1
     )
-    curve = smooth(points, Prior(correction.domain, RESPONSE_LEVEL, tilt)).curve
+    curve = smooth(points, CurvePrior(correction.domain, RESPONSE_LEVEL, tilt)).curve
     curve.coefficients[0] += level
 
     # One fit pools its lines' shapes, so more lines do not make the fraction surer than the best.
@@ -99,9 +99,9 @@ def _about_bands(bands: Sequence[Band]) -> Iterator[str]:
         CLIPPED: "Record the standard with a shorter exposure to use them.",
         DISPLACED: "Check the table, and look there for a blend or a jump in the axis.",
     }
-    for trouble, remedy in remedies.items():
-        if places := ", ".join(f"{band.certified:g}" for band in bands if band.left_out == trouble):
-            yield f"Bands that are {trouble} were left out: {places}. {remedy}"
+    for reason, remedy in remedies.items():
+        if places := ", ".join(f"{band.certified:g}" for band in bands if band.left_out == reason):
+            yield f"Bands that are {reason} were left out: {places}. {remedy}"
     if (count := sum(not band.left_out for band in bands)) < FEW_BANDS:
         yield (
             f"With only {count} band{'s' * (count > 1)}, a wrong match cannot show, and intervals "

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln
 
-from .curve import Points, Prior, Smoothed, smooth
+from .curve import CurvePrior, Points, Smoothed, smooth
 from .standards import Standard
 
 ANCHORS = 4  # pairings are grown from each of so many of the tallest peaks
@@ -22,7 +22,7 @@ DISPLACED = 0.1  # the share of bands that an unseen neighbour or a wrong table 
 Pairs = dict[int, int]  # from a band of the standard to a peak
 
 
-class Lines(NamedTuple):
+class FittedPeaks(NamedTuple):
     """The peaks that could be a standard's bands, tallest first."""
 
     location: np.ndarray
@@ -46,8 +46,8 @@ class Matcher(NamedTuple):
     """
 
     standard: Standard
-    lines: Lines
-    prior: Prior
+    lines: FittedPeaks
+    prior: CurvePrior
     tolerance: float
     view: tuple[float, float]
 
@@ -59,7 +59,7 @@ class Matcher(NamedTuple):
             for band in np.flatnonzero(self._near()[:, peak]).tolist():
                 if not any(pairs.get(band) == peak for pairs in found):
                     found.append(self._grown(band, peak))
-        return sorted(map(self._judged, found), key=lambda pairing: -pairing.log_odds)
+        return sorted(map(self._with_log_odds, found), key=lambda pairing: -pairing.log_odds)
 
     def without_displaced(self, pairs: Pairs) -> Pairs:
         """Drop, worst first, the bands that the others place elsewhere."""
@@ -107,7 +107,7 @@ class Matcher(NamedTuple):
                 pairs = max(options, key=self._score)
         return pairs
 
-    def _judged(self, pairs: Pairs) -> Pairing:
+    def _with_log_odds(self, pairs: Pairs) -> Pairing:
         """Any share of the bands in view may be too weak to find."""
         low, high = self.view
         in_view = int(np.sum((low < self.standard.position) & (self.standard.position < high)))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..words.quantities import fold, quantity
+from ..vocabulary.quantities import fold, quantity
 
 RAMAN_UNIT = "cm-1"
 COLUMNS = "position", "sd", "fwhm", "fwhm_sd"

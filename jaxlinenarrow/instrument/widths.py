@@ -31,9 +31,9 @@ def width_of(peaks: Any) -> Width:
         return Width(fwhm, fraction_for(np.nan_to_num(area / (height * fwhm))))
 
 
-def fraction_for(fullness: np.ndarray) -> np.ndarray:
+def fraction_for(area_ratio: np.ndarray) -> np.ndarray:
     """The fraction of the Voigt line whose area is so many times its height times its width."""
-    return np.interp(fullness, *_fullness_table())
+    return np.interp(area_ratio, *_area_ratio_table())
 
 
 def remainder(whole: Width, part: Width) -> Width:
@@ -58,7 +58,7 @@ def _gauss_squared(fwhm: np.ndarray, lorentz: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _fullness_table() -> tuple[np.ndarray, np.ndarray]:
+def _area_ratio_table() -> tuple[np.ndarray, np.ndarray]:
     fraction = np.linspace(0, 1, 51)
     sigma = np.sqrt(_gauss_squared(np.ones(1), fraction) / (8 * np.log(2)))
     return 1 / voigt_profile(0, sigma, fraction / 2), fraction

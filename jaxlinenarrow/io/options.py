@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from ..errors import InputError
-from ..words.quantities import fold
+from ..vocabulary.quantities import fold
 
 LISTED_CHOICES = 12  # in a message or a note; a map has thousands
 BLANKS = " "  # as a delimiter: any run of spaces and tabs

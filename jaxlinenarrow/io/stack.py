@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..spectrum import Axes, Spectrum, frozen_vector
-from ..words.printing import encodable
-from ..words.quantities import Quantity
+from ..vocabulary.printing import encodable
+from ..vocabulary.quantities import Quantity
 from .limits import MIN_POINTS, check_size
 
 

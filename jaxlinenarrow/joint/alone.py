@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ..words.choices import Preset
+from ..vocabulary.choices import Preset
 from .bands import SetModel
 from .baseline import fast_part
 from .estimates import estimates

@@ -96,8 +96,8 @@ def _from_draws(
             for band, peak in enumerate(statement.peaks)
             for quantity in QUANTITIES
         }
-        doubted, zeros = values | _miscalibrated(model, values), np.zeros((len(mean), DRAWS))
-        derived = [each.evaluate(doubted) + zeros for each in statement.derived.values()]
+        shifted, zeros = values | _miscalibrated(model, values), np.zeros((len(mean), DRAWS))
+        derived = [each.evaluate(shifted) + zeros for each in statement.derived.values()]
         ordered = np.sort(np.stack([*values.values(), *derived], axis=1), axis=-1)
         ranks = LEVELS * DRAWS - 0.5
         below, above = (ordered[..., side(ranks).astype(int)] for side in (np.floor, np.ceil))

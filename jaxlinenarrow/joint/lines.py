@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.discrepancy import correlation_length, envelope
 from ..statement import Bounds, Companion, Expression, NamedPeak, Statement
-from ..words.choices import QUANTITIES
+from ..vocabulary.choices import QUANTITIES
 
 Array = Any  # of NumPy or of JAX
 

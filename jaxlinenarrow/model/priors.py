@@ -17,7 +17,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from ..words.choices import Shape
+from ..vocabulary.choices import Shape
 from .discrepancy import levels_log_prior
 from .lines import Model
 from .shapes import (

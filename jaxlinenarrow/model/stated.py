@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..statement import Bounds, Expression, NamedPeak
-from ..words.choices import QUANTITIES
+from ..vocabulary.choices import QUANTITIES
 from .priors import LOG_SQRT_2PI
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM, ROWS
 

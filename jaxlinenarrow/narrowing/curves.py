@@ -9,9 +9,9 @@ import numpy as np
 from scipy.fft import idct
 
 from ..findings import INTERVAL
-from .lines import Lines, centres
+from .lines import NarrowedSpectra, centres
 from .paths import Maxima
-from .problem import Problem
+from .problem import WindowProblem
 
 CURVE_TERMS = 48  # kept for the whole spectrum, so that a result stays a small multiple of the data
 WINDOW_TERMS = 24  # looked for in each window; the particles have only two or three coordinates
@@ -33,7 +33,7 @@ class Variation(NamedTuple):
 
 
 def plot_curves(
-    problem: Problem, lines: Lines, counts: np.ndarray, maxima: Maxima
+    problem: WindowProblem, lines: NarrowedSpectra, counts: np.ndarray, maxima: Maxima
 ) -> dict[str, np.ndarray]:
     """A window's curves at the points of its core."""
     cells, points = problem.cells, problem.points
@@ -54,7 +54,7 @@ def plot_curves(
     return {name: curve[problem.core] for name, curve in curves.items()}
 
 
-def find_variation(problem: Problem, lines: Lines) -> Variation:
+def find_variation(problem: WindowProblem, lines: NarrowedSpectra) -> Variation:
     """Principal components, within the span of a few draws sharpened by one power iteration."""
     unit = problem.noise_level * np.sqrt(2 * problem.points)
     deviations = (lines.fitted_terms - lines.fitted_terms.mean(0)) / unit
@@ -66,7 +66,7 @@ def find_variation(problem: Problem, lines: Lines) -> Variation:
 
 
 def factorise(
-    problems: Sequence[Problem], variations: Sequence[Variation], fitted: np.ndarray
+    problems: Sequence[WindowProblem], variations: Sequence[Variation], fitted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Weights and a basis whose product is each draw's fitted curve.
 

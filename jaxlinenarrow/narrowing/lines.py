@@ -9,14 +9,14 @@ from scipy.fft import idct, irfft
 
 from ..errors import InputError
 from .lomep import SMALLEST_TRANSFORM
-from .problem import Problem
+from .problem import WindowProblem
 
 TAPER_LENGTH = 3.0  # in largest cutoffs: a longer series splits lines, a shorter one merges them
 COUNTS_PER_ERROR = 2.0  # counts for an area of one standard error, so that weak lines get several
 PAPER_TOTAL_COUNT = 16  # the paper gives no constant C; with more, the count loses its coverage
 
 
-class Lines(NamedTuple):
+class NarrowedSpectra(NamedTuple):
     """The narrowed spectra of one window, on its cells and in the user's units.
 
     Attributes:
@@ -41,8 +41,8 @@ class Lines(NamedTuple):
 
 
 def narrow_lines(
-    problem: Problem, cutoff: np.ndarray, series: np.ndarray, transform: np.ndarray
-) -> Lines:
+    problem: WindowProblem, cutoff: np.ndarray, series: np.ndarray, transform: np.ndarray
+) -> NarrowedSpectra:
     """Take each particle's predicted `series` and line `transform` back to the axis."""
     fitted = series * transform
     if not np.allclose(transform[:, 0], 1) or not np.isfinite(fitted).all():
@@ -69,10 +69,12 @@ def narrow_lines(
     local_noise = np.interp(centres(cells), centres(points), problem.noise_sd / problem.noise_level)
     local_noise *= np.sqrt(max(chi_squared, 1))
     fwhm = 2 * _half_width(profile.mean(0))
-    return Lines(areas, profile, blur, fwhm, term_noise, local_noise, fitted * scale, chi_squared)
+    return NarrowedSpectra(
+        areas, profile, blur, fwhm, term_noise, local_noise, fitted * scale, chi_squared
+    )
 
 
-def counts(problem: Problem, lines: Lines) -> np.ndarray:
+def counts(problem: WindowProblem, lines: NarrowedSpectra) -> np.ndarray:
     """The paper's z: the mean positive part of the narrowed spectra, scaled and rounded.
 
     The paper fixes the scale. By default it follows the noise, so that a weak line keeps its
@@ -95,7 +97,7 @@ def centres(cells: int) -> np.ndarray:
     return (np.arange(cells) + 0.5) / cells
 
 
-def _taper(problem: Problem) -> np.ndarray:
+def _taper(problem: WindowProblem) -> np.ndarray:
     """Fades the series out, since an abrupt end makes every line ring. The paper has none."""
     if problem.as_published:
         return np.ones(problem.cells)

@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.maxima import downturns
 from .lgcp import fit_intensity, sine_basis
 from .lines import centres
-from .problem import Problem
+from .problem import WindowProblem
 
 CELLS_PER_SINE = 3  # where slopes are looked at: the shortest wave in a path has six cells
 PATH_BLOCK = 250  # paths drawn at once, so that they stay in the cache
@@ -44,7 +44,7 @@ class Maxima(NamedTuple):
 
 
 def find_maxima(
-    problem: Problem, counts: np.ndarray, draws: int, paths: int, rng: np.random.Generator
+    problem: WindowProblem, counts: np.ndarray, draws: int, paths: int, rng: np.random.Generator
 ) -> Maxima:
     """Count the maxima of `paths` paths, and keep those of `draws` more."""
     basis = sine_basis(centres(problem.cells), problem.length_scale)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from .lines import Lines
+from .lines import NarrowedSpectra
 from .paths import Maxima
-from .problem import Problem
+from .problem import WindowProblem
 from .prominence import SIGNIFICANCE, Hump, best_humps
 
 BROADENING_LIMITS = 0.3, 10.0  # of a peak's width over the kernel's, which noise makes erratic
@@ -28,7 +28,7 @@ class Peaks(NamedTuple):
 
 
 def measure_peaks(
-    problem: Problem, lines: Lines, maxima: Maxima, rng: np.random.Generator
+    problem: WindowProblem, lines: NarrowedSpectra, maxima: Maxima, rng: np.random.Generator
 ) -> Peaks:
     """The candidates in a window's core. Each draw pairs a particle with a path.
 
@@ -58,7 +58,7 @@ def measure_peaks(
     return Peaks(present.astype(bool), *values)
 
 
-def _size(lines: Lines, noise: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:
+def _size(lines: NarrowedSpectra, noise: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:
     """The height, area and full width in cells of the line that a hump's share adds up to."""
     share = np.zeros(noise.shape[1])
     share[hump.basin] = 1

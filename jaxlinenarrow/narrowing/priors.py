@@ -68,7 +68,7 @@ class FromNumPyro(NamedTuple):
         return jnp.where(inside, self.distribution.log_prob(value), -jnp.inf)
 
 
-class Prior(NamedTuple):
+class ParticlePrior(NamedTuple):
     """The joint prior of a particle. The cutoff is uniform on whole numbers, ends included."""
 
     parameters: tuple[Uniform | LogUniform | Proportional | FromNumPyro, ...]

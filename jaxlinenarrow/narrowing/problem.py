@@ -11,7 +11,7 @@ from ..errors import InputError
 from .burg import BLOCK
 from .kernels import definition
 from .lomep import Lomep, cosine_terms
-from .priors import LogUniform, Prior, from_user
+from .priors import LogUniform, ParticlePrior, from_user
 from .settings import PAPER_SIGMA, Narrowing, given_priors
 from .smc import Target
 from .windows import (
@@ -34,7 +34,7 @@ LENGTH_SCALE = 0.9  # of the Cox process, in window lengths per signal term
 PAPER_LENGTH_SCALE = 0.025  # in window lengths
 
 
-class Problem(NamedTuple):
+class WindowProblem(NamedTuple):
     """One window, ready to be solved.
 
     Attributes:
@@ -75,7 +75,9 @@ class Problem(NamedTuple):
         return (point >= self.core.start) & (point < self.core.stop)
 
 
-def pose(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing) -> list[Problem]:
+def pose(
+    x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing
+) -> list[WindowProblem]:
     """The problem of each window. Their arrays have one shape, so they compile once."""
     if settings.cutoff is None:
         windows, max_cutoff = plan_windows(y, noise_sd), MAX_SIGNAL_TERMS
@@ -93,7 +95,7 @@ def pose(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing
     lomep = Lomep(*definition(settings.kernel), max_cutoff + -max_cutoff % BLOCK, on_cpu)
     step = (x[-1] - x[0]) / (len(x) - 1)
 
-    def problem(window: Window) -> Problem:
+    def problem(window: Window) -> WindowProblem:
         noise, points = noise_sd[window.span], len(y[window.span])
         limits = x[window.span][0] - step / 2, x[window.span][-1] + step / 2
         typical = np.median(noise)
@@ -106,14 +108,14 @@ def pose(x: np.ndarray, y: np.ndarray, noise_sd: np.ndarray, settings: Narrowing
             cells, length_scale = min(points, size), PAPER_LENGTH_SCALE
         terms = cosine_terms(y[window.span], step, level, size)
         target = Target(terms, prior, np.asarray(settings.as_published))
-        return Problem(
+        return WindowProblem(
             window, limits, noise, level, lomep, target, cells, length_scale, settings.as_published
         )
 
     return [problem(window) for window in windows]
 
 
-def _prior(settings: Narrowing, signal_terms: int, length: float) -> Prior:
+def _prior(settings: Narrowing, signal_terms: int, length: float) -> ParticlePrior:
     low, high = (float(factor * length / signal_terms) for factor in WIDTH_RANGE)
     priors: dict[str, Any] = dict.fromkeys(definition(settings.kernel)[1], LogUniform(low, high))
     if "sigma" in priors:
@@ -122,7 +124,7 @@ def _prior(settings: Narrowing, signal_terms: int, length: float) -> Prior:
         priors["sigma"] = PAPER_SIGMA
     priors |= {name: from_user(prior) for name, prior in given_priors(settings).items()}
     cutoffs = settings.cutoff or (round(LOWEST_CUTOFF * signal_terms), signal_terms)
-    return Prior(tuple(priors.values()), cutoffs)
+    return ParticlePrior(tuple(priors.values()), cutoffs)
 
 
 def _power_of_two(at_least: int) -> int:

@@ -16,7 +16,7 @@ from scipy.fft import dct, idct
 from scipy.ndimage import maximum_filter1d
 
 from ..numerics.maxima import find_tops
-from .lines import Lines
+from .lines import NarrowedSpectra
 from .paths import Maxima
 
 SIGNIFICANCE = 3.5  # noise sd: blank noise has such a hump in few spectra of a hundred
@@ -43,7 +43,7 @@ class Hump(NamedTuple):
     smoothing: np.ndarray
 
 
-def best_humps(lines: Lines, maxima: Maxima) -> dict[int, Hump]:
+def best_humps(lines: NarrowedSpectra, maxima: Maxima) -> dict[int, Hump]:
     """For each maximum that has one, by index, the most significant hump that is its alone."""
     cells = lines.areas.shape[1]
     summits, valleys = maxima.summits * cells, maxima.valleys * cells
@@ -61,7 +61,7 @@ def best_humps(lines: Lines, maxima: Maxima) -> dict[int, Hump]:
     return dict(sorted(best.items()))
 
 
-def _humps(lines: Lines) -> Iterator[Hump]:
+def _humps(lines: NarrowedSpectra) -> Iterator[Hump]:
     terms = dct(lines.areas.mean(0))
     cells = len(terms)
     reach = 2 * round(SIDE_LOBE_REACH * lines.fwhm) + 1

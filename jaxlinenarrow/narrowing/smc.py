@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
 from ..numerics.tracing import jit
 from .lomep import Lomep, Terms, chi_squared
-from .priors import Prior
+from .priors import ParticlePrior
 
 TARGET_ESS = 0.5  # the paper resamples at half of the particles
 MOVES = 5  # Metropolis steps in each stage, as in the paper
@@ -33,7 +33,7 @@ class Target(NamedTuple):
     """A posterior to sample. Unless the noise is exact, its level is only a lower limit."""
 
     terms: Terms
-    prior: Prior
+    prior: ParticlePrior
     noise_is_exact: Bool[ArrayLike, ""]
 
 

@@ -17,7 +17,7 @@ from .lines import counts, narrow_lines
 from .lomep import extrapolate
 from .paths import find_maxima
 from .peaks import measure_peaks
-from .problem import Problem, pose
+from .problem import WindowProblem, pose
 from .settings import Narrowing
 from .suitability import Data
 from .summary import Chain, Narrowed, Solution, summarise
@@ -65,7 +65,7 @@ def run(
     return summarise(Data(x, y, np.broadcast_to(baseline, y.shape)), solutions)
 
 
-def sample_chain(problem: Problem, rng: np.random.Generator, *, particles: int) -> Chain:
+def sample_chain(problem: WindowProblem, rng: np.random.Generator, *, particles: int) -> Chain:
     """One independent SMC run, shuffled, since resampling leaves relatives side by side."""
     prior_draws = problem.target.prior.draw(rng, particles)
     seeds = rng.integers(2**32, size=(smc.MAX_STAGES + 1, 2), dtype=np.uint32)
@@ -75,7 +75,7 @@ def sample_chain(problem: Problem, rng: np.random.Generator, *, particles: int) 
 
 
 def solve_window(
-    problem: Problem, chains: Sequence[Chain], rng: np.random.Generator, *, paths: int
+    problem: WindowProblem, chains: Sequence[Chain], rng: np.random.Generator, *, paths: int
 ) -> Solution:
     """From a window's particles to its peaks and curves."""
     parameters = np.concatenate([chain.parameters for chain in chains])

@@ -20,7 +20,7 @@ from scipy.optimize import least_squares, lsq_linear
 from ..numerics.threads import one_blas_thread
 from .kernels import BUILT_IN
 from .lomep import Lomep
-from .problem import Problem
+from .problem import WindowProblem
 
 DISTANCE = np.arange(2048) / 32  # in half widths, where shapes are tabulated
 GAUSS, LORENTZ = 0.5**DISTANCE**2, 1 / (1 + DISTANCE**2)
@@ -74,7 +74,9 @@ def shape_of(lomep: Lomep, parameters: np.ndarray, height: float) -> Shape:
 
 
 @one_blas_thread()
-def judge_kernel(data: Data, windows: Sequence[tuple[Problem, Shape]], peaks: pd.DataFrame) -> str:
+def judge_kernel(
+    data: Data, windows: Sequence[tuple[WindowProblem, Shape]], peaks: pd.DataFrame
+) -> str:
     """A warning if the kernel does not suit the listed `peaks`, and otherwise nothing.
 
     All windows are judged as one: faint lines show their shape only together, and one blend that
@@ -105,7 +107,9 @@ def judge_kernel(data: Data, windows: Sequence[tuple[Problem, Shape]], peaks: pd
     )
 
 
-def _evidence(data: Data, problem: Problem, shape: Shape, peaks: pd.DataFrame) -> Evidence | None:
+def _evidence(
+    data: Data, problem: WindowProblem, shape: Shape, peaks: pd.DataFrame
+) -> Evidence | None:
     """From one window's points; None if it reports on no peak."""
     position = (peaks["location"].to_numpy() - problem.limits[0]) / problem.length
     if not problem.in_core(position).any():

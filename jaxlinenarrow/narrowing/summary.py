@@ -14,7 +14,7 @@ import xarray as xr
 from ..findings import INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS
 from .curves import Variation, factorise
 from .peaks import Peaks
-from .problem import Problem
+from .problem import WindowProblem
 from .smc import Stages
 from .suitability import Data, Shape, judge_kernel, shape_of
 
@@ -38,7 +38,7 @@ class Chain(NamedTuple):
 class Solution(NamedTuple):
     """What is kept of one window. The counts are of raw maxima, in its core."""
 
-    problem: Problem
+    problem: WindowProblem
     chains: Sequence[Chain]
     peaks: Peaks
     curves: dict[str, np.ndarray]

@@ -23,7 +23,7 @@ from typing import Any
 
 import jax
 
-from ..words.choices import TRACES_VARIABLE
+from ..vocabulary.choices import TRACES_VARIABLE
 
 
 class jit:

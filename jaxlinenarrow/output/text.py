@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..findings import QUANTITIES, Findings
-from ..words.printing import encodable
+from ..vocabulary.printing import encodable
 from . import blends
 from .inference_data import listed_candidates
 from .wording import estimate, limit, printable, with_unit

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..words.quantities import fold, known_label
+from ..vocabulary.quantities import fold, known_label
 from .mistakes import unknown
 from .parsing import as_number
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..words.choices import QUANTITIES
+from ..vocabulary.choices import QUANTITIES
 from .mistakes import unknown
 
 # Enough for a share of fifty areas, and far from what would exhaust the parser's stack.

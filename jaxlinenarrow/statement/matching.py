@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..words.choices import QUANTITIES
+from ..vocabulary.choices import QUANTITIES
 from .expressions import Expression, Key
 from .peaks import Bounds, NamedPeak, Statement
 

@@ -15,7 +15,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ..errors import InputError
-from ..words.choices import QUANTITIES, Shape
+from ..vocabulary.choices import QUANTITIES, Shape
 from .expressions import Expression, parse
 from .mistakes import blame, unknown
 from .peaks import LINKED, SIZES, Bounds, NamedPeak, RelativeBound, Stated, Statement

@@ -8,7 +8,7 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
-from ..words.choices import QUANTITIES, Shape
+from ..vocabulary.choices import QUANTITIES, Shape
 from .expressions import Expression, Key
 
 SIZES = ("height", "area")

@@ -14,7 +14,7 @@ from jaxlinenarrow.batch.ledger import Ledger
 from jaxlinenarrow.cli.demo import LINES
 from jaxlinenarrow.narrowing.kernels import BUILT_IN
 from jaxlinenarrow.options import PRESETS
-from jaxlinenarrow.words.choices import KernelName, Preset
+from jaxlinenarrow.vocabulary.choices import KernelName, Preset
 
 
 def numbers(text, column=0):

@@ -20,11 +20,11 @@ def left_out(instrument):
 
 
 def test_the_regression_is_the_gaussian_process_that_it_stands_for(monkeypatch):
-    for name, value in {"BENDS": [0.5], "DECAYS": [0.4], "SCATTERS": [1.0]}.items():
+    for name, value in {"CURVATURES": [0.5], "DECAYS": [0.4], "SCATTERS": [1.0]}.items():
         monkeypatch.setattr(curve, name, value)
     x, value, group = np.array([1, 3, 4, 8.0]), np.array([1, 2, 1.5, 4]), np.array([0, 0, 1, 1])
     points = curve.Points(x, value, np.full(4, 0.3), np.full(4, 0.4), group)
-    found = curve.smooth(points, curve.Prior((0, 10), 5, 2, 0.7))
+    found = curve.smooth(points, curve.CurvePrior((0, 10), 5, 2, 0.7))
 
     def basis(at):
         waves = np.cos(np.outer(np.arccos(np.asarray(at) / 5 - 1), np.arange(curve.TERMS)))

@@ -7,7 +7,7 @@ from scipy.special import logsumexp, softmax
 
 from jaxlinenarrow import reference
 from jaxlinenarrow.narrowing import Narrowing
-from jaxlinenarrow.narrowing.priors import LogUniform, Prior, Proportional, Uniform
+from jaxlinenarrow.narrowing.priors import LogUniform, ParticlePrior, Proportional, Uniform
 from jaxlinenarrow.narrowing.smc import resample_residual
 from jaxlinenarrow.reference import lomep
 from jaxlinenarrow.simulation import PAPER_NOISE_SD
@@ -99,7 +99,7 @@ def test_the_prior_has_the_count_of_maxima_that_rice_s_formula_gives(with_jax):
 @pytest.mark.usefixtures("double")
 @pytest.mark.parametrize("first", [Uniform(1.0, 30.0), LogUniform(1.0, 30.0)])
 def test_priors_draw_from_their_own_density(first):
-    prior = Prior((first, Proportional(0.5, 0.05)), (10, 12))
+    prior = ParticlePrior((first, Proportional(0.5, 0.05)), (10, 12))
     parameters, cutoff = prior.draw(np.random.default_rng(0), 100_000)
     grid = np.stack(np.meshgrid(np.arange(0.025, 35, 0.05), np.arange(0.01, 25, 0.02)), -1)
     grid = grid.reshape(-1, 2)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxlinenarrow.numerics.tracing import jit
-from jaxlinenarrow.words.choices import TRACES_VARIABLE
+from jaxlinenarrow.vocabulary.choices import TRACES_VARIABLE
 
 pytestmark = pytest.mark.every_stack
 MATRIX = np.array([[4.0, 2.0], [2.0, 10.0]], np.float32)

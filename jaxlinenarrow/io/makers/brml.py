@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity
+from ...vocabulary.quantities import Quantity
 from ..libraries import damaged, guarded
 from ..options import Options
 from ..safe_xml import parse_xml

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, known_unit
+from ...vocabulary.quantities import Quantity, known_unit
 from ..stack import Stack
 
 

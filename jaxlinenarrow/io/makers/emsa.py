@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...words.quantities import Quantity, known_unit, quantity
+from ...vocabulary.quantities import Quantity, known_unit, quantity
 from ..libraries import damaged
 from ..options import Options
 from ..stack import Stack

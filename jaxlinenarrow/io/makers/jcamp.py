@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, known_unit, quantity
+from ...vocabulary.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, known_unit, quantity
 from ..libraries import damaged
 from ..limits import check_size, check_values
 from ..options import Options

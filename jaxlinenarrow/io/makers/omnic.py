@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...spectrum import NM_PER_CM
-from ...words.quantities import RAMAN_SHIFT, Quantity
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity
 from ..libraries import damaged
 from ..limits import check_size
 from ..options import Options

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...spectrum import NM_PER_CM
-from ...words.quantities import RAMAN_SHIFT, Quantity, fold
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, fold
 from ..libraries import damaged, guarded, optional
 from ..limits import check_size
 from ..options import Options

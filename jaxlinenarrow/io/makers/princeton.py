@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...words.quantities import Quantity
+from ...vocabulary.quantities import Quantity
 from ..libraries import damaged, guarded
 from ..limits import check_size
 from ..options import Options

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, known_unit
+from ...vocabulary.quantities import Quantity, known_unit
 from ..libraries import damaged, guarded
 from ..limits import check_size
 from ..options import Options

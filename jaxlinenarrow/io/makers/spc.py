@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import RAMAN_SHIFT, Quantity, quantity
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, quantity
 from ..libraries import damaged
 from ..limits import check_size
 from ..options import Options

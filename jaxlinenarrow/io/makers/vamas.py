@@ -11,7 +11,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, fold, known_unit, quantity
+from ...vocabulary.quantities import Quantity, fold, known_unit, quantity
 from ..libraries import damaged
 from ..limits import MIN_POINTS, check_size
 from ..options import Options

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...words.quantities import RAMAN_SHIFT, Quantity
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity
 from ..libraries import damaged, guarded, optional
 from ..limits import check_size
 from ..options import Options

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import NAMED_BY_UNIT, Quantity, quantity
+from ...vocabulary.quantities import NAMED_BY_UNIT, Quantity, quantity
 from ..libraries import damaged, guarded, optional
 from ..limits import MAX_DEPTH, check_size
 from ..options import Options

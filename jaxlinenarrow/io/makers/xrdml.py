@@ -8,7 +8,7 @@ from xml.parsers.expat import ExpatError
 
 import numpy as np
 
-from ...words.quantities import Quantity, known_unit
+from ...vocabulary.quantities import Quantity, known_unit
 from ..libraries import damaged, guarded
 from ..options import Options
 from ..safe_xml import parse_xml

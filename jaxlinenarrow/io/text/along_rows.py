@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, quantity
+from ...vocabulary.quantities import Quantity, quantity
 from ..options import Options
 from ..stack import Stack
 from .down_columns import name_coordinates

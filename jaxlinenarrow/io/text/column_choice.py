@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import fold, quantity
+from ...vocabulary.quantities import fold, quantity
 from ..limits import MIN_POINTS
 from ..options import LISTED_CHOICES
 from .headers import Header

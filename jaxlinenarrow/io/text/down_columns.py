@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, fold
+from ...vocabulary.quantities import Quantity, fold
 from ..limits import MIN_POINTS
 from ..options import Options
 from ..stack import Stack

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ...words.quantities import known_unit, quantity
+from ...vocabulary.quantities import known_unit, quantity
 from ..options import BLANKS
 from .dialect import Dialect, is_number
 from .headings import axis_rank, spell_out

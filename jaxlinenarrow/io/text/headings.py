@@ -2,7 +2,7 @@
 
 import re
 
-from ...words.quantities import RAMAN_SHIFT, Quantity, fold
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, fold
 
 COUNTER, NAMED_X, SPECTRAL = 1, 2, 3  # ranks of an axis; 0 is no axis
 _AXIS_RANKS = {

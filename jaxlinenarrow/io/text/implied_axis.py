@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import NAMED_BY_UNIT, Quantity, known_unit
+from ...vocabulary.quantities import NAMED_BY_UNIT, Quantity, known_unit
 from ..limits import MAX_TEXT_LINES, MIN_POINTS, check_size, check_values
 from ..options import BLANKS
 from ..stack import Stack

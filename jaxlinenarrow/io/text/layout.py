@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import Quantity, quantity
+from ...vocabulary.quantities import Quantity, quantity
 from ..limits import MIN_POINTS
 from ..options import BLANKS, Options
 from .dialect import Dialect, is_number

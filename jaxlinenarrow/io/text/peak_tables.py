@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...words.quantities import fold
+from ...vocabulary.quantities import fold
 from ..limits import MIN_POINTS
 from ..options import BLANKS
 from .dialect import Dialect, is_number

@@ -8,7 +8,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from ...errors import InputError
-from ...words.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, fold
+from ...vocabulary.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, fold
 from ..limits import MIN_POINTS
 from ..options import BLANKS, Options
 from ..stack import Stack

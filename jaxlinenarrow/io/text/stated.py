@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from ...errors import InputError
 from ...spectrum import LASER_RANGE_NM
-from ...words.quantities import RAMAN_SHIFT, Quantity, fold, known_unit, quantity
+from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, fold, known_unit, quantity
 
 _LASER = r"[$.]?(laser|excitation)( ?(wavelength|line|wl))?( ?[(\[]?nm[)\]]?)?|wl"
 _LENGTH = (

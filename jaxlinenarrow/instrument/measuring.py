@@ -1,4 +1,4 @@
-"""Read a standard's bands off its fit, and refuse a recording that is not of that standard."""
+"""Measure a standard's bands in its fit, and refuse a recording that is not of that standard."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..findings import INTERVAL, LISTED_PROBABILITY, Findings, as_listed
 from ..spectrum import Spectrum
 from .calibration import Band, axis_unit
-from .curve import Curve, Prior
-from .matching import Lines, Matcher, Pairing
+from .curve import Curve, CurvePrior
+from .matching import FittedPeaks, Matcher, Pairing
 from .standards import RAMAN_UNIT, Standard
 from .widths import Width, remainder, width_of
 
@@ -35,7 +35,7 @@ BLENDED, DISPLACED = "blended", "off the curve"
 Range = tuple[float, float]
 
 
-class Reading(NamedTuple):
+class MeasuredBand(NamedTuple):
     """A band, with draws of the response there if its own width is known."""
 
     band: Band
@@ -58,7 +58,7 @@ def check_axis(spectrum: Spectrum, standard: Standard) -> None:
         )
 
 
-def worth_fitting(spectrum: Spectrum, standard: Standard) -> tuple[Range | None, list[Range]]:
+def fitted_ranges(spectrum: Spectrum, standard: Standard) -> tuple[Range | None, list[Range]]:
     """The region and the exclusions: of a built-in standard, its bands and the fingerprint."""
     if not standard.is_built_in:
         return None, []
@@ -76,16 +76,16 @@ def extent(spectrum: Spectrum) -> Range:
     return float(x.min()), float(x.max())
 
 
-def axis_prior(domain: Range, unit: str, stated: float | None) -> tuple[Prior, float]:
+def axis_prior(domain: Range, unit: str, stated: float | None) -> tuple[CurvePrior, float]:
     """What the correction may be before any band is seen, and how far a band is looked for."""
     span = domain[1] - domain[0]
     tolerance = stated or (RAMAN_TOLERANCE if unit == RAMAN_UNIT else TOLERANCE_SHARE * span)
-    return Prior(domain, tolerance, max(SLOPE_SD * span / 2, (stated or 0) / 4)), tolerance
+    return CurvePrior(domain, tolerance, max(SLOPE_SD * span / 2, (stated or 0) / 4)), tolerance
 
 
-def read_bands(
+def measure_bands(
     fit: Findings, standard: Standard, recording: int, tolerance: float | None
-) -> list[Reading]:
+) -> list[MeasuredBand]:
     """Each of the standard's bands that the fit had in view."""
     check_axis(fit.spectrum, standard)
     x, used = fit.curves["x"].to_numpy(), fit.curves["used"].to_numpy()
@@ -96,12 +96,12 @@ def read_bands(
     peaks = _peaks(fit.candidates, view, unseen)
     if standard.is_built_in:
         peaks["sd"] = np.hypot(peaks["sd"], RAMAN_TOP_SD * peaks["fwhm"])
-    sound = peaks[(peaks["trouble"] == "") & ~peaks["shoulder"]]
-    lines = Lines(*(sound[name].to_numpy() for name in Lines._fields))
+    usable = peaks[(peaks["unusable"] == "") & ~peaks["shoulder"]]
+    lines = FittedPeaks(*(usable[name].to_numpy() for name in FittedPeaks._fields))
     unit = standard.unit or axis_unit(fit.spectrum)
     matcher = Matcher(standard, lines, *axis_prior(extent(fit.spectrum), unit, tolerance), view)
 
-    best = _convincing(matcher, unseen)
+    best = _best_pairing(matcher, unseen)
     pairs = matcher.without_displaced(best.pairs)
     correction = matcher.smoothed(pairs).curve
     expected = standard.position - correction.mean(standard.position)
@@ -111,11 +111,11 @@ def read_bands(
     for index in np.flatnonzero((view[0] < expected) & (expected < view[1])).tolist():
         band = Band(standard.name, recording, float(standard.position[index]))
         if index not in best.pairs:
-            reason = _trouble(expected[index], typical, view, unseen)
+            reason = _why_unusable(expected[index], typical, view, unseen)
             reason = reason or _why_unmatched(expected, index, peaks)
-            readings.append(Reading(band._replace(left_out=reason)))
+            readings.append(MeasuredBand(band._replace(left_out=reason)))
             continue
-        peak = sound.iloc[best.pairs[index]]
+        peak = usable.iloc[best.pairs[index]]
         sd = float(np.hypot(peak["sd"], standard.sd[index]))
         band = band._replace(observed=float(peak["location"]), sd=sd, fwhm=float(peak["fwhm"]))
         if _covers(peak, np.delete(expected, list(best.pairs))):
@@ -123,25 +123,25 @@ def read_bands(
         elif index not in pairs:
             band = band._replace(left_out=DISPLACED)
         readings.append(_with_response(band, fit, peak, standard, index))
-    _check_substance(standard, [each.band for each in readings], peaks, correction)
+    _check_tall_bands(standard, [each.band for each in readings], peaks, correction)
     return readings
 
 
 def _peaks(candidates: pd.DataFrame, view: Range, unseen: np.ndarray) -> pd.DataFrame:
-    """The listed peaks, tallest first, each with the sd of its location and what is amiss."""
+    """The listed peaks, tallest first, each with the sd of its location and why it is unusable."""
     peaks = candidates[candidates["probability"] > LISTED_PROBABILITY]
     peaks = peaks.assign(height=peaks["height"].abs()).sort_values("height", ascending=False)
     location, height, fwhm = (peaks[name].to_numpy() for name in ("location", "height", "fwhm"))
     distance = np.abs(location[:, None] - location)
-    # A table may have given the top of the sum, to which each close neighbour draws it.
-    pull = (distance < fwhm[:, None]) * distance * height / (height[:, None] + height)
+    # A table may have given the top of the sum, which each close neighbour shifts.
+    shifts = (distance < fwhm[:, None]) * distance * height / (height[:, None] + height)
     own = (peaks["location_high"] - peaks["location_low"]) / (2 * ndtri(INTERVAL[1]))
     close = distance < SHOULDER * np.minimum(fwhm[:, None], fwhm)
     return peaks.assign(
-        sd=np.hypot(own, np.linalg.norm(pull, axis=1)),
-        alone=~pull.any(1),
+        sd=np.hypot(own, np.linalg.norm(shifts, axis=1)),
+        alone=~shifts.any(1),
         shoulder=np.tril(close, -1).any(1),
-        trouble=[_trouble(*peak, view, unseen) for peak in zip(location, fwhm, strict=True)],
+        unusable=[_why_unusable(*peak, view, unseen) for peak in zip(location, fwhm, strict=True)],
     )
 
 
@@ -150,7 +150,7 @@ def _flat_top(y: np.ndarray) -> np.ndarray:
     return (y == np.nanmax(y)) & (np.sum(y == np.nanmax(y)) > CLIPPED_POINTS)
 
 
-def _trouble(location: float, fwhm: float, view: Range, unseen: np.ndarray) -> str:
+def _why_unusable(location: float, fwhm: float, view: Range, unseen: np.ndarray) -> str:
     if not view[0] + fwhm < location < view[1] - fwhm:
         return CUT
     return CLIPPED if np.sum(np.abs(unseen - location) < fwhm) >= CLIPPED_POINTS else ""
@@ -166,10 +166,10 @@ def _why_unmatched(expected: np.ndarray, index: int, peaks: pd.DataFrame) -> str
     if near.empty:
         return MISSING
     is_blended = len(near) > 1 or _covers(near.iloc[0], np.delete(expected, index))
-    return near["trouble"].iloc[0] or (BLENDED if is_blended else DISPLACED)
+    return near["unusable"].iloc[0] or (BLENDED if is_blended else DISPLACED)
 
 
-def _convincing(matcher: Matcher, unseen: np.ndarray) -> Pairing:
+def _best_pairing(matcher: Matcher, unseen: np.ndarray) -> Pairing:
     """The best pairing, if it beats chance and its rivals."""
     standard, (low, high) = matcher.standard, matcher.view
     in_view = standard.position[(low < standard.position) & (standard.position < high)]
@@ -208,7 +208,7 @@ def _convincing(matcher: Matcher, unseen: np.ndarray) -> Pairing:
     return best
 
 
-def _check_substance(
+def _check_tall_bands(
     standard: Standard, bands: list[Band], peaks: pd.DataFrame, correction: Curve
 ) -> None:
     """Related substances share bands, as toluene and polystyrene do, but not their tall ones."""
@@ -223,11 +223,13 @@ def _check_substance(
     height = peaks["height"][peaks["location"] == main.observed].iloc[0]
     location = peaks["location"] + correction.mean(peaks["location"])
     distance = np.abs(location.to_numpy()[:, None] - standard.tall).min(1)
-    strange = (peaks["height"] > TALL * height) & (distance > peaks["fwhm"].clip(lower=main.fwhm))
-    strange &= location.between(*FINGERPRINT) & (peaks["fwhm"] / main.fwhm).between(*LINE_WIDTHS)
-    if strange.any():
+    is_foreign = (peaks["height"] > TALL * height) & (
+        distance > peaks["fwhm"].clip(lower=main.fwhm)
+    )
+    is_foreign &= location.between(*FINGERPRINT) & (peaks["fwhm"] / main.fwhm).between(*LINE_WIDTHS)
+    if is_foreign.any():
         raise InputError(
-            f"There is a tall peak at {peaks['location'][strange].iloc[0]:.5g}, where "
+            f"There is a tall peak at {peaks['location'][is_foreign].iloc[0]:.5g}, where "
             f"{standard.name} has none. Check which standard was recorded, or exclude that peak "
             "if it is stray light."
         )
@@ -235,16 +237,16 @@ def _check_substance(
 
 def _with_response(
     band: Band, fit: Findings, peak: pd.Series, standard: Standard, index: int
-) -> Reading:
+) -> MeasuredBand:
     """A band gives the response if its own width is known, and is clearly less than the whole."""
     if band.left_out or np.isnan(standard.fwhm[index]) or not peak["alone"]:
-        return Reading(band)
+        return MeasuredBand(band)
     draws = fit.draws.isel(peak=peak.name)
     whole = Width(*(values[as_listed(draws).to_numpy()] for values in width_of(draws)))
     normal = np.random.default_rng(index).standard_normal(len(whole.fwhm))
     own = np.abs(standard.fwhm[index] + standard.fwhm_sd[index] * normal)
     response = remainder(whole, Width(own, np.ones(1)))
     if np.quantile(response.fwhm, INTERVAL[0]) <= 0:
-        return Reading(band)
+        return MeasuredBand(band)
     kept = Width(*(values[response.fwhm > 0] for values in response))
-    return Reading(band._replace(response=float(np.median(kept.fwhm))), kept)
+    return MeasuredBand(band._replace(response=float(np.median(kept.fwhm))), kept)

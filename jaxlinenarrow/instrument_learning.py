@@ -16,7 +16,7 @@ from .findings import Findings
 from .instrument.calibration import Calibration
 from .instrument.file import read_calibration, write_calibration
 from .instrument.inference import infer
-from .instrument.reading import check_axis, worth_fitting
+from .instrument.measuring import check_axis, fitted_ranges
 from .instrument.standards import Standard, as_standard
 from .options import Options
 from .output.instrument_text import band_table, instrument_text
@@ -129,7 +129,7 @@ def _fitter(
         return lambda: spectrum
     spectrum = as_spectrum(spectrum)
     check_axis(spectrum, standard)
-    region, gaps = worth_fitting(spectrum, standard)
+    region, gaps = fitted_ranges(spectrum, standard)
     # A standard's bands are clear, so they need no narrowing to propose them.
     options = Options(region=region, exclude=exclude, preset="fast", seed=seed)
     options = replace(options, exclude=(*options.exclude, *gaps))

@@ -25,7 +25,7 @@ Quantity = Literal["count", "width"]
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class CalibrationStudy:
     """The outcome of a study.
 
     Attributes:
@@ -65,7 +65,7 @@ def calibrate(
     count: Literal["n_peaks", "n_maxima"] = "n_peaks",
     seed: int = 0,
     **options: Any,
-) -> Calibration:
+) -> CalibrationStudy:
     """Analyse simulated spectra, and rank the true count and width among the draws.
 
     Args:
@@ -84,7 +84,7 @@ def calibrate(
         counts.append(compare(len(spectrum.peaks), *_counts(result, count), rng=rng))
         if len(spectrum.peaks):
             widths.append(compare(spectrum.peaks["fwhm"].median(), _widths(result), rng=rng))
-    return Calibration(pd.DataFrame(counts), pd.DataFrame(widths, columns=list(counts[0])))
+    return CalibrationStudy(pd.DataFrame(counts), pd.DataFrame(widths, columns=list(counts[0])))
 
 
 def compare(

@@ -3,15 +3,15 @@ import pandas as pd
 import pytest
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.calibration import Calibration, calibrate, compare
 from jaxlinenarrow.simulation import PAPER_NOISE_SD, simulate
+from jaxlinenarrow.simulation_study import CalibrationStudy, calibrate, compare
 
 
 def poisson_study(posterior_mean):
     """Counts from Poisson(3), which tie often, ranked among draws from another Poisson."""
     rng = np.random.default_rng(0)
     rows = [compare(rng.poisson(3), rng.poisson(posterior_mean, 500), rng=rng) for _ in range(1000)]
-    return Calibration(pd.DataFrame(rows), pd.DataFrame(rows))
+    return CalibrationStudy(pd.DataFrame(rows), pd.DataFrame(rows))
 
 
 def inside_band(study):
