@@ -84,7 +84,7 @@ def terms(x: ArrayLike, domain: tuple[float, float], count: int = TERMS) -> np.n
 
 
 def smooth(points: Points, prior: CurvePrior) -> Smoothed:
-    """Infer the curve: the mean and covariance of the posterior, over every curvature and scatter."""
+    """The curve's posterior mean and covariance, averaged over every curvature and scatter."""
     later = np.array([c * decay ** np.arange(TERMS - 2) for c in CURVATURES for decay in DECAYS])
     groups = points.group[:, None] == np.unique(points.group)
     design = np.hstack([terms(points.x, prior.domain), groups])
