@@ -37,14 +37,11 @@ class Strategy(NamedTuple):
     checks_shape: bool = False
 
     def suited_to(self, piece: Piece) -> Strategy:
-        """Start from plain Voigts if the user says so, or if white noise could confirm them.
-
-        In the second case the noise is learnt first, or lines that are not plain would each be
-        drawn with many.
-        """
+        """Start from plain Voigts if the user says so, or if white noise could confirm them."""
         if self.from_narrowing and is_white(piece.data.y[piece.points]):
-            fixed = Fixed.VOIGT | Fixed.BASELINE_SCALE_UP
-            return self._replace(error_level=PLAIN_LEVEL, fixed=fixed, learns_noise_first=True)
+            return self._replace(
+                error_level=PLAIN_LEVEL, fixed=Fixed.VOIGT | Fixed.BASELINE_SCALE_UP
+            )
         if piece.options.resolve:
             return self._replace(error_level=PLAIN_LEVEL, checks_shape=False)
         return self
