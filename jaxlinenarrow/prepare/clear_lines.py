@@ -17,6 +17,8 @@ CLEAR_SHARE = 0.15
 PLAIN_SHARE = 0.02
 # Broad, faint bands show only after smoothing. Each pass smooths this much more than the last.
 SMOOTHING_RATIO = 3
+# A maximum wider than this share of the axis may be a bow, to which the lines on it give feet.
+BOW_WIDTH = 0.1
 # A dip is this many times deeper than the ground around it is uneven, unlike a valley.
 DIP_CONTRAST = 6.0
 
@@ -63,7 +65,8 @@ def whole_bands(data: Prepared) -> pd.DataFrame:
         # Where the rough baseline follows a maximum, it shows its form without the lines on it.
         stands = np.interp(new[0], x, smooth - ground) > new[1] / 2
         chance = CLEAR_SDS / 2 * np.interp(new[0], x, noise) / np.sqrt(size)
-        stands |= _have_feet(x, ground, new, 0.0) | _have_feet(x, smooth, new, chance)
+        stands |= _have_feet(x, ground, new, 0.0)
+        stands |= _have_feet(x, smooth, new, chance) & (new[2] < BOW_WIDTH * np.ptp(x))
         found = np.hstack([found, new[:, stands]])
     return _table(found)
 
