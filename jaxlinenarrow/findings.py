@@ -16,10 +16,14 @@ from .statement import derive
 from .vocabulary.choices import QUANTITIES as QUANTITIES
 from .vocabulary.printing import encodable
 
-PEAK_COLUMNS = (
-    *(name + end for name in QUANTITIES for end in ("", "_low", "_high")),
-    "probability",
-)
+ENDS = "", "_low", "_high"
+PEAK_COLUMNS = (*(name + end for name in QUANTITIES for end in ENDS), "probability")
+SHAPE_COLUMNS: dict[str, Any] = {
+    "shape": object,
+    **dict.fromkeys(["gauss_fwhm", "lorentz_fwhm", "eta", "exponent", "slit_width"], float),
+    **dict.fromkeys(["tail_share", "tail_length", "fano_q", "alpha"], float),
+    "lines": int,
+}
 INTERVAL = 0.025, 0.975
 # A candidate is listed among the peaks when it is more likely present than not.
 LISTED_PROBABILITY = 0.5
@@ -74,6 +78,8 @@ class Findings:
         narrowing: The narrowed spectrum, the LGCP and the SMC history, if that stage ran.
         settings: The options used, and the seed.
         version: Of the package that made it.
+        candidate_shapes: A row of `shapes` for each candidate, from `fit` of version 0.3 on.
+        instrument: The one that was used, for a refit. A loaded result has none.
     """
 
     method: str
@@ -86,6 +92,8 @@ class Findings:
     diagnostics: Diagnostics
     settings: Mapping[str, Any]
     version: str = __version__
+    candidate_shapes: pd.DataFrame | None = None
+    instrument: Any = None
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -105,6 +113,12 @@ class Findings:
         return doubtful.loc[named].reset_index(drop=True)
 
     @property
+    def shapes(self) -> pd.DataFrame:
+        """For each row of `peaks`, its `shape` and that shape's parameters. The rest are NaN."""
+        is_listed = self.candidates["probability"].to_numpy() > LISTED_PROBABILITY
+        return every_shape(self)[is_listed].reset_index(drop=True)
+
+    @property
     def derived(self) -> pd.DataFrame:
         """A model's derived quantities: the `value` that the table gives, and its 95% interval."""
         values, draws = _derive(self, self.candidates), derived_draws(self)
@@ -121,6 +135,14 @@ class Findings:
 
     def _select(self, rows: pd.Series) -> pd.DataFrame:
         return self.candidates[rows].reset_index(drop=True)
+
+
+def every_shape(result: Findings) -> pd.DataFrame:
+    """That of each candidate. It is "unknown" in a result that stored none."""
+    if result.candidate_shapes is not None:
+        return result.candidate_shapes
+    rows = [{"shape": "unknown", "lines": 1}] * len(result.candidates)
+    return pd.DataFrame(rows, columns=list(SHAPE_COLUMNS)).astype(SHAPE_COLUMNS)
 
 
 def as_listed(draws: xr.Dataset) -> xr.DataArray:

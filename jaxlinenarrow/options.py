@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from functools import partial, wraps
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar, get_args
@@ -15,8 +15,11 @@ import numpy as np
 
 from . import statement
 from .errors import InputError
+from .instrument.applying import on_corrected_axis
 from .instrument.calibration import Calibration
 from .instrument.file import as_calibration
+from .spectrum import Spectrum
+from .stated_baseline import StatedBaseline, read_baseline
 from .statement import Companion, Statement
 from .vocabulary.choices import BaselineForm, Direction, Preset, Shape
 
@@ -92,11 +95,11 @@ def _noise(name: str, sd: Any) -> float | np.ndarray | str | None:
     )
 
 
-def _positions(name: str, positions: Any) -> tuple[float, ...]:
+def positions(name: str, given: Any) -> tuple[float, ...]:
     try:
-        values = np.asarray_chkfinite(() if positions is None else positions, dtype=float)
+        values = np.asarray_chkfinite(() if given is None else given, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} is {positions!r}; give a list of finite positions.") from None
+        raise InputError(f"{name} is {given!r}; give a list of finite positions.") from None
     return tuple(np.unique(values).tolist())
 
 
@@ -122,6 +125,13 @@ def _model(name: str, model: Any) -> Statement | None:
     return None if model is None else statement.read_model(model, checks)
 
 
+def _baseline(name: str, baseline: Any) -> Any:
+    if isinstance(baseline, Mapping):
+        return read_baseline(baseline)
+    is_read = isinstance(baseline, StatedBaseline)
+    return baseline if is_read else switch(name, baseline, get_args(BaselineForm))
+
+
 def _option(default: Any, check: Callable[[str, Any], Any], *, fit_only: bool = False) -> Any:
     return field(default=default, metadata={"check": check, "fit_only": fit_only})
 
@@ -133,12 +143,12 @@ class Options:
     method: Literal["fit", "narrow"] = "fit"
     region: Range | None = _option(None, _range)
     exclude: tuple[Range, ...] = _option((), _ranges)
-    baseline: bool | BaselineForm = _option(True, partial(switch, words=get_args(BaselineForm)))
+    baseline: bool | BaselineForm | StatedBaseline = _option(True, _baseline)
     despike: bool = _option(True, switch)
     noise_sd: float | np.ndarray | Literal["poisson"] | None = _option(None, _noise)
     direction: Direction | None = _option(None, partial(choice, (*get_args(Direction), None)))
     shape: Shape | None = _option(None, partial(choice, (*get_args(Shape), None)), fit_only=True)
-    known_peaks: tuple[float, ...] = _option((), _positions, fit_only=True)
+    known_peaks: tuple[float, ...] = _option((), positions, fit_only=True)
     model: Statement | None = _option(None, _model, fit_only=True)
     companion: Companion | None = _option(None, statement.read_companion, fit_only=True)
     instrument: Calibration | None = _option(None, as_calibration, fit_only=True)
@@ -161,19 +171,40 @@ class Options:
                     f"{self.model.source or 'The model'}: other_peaks is false, but no peak is "
                     "named. Add a table [peaks.NAME], or leave other_peaks out."
                 )
+        is_new_form = isinstance(self.baseline, StatedBaseline) or self.baseline == "tougaard"
+        if self.method == "narrow" and is_new_form:
+            raise InputError("narrow takes off a smooth baseline. For this baseline, use fit.")
+        axis, stated = self.model and self.model.axis, self.stated_baseline
+        if axis and self.instrument:
+            raise InputError(
+                "An instrument's errors are on the recorded axis, and the model states another. "
+                "Leave axis out, and convert the locations under [columns]."
+            )
+        if stated.blank and (axis or self.instrument):
+            placed = replace(stated, placed_blank=self.on_axis(stated.blank))
+            object.__setattr__(self, "baseline", placed)
         if self.region:
             self.check_in_view(*self.region)
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any], method: Any = "fit") -> Options:
         """The record of those of a function's arguments that are options."""
-        arguments = _with_options_of_model(arguments)
+        arguments = with_options_of_model(arguments)
         given = {each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}
         return cls(**given | {"method": method})
 
     @property
     def effort(self) -> Effort:
         return PRESETS[self.preset]
+
+    @property
+    def stated_baseline(self) -> StatedBaseline:
+        return self.baseline if isinstance(self.baseline, StatedBaseline) else StatedBaseline()
+
+    @property
+    def baseline_form(self) -> bool | str:
+        """True for the smooth baseline, False for none, or the name of another form."""
+        return self.baseline.form if isinstance(self.baseline, StatedBaseline) else self.baseline
 
     @property
     def stated_shape(self) -> Shape | None:
@@ -185,6 +216,15 @@ class Options:
         """Whether `fit` has peaks proposed. They are of no use where a model allows no others."""
         searches = self.model is None or self.model.other_peaks
         return self.narrowing is not None or (self.effort.narrows and searches)
+
+    def on_axis(self, spectrum: Spectrum) -> Spectrum:
+        """The spectrum on the fitted axis: the instrument's corrected one, or the model's."""
+        if not (self.model and self.model.axis):
+            return on_corrected_axis(spectrum, self.instrument)
+        x, keeps_unit = statement.new_axis(self.model, spectrum.x)
+        units = spectrum.units._replace(x=spectrum.units.x * keeps_unit)
+        labels = spectrum.labels._replace(x=self.model.axis.text)
+        return replace(spectrum, x=x, units=units, labels=labels)
 
     def keywords(self) -> dict[str, Any]:
         """The arguments with which `fit` or `narrow` would build this record again."""
@@ -205,6 +245,12 @@ class Options:
         sees = sees or (lambda at: True)
         if self.model:
             statement.check_in_view(self.model, low, high, sees)
+        for at in self.stated_baseline.through:
+            if not (low <= at <= high and sees(at)):
+                raise InputError(
+                    f"baseline.through has {at:g}, which is outside the fitted range, {low:g} to "
+                    f"{high:g}, or in a part that is left out. Move it, or drop it."
+                )
         for at in self.known_peaks:
             if not (low < at < high and sees(at)):
                 raise InputError(
@@ -226,12 +272,12 @@ def takes_model(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def entry(*arguments: P.args, **keywords: P.kwargs) -> T:
-        return function(*arguments, **_with_options_of_model(keywords))
+        return function(*arguments, **with_options_of_model(keywords))
 
     return entry
 
 
-def _with_options_of_model(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def with_options_of_model(arguments: Mapping[str, Any]) -> dict[str, Any]:
     model = _model("model", arguments.get("model"))
     return {**model.options, **arguments, "model": model} if model else dict(arguments)
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .instrument.applying import on_corrected_axis, with_instrument
+from .instrument.applying import with_instrument
 from .instrument.calibration import Calibration
+from .local_refit import updated
 from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
@@ -20,7 +21,7 @@ from .prepare import Prepared, prepare, regrid
 from .prepare.grid import Grid
 from .refine import refine
 from .result import Result
-from .result_assembly import from_narrowed, from_refined
+from .result_assembly import from_narrowed, from_refined, with_columns
 from .spectrum import Spectrum, as_spectrum
 from .vocabulary.choices import BaselineForm, Direction, Preset, Shape
 
@@ -71,7 +72,7 @@ def fit(
     *,
     region: tuple[float, float] | None = None,
     exclude: Sequence[tuple[float, float]] = (),
-    baseline: bool | BaselineForm = True,
+    baseline: bool | BaselineForm | Mapping[str, Any] = True,
     despike: bool = True,
     noise_sd: ArrayLike | Literal["poisson"] | None = None,
     direction: Direction | None = None,
@@ -93,11 +94,13 @@ def fit(
         spectrum: A `Spectrum`, a pandas or xarray object, or the axis, with `y` the intensities.
         region: The part of the axis to analyse.
         exclude: Ranges of the axis to leave out.
-        baseline: False if it is zero; "shirley", "constant" or "linear" to state its form.
+        baseline: False if it is zero; "shirley", "tougaard", "constant" or "linear"; or a dict with
+            any of `through` (places of background alone), `degree`, `scale` and `blank`.
         despike: False to keep lone points that look like cosmic rays.
         noise_sd: The noise's standard deviation: a number, one for each point, or "poisson".
         direction: "down" for dips, or "both". Left out, transmittance becomes absorbance.
-        shape: "lorentz", "gauss", "voigt", "fano", "doniach" or "tailing"; or the data choose.
+        shape: "lorentz", "gauss", "voigt", "fano", "doniach", "tailing", "pseudo_voigt" or
+            "pearson7"; or the data choose.
         known_peaks: Positions at which a peak is known to be, to within the axis's usual error.
         model: Named peaks with bounds and ties, and quantities to derive: a TOML file or a dict.
             Options may stand in it too, and any argument that is given overrules them.
@@ -127,7 +130,7 @@ def analyse(
 
     With `start`, the narrowing runs in another process. The result is the same.
     """
-    data = prepare(on_corrected_axis(spectrum, options.instrument), options)
+    data = prepare(options.on_axis(spectrum), options)
     if options.method == "narrow":
         from .narrowing import Narrowing
 
@@ -141,7 +144,11 @@ def analyse(
     report(1.0)
     settings = options.describe() | {"narrowing": proposed().settings}
     result = from_refined(spectrum, data, proposed().detail, refined, settings)
-    return with_instrument(result, options.instrument, options.seed)
+    result = with_instrument(result, options.instrument, options.seed)
+    # A search that is kept out of a range draws its line from both sides. So it is removed after.
+    if options.model and options.model.no_peaks:
+        result = updated(result, data, options.model, options, excluded=[])
+    return with_columns(result, options.model)
 
 
 def _proposed(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .findings import Findings
@@ -44,6 +44,39 @@ class Result(Findings):
         from .output.model_file import to_model
 
         return to_model(self)
+
+    def refit(
+        self,
+        *,
+        add: Sequence[float] = (),
+        remove: Sequence[float] = (),
+        progress: Callable[[str, float], None] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Correct the fit, and keep the rest of it. The new result's `to_model` holds the edits.
+
+        Only the peaks near an edit are fitted again if it adds or removes peaks, changes what
+        `model` states of some, or excludes more. Any other change makes a new search.
+
+        Args:
+            add: Positions at which to look for a peak. Each gets a name, and is among the
+                `absent_peaks` if the data do not show it.
+            remove: Positions of peaks to take out. A close neighbour takes one's signal.
+            options: Those of `fit` that are to change. A `model` replaces the present one.
+        """
+        from .refitting import refit
+
+        return refit(self, add, remove, progress, options)
+
+    def edit(self, output: str | os.PathLike[str] | None = None) -> Any:
+        """A notebook widget in which to correct the fit. Its `result` is the present fit.
+
+        Args:
+            output: The folder that its Save button writes to. Left out, `results`.
+        """
+        from .editor.widget import Editor
+
+        return Editor(self, output)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result to a netCDF file, which `load` and ArviZ read."""

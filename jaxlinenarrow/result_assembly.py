@@ -10,11 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .findings import Diagnostics, peak_units
+from .findings import (
+    ENDS,
+    INTERVAL,
+    LISTED_PROBABILITY,
+    QUANTITIES,
+    Diagnostics,
+    as_listed,
+    peak_units,
+)
 from .prepare import Prepared
 from .refine import Refined, diagnose
 from .result import Result
 from .spectrum import Spectrum
+from .statement import Statement
+from .statement.columns import column_values, with_interval
 
 if TYPE_CHECKING:
     from .narrowing import Narrowed
@@ -75,8 +85,36 @@ def from_refined(
         narrowing=narrowing,
         diagnostics=diagnose(data, refined),
         settings=settings,
+        candidate_shapes=refined.shapes,
     )
     return _finished(result, data)
+
+
+def with_columns(result: Result, model: Statement | None) -> Result:
+    """With a model's own columns in the table, in place of those that the settings name.
+
+    Where a draw lacks a listed peak, or part of it, the table's values stand in, so that a sum
+    keeps its terms. The peak's own interval leaves that draw out.
+    """
+    earlier = (result.settings.get("model") or {}).get("columns", ())
+    table = result.candidates.drop(columns=[a + b for a in earlier for b in ENDS], errors="ignore")
+    if not (model and model.columns):
+        return replace(result, candidates=table)
+    size, names = (result.draws["n_peaks"].size, len(table)), list(table["name"])
+    is_listed = table["probability"].to_numpy() > LISTED_PROBABILITY
+    is_whole = (
+        as_listed(result.draws).to_numpy().reshape(size) | (table["name"] != "").to_numpy()[None]
+    )
+    values = {name: table[name].to_numpy(float) for name in QUANTITIES}
+    draws = {
+        name: np.where(is_whole, result.draws[name].to_numpy().reshape(size), own[None])
+        for name, own in values.items()
+    }
+    for name, expression in model.columns.items():
+        value, drawn = (column_values(expression, names, own, is_listed) for own in (values, draws))
+        rows = with_interval(value, np.where(is_whole, drawn, np.nan), INTERVAL)
+        table = table.assign(**{name + end: row for end, row in zip(ENDS, rows, strict=True)})
+    return replace(result, candidates=table)
 
 
 def _finished(result: Result, data: Prepared) -> Result:

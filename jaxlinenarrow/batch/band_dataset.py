@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..findings import LISTED_PROBABILITY, peak_units
+from ..findings import ENDS, LISTED_PROBABILITY, peak_units
 from ..model.matching import NO_BAND
 from .outcome import OK
 from .tables import IDENTITY, LIMITS, Tables
@@ -20,7 +20,6 @@ JITTER = 0.2
 LEAST_FILL = 0.5
 # If more of its rows or columns than this hold one point, they are strays or a slanted line.
 MOST_LONE = 0.25
-ENDS = ("", "_low", "_high")
 # Where a band is absent, the limits of these still say how much of it there could be.
 AMOUNTS = ("height", "area")
 _OWN_NAMES = ("centre", "n_spectra", "row", "quantity")
@@ -43,7 +42,7 @@ def band_dataset(tables: Tables, notes: str = "") -> xr.Dataset:
     units = peak_units(_shared(status["axis_unit"]), _shared(status["intensity_unit"]))
     variables: dict[str, Any] = {}
     for name in (name for name in peaks if f"{name}_high" in peaks):
-        unit = _attributes(units[name.rpartition("_")[2]])
+        unit = _attributes(units.get(name.removeprefix("intrinsic_"), ""))
         for end in ENDS:
             rows = is_banded if end and name in AMOUNTS else is_banded & is_listed
             variables[name + end] = (("band", *dims), image(name + end, rows), unit)
@@ -86,7 +85,7 @@ def _layout(
 ) -> tuple[tuple[str, ...], tuple[int, ...], np.ndarray, dict[str, xr.Variable]]:
     """The dimensions, their sizes, each spectrum's flat position or -1, and the coordinates."""
     status, units = tables.status, tables.coordinates
-    names = _netcdf_names(list(units))
+    names = _netcdf_names(list(units), list(tables.candidates))
     placed = status.dropna(subset=list(units))  # an unreadable file has no place
     is_placed = len(placed) and (status["status"].drop(placed.index) != OK).all()
     axes = {name: _steps(placed[name].to_numpy()) for name in units} if is_placed else {}
@@ -125,9 +124,9 @@ def _steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return by_tick.median().to_numpy(), tick
 
 
-def _netcdf_names(names: list[str]) -> dict[str, str]:
+def _netcdf_names(names: list[str], columns: list[str]) -> dict[str, str]:
     """Coordinates are named by users' files, and netCDF allows less than they do."""
-    taken, safe = {*_OWN_NAMES, *(f"derived{end}" for end in ENDS)}, {}
+    taken, safe = {*_OWN_NAMES, *columns, *(f"derived{end}" for end in ENDS)}, {}
     for name in names:
         safe[name] = re.sub(r"^\W|[^\w ()\[\].-]", "_", name).strip()
         while safe[name] in taken:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..findings import ENDS
 from ..output.model_file import DRIFT, model_of, unused_name
-from .band_dataset import ENDS
 from .outcome import OK
 
 # Fitted one by one, a band goes into the model if this share of the spectra list it.

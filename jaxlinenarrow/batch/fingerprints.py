@@ -21,6 +21,8 @@ def settings_of(options: Options, joint: bool = False) -> dict[str, Any]:
     settings = {"method": options.method, **options.describe(), "version": __version__}
     if options.narrowing:
         settings["narrowing"] |= _kernel_probe(options.narrowing.kernel)
+    if blank := options.stated_baseline.blank:  # its file may change and keep its name
+        settings["blank"] = _digest(b"", blank).hex()
     return settings | ({"joint": True} if joint else {})
 
 

@@ -17,7 +17,9 @@ from .ledger import Ledger, open_ledger
 LEDGER_NAME = ".jaxlinenarrow.db"
 DRAFT_PREFIX = ".jaxlinenarrow-"
 _EITHER = r"peaks\.csv|derived\.csv|report\.html"
-OUTPUTS_OF_ONE = re.compile(rf"{_EITHER}|peaks\.png|curves\.csv|result\.nc|model\.toml|absent\.csv")
+OUTPUTS_OF_ONE = re.compile(
+    rf"{_EITHER}|peaks\.png|curves\.csv|result\.nc|model\.toml|(absent|shapes)\.csv"
+)
 OUTPUTS_OF_MANY = re.compile(
     rf"{_EITHER}|(status|bands)\.csv|bands\.nc|model\.toml|(bands|derived)-\d+\.png"
 )

@@ -16,10 +16,10 @@ import pandas as pd
 from .. import __version__
 from ..errors import InputError
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ..instrument.applying import cautions, on_corrected_axis, table_with_instrument
+from ..instrument.applying import cautions, table_with_instrument
 from ..joint.bands import SetModel
 from ..joint.blocks import Blocks
-from ..joint.estimates import estimates
+from ..joint.estimates import column_estimates, estimates
 from ..joint.learning import learn, sample_size
 from ..joint.lines import profiles
 from ..joint.remarks import remarks
@@ -65,7 +65,7 @@ class Together:
                 if empty := emptiness(spectrum):
                     outcomes[key] = empty
                 else:
-                    spectra[key] = on_corrected_axis(spectrum, set_model.options.instrument)
+                    spectra[key] = set_model.options.on_axis(spectrum)
             except InputError as error:
                 outcomes[key] = Outcome(FAILED, str(error))
         stack, reasons = stacked(list(spectra.values()), set_model.channels, set_model.options)
@@ -90,15 +90,21 @@ class Together:
     def _outcomes(self, fits: StackFit, keys: list[bytes]) -> Iterator[Outcome]:
         set_model, (stack, fit, *_) = self.set_model, fits
         order, statement = np.argsort(set_model.bands.location), set_model.ties.statement
+        is_forbidden = set_model.is_forbidden(set_model.bands.location)
+        order = order[~is_forbidden[order]]
         names = [peak.name for peak in statement.peaks]
         names += [""] * (set_model.count - len(names))
         values, derived = estimates(set_model, fits)
         table = pd.DataFrame(values[:, order].reshape(-1, len(PEAK_COLUMNS)), columns=PEAK_COLUMNS)
         table = table_with_instrument(table, set_model.options.instrument)
-        table["band"] = np.tile(np.arange(set_model.count), len(values))
-        candidates = table.to_numpy(float).reshape(len(values), set_model.count, table.shape[1])
+        for name, column in column_estimates(set_model, fits, values).items():
+            table[name] = column[:, order].ravel()
+        table["band"] = np.tile(np.arange(len(order)), len(values))
+        candidates = table.to_numpy(float).reshape(len(values), len(order), table.shape[1])
 
         used, fitted = fit.weight > 0, fit.signal + fit.baseline + fit.discrepancy
+        for row in range(len(fitted)) if is_forbidden.any() else ():
+            fitted[row] -= self._lines(fits, row, np.flatnonzero(is_forbidden)).sum(axis=0)
         chi2 = np.sum(used * (stack.y - fitted) ** 2 / fit.variance, axis=1) / used.sum(axis=1)
         noise_sd = np.sqrt(np.median(fit.variance, axis=1))
         is_sound = fits.is_sound
@@ -115,7 +121,12 @@ class Together:
                 yield Outcome(FAILED, "Its fit broke down. Fit it on its own to see why.")
                 continue
             listed = order[values[row, order, -1] > LISTED_PROBABILITY]
-            is_kept = keeps_curves(self.curves_share, keys[row], bool(warnings))
+            packed = None
+            if keeps_curves(self.curves_share, keys[row], bool(warnings)):
+                x, y, lines = stack.x[row], stack.y[row], self._lines(fits, row, listed)
+                packed = pack_curves(
+                    MapCurves(x, y, fitted[row], fit.baseline[row], used[row], lines)
+                )
             yield common._replace(
                 converged=bool(fit.converged[row]),
                 chi2_per_point=float(chi2[row]),
@@ -124,19 +135,13 @@ class Together:
                 preparation=preparation,
                 candidates=candidates[row],
                 derived=derived[row],
-                curves=self._packed(fits, row, listed) if is_kept else None,
+                curves=packed,
             )
 
-    def _packed(self, fits: StackFit, row: int, listed: np.ndarray) -> bytes:
-        model, x, fit = self.set_model, fits.stack.x[row], fits.fit
-        location, height, _, fwhm = (each[row, listed] for each in fits.lines)
-        tables, companion = model.bands.table[listed], model.ties.companion
-        lines = height[:, None] * profiles(x, location, np.abs(fwhm), tables, companion)[0]
-        fitted = fit.signal[row] + fit.baseline[row] + fit.discrepancy[row]
-        curves = MapCurves(
-            x, fits.stack.y[row], fitted, fit.baseline[row], fit.weight[row] > 0, lines
-        )
-        return pack_curves(curves)
+    def _lines(self, fits: StackFit, row: int, bands: np.ndarray) -> np.ndarray:
+        location, height, _, fwhm = (each[row, bands] for each in fits.lines)
+        shapes = self.set_model.bands.table[bands], self.set_model.ties.companion
+        return height[:, None] * profiles(fits.stack.x[row], location, np.abs(fwhm), *shapes)[0]
 
 
 def check_suits(options: Options) -> None:
@@ -158,9 +163,7 @@ def learnt_once(
     if (stored := ledger.recall("learnt", {})).get("spectra") == digest:
         return stored
     sample = _sample(inputs, options)
-    set_model = learn(
-        [on_corrected_axis(each, options.instrument) for each in sample], options, tell
-    )
+    set_model = learn([options.on_axis(each) for each in sample], options, tell)
     warnings = cautions(options.instrument, sample[0], set_model.bands.location)
     plain = replace(set_model, notes=" ".join([set_model.notes, *warnings]).strip()).describe()
     ledger.forget_fits()

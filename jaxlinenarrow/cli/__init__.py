@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import InputError
 from .analyse import fit, narrow
 from .demo import demo
+from .edit import edit
 from .flags import Command
 from .info import info
 from .instrument import instrument
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # loading Rich would double the time that help takes
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, fit, narrow, instrument, info):
+for command in (demo, fit, narrow, edit, instrument, info):
     app.command(cls=Command)(command)
 
 

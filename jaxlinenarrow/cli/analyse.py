@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -56,9 +57,10 @@ def _run(
     flags: CommonFlags, options: "Options", inputs: "Inputs", spectrum: "Spectrum | None"
 ) -> None:
     if spectrum:
-        from .one_spectrum import run_one
+        from .one_spectrum import run_one, say_result
 
-        run_one(spectrum, options, flags.output, flags.overwrite)
+        show = partial(say_result, min_area=flags.min_area)
+        run_one(spectrum, options, flags.output, flags.overwrite, show)
     else:
         from .many_spectra import run_many
 
@@ -66,4 +68,4 @@ def _run(
             isinstance(flags, FitFlags) and flags.joint,
             (flags.workers, flags.scheduler),
         )
-        run_many(inputs, options, flags.output, flags.overwrite, *cluster, joint)
+        run_many(inputs, options, flags.output, flags.overwrite, *cluster, joint, flags.min_area)

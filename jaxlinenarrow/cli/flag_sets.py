@@ -27,6 +27,7 @@ class CommonFlags:
     direction: flags.Direction = None
     seed: flags.Seed = None
     names: flags.Names = None
+    min_area: flags.MinArea = 0.0
     workers: flags.Workers = None
     scheduler: flags.Scheduler = None
     no_cache: flags.NoCache = False

@@ -113,6 +113,10 @@ Names = Annotated[
         "Take coordinates from file names, as in 'ruby_{temperature}K.txt'.", metavar="PATTERN"
     ),
 ]
+MinArea = Annotated[
+    float,
+    _option("Print only peaks with this share of the largest area.", min=0, max=1, metavar="SHARE"),
+]
 Kernel = Annotated[Kernels | None, _option("The line shape to deconvolve; lorentz unless given.")]
 Paper = Annotated[bool, _option("The paper's settings, for an axis in cm-1.", "--paper")]
 

@@ -32,6 +32,7 @@ def run_many(
     workers: int | None,
     scheduler: str | None,
     joint: bool = False,
+    min_area: float = 0.0,
 ) -> None:
     def announce(survey: Survey) -> None:
         if survey.reused:
@@ -64,9 +65,10 @@ def run_many(
             note(f"Stopped. The finished fits are kept in {output}, and the same command resumes.")
         raise
     if output or joint:
+        say_bands(results, min_area)
         _say_overview(results, output)
     else:
-        _say_each(results)
+        _say_each(results, min_area)
     say(summary(results))
     fitted = results.status["status"] == OK
     if not fitted.any():
@@ -86,7 +88,6 @@ def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManag
 
 def _say_overview(results: Results, output: Path | None) -> None:
     status = results.status
-    say_bands(results)
     by_reason = status[status["status"] != OK].groupby("reason", sort=False)
     for _, rows in islice(by_reason, MOST_LISTED):
         _note_failure(rows.iloc[0].to_dict(), others=len(rows) - 1)
@@ -102,7 +103,7 @@ def _say_overview(results: Results, output: Path | None) -> None:
         note(f"Wrote the tables, bands.nc{images}, the model and report.html to {output}")
 
 
-def _say_each(results: Results) -> None:
+def _say_each(results: Results, min_area: float) -> None:
     """With no folder to write to, the terminal is the only place for the peaks."""
     first, derived_rows = 0, iter(results.derived.index)
     quantities = results.derived["name"].nunique()
@@ -112,7 +113,7 @@ def _say_each(results: Results) -> None:
             continue
         say(_name(row))
         peaks = results.peaks.iloc[first : (first := first + row["n_peaks"])]
-        say_peaks(peaks, peak_units(row["axis_unit"], row["intensity_unit"]))
+        say_peaks(peaks, peak_units(row["axis_unit"], row["intensity_unit"]), min_area)
         say_derived(results.derived.loc[list(islice(derived_rows, quantities))].set_index("name"))
         say("" if len(peaks) else "No peaks.")
         if row["preparation"]:

@@ -98,7 +98,9 @@ def with_instrument(found: F, instrument: Calibration | None, seed: int) -> F:
         preparation=(_note(instrument, found.curves["x"].to_numpy()), *before.preparation),
         warnings=(*before.warnings, *warnings, *_too_narrow(listed, instrument.response)),
     )
-    return replace(found, candidates=table, draws=draws, diagnostics=diagnostics)
+    return replace(
+        found, candidates=table, draws=draws, diagnostics=diagnostics, instrument=instrument
+    )
 
 
 def cautions(instrument: Calibration | None, spectrum: Spectrum, at: ArrayLike) -> tuple[str, ...]:

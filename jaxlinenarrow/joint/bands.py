@@ -116,7 +116,15 @@ class SetModel:
 
     @cached_property
     def baseline_columns(self) -> np.ndarray:
-        return baseline_columns(self.channels.x, self.options.baseline, self.patterns)
+        return baseline_columns(self.channels.x, self.options, self.patterns)
+
+    def is_forbidden(self, location: np.ndarray) -> np.ndarray:
+        """Whether each band, along the last axis, is unnamed and in a range of `no_peaks`."""
+        statement, found = self.ties.statement, np.zeros(location.shape, bool)
+        for low, high in statement.no_peaks:
+            found |= (low <= location) & (location <= high)
+        found[..., : len(statement.peaks)] = False
+        return found
 
     def lines(self, parameters: np.ndarray) -> BandValues:
         return self.ties.lines(parameters, self.bands.sign, self.bands.unit_area)

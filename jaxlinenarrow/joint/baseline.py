@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.background import baseline_terms
+from ..model.background import BaselineParts, baseline_terms
+from ..options import Options
 from .lines import Array
 
 # The terms: a straight line, a step, two patterns, and then the curved ones. The step is Shirley's,
-# which each spectrum makes from its own lines. `fit` gives the richest summary and the most typical
-# one a baseline each. The patterns are their mean and half their difference, per unit of intensity.
+# which each spectrum makes from its own lines; or else a blank, or Tougaard's background. `fit`
+# gives the richest summary and the most typical one a baseline each. The patterns are their mean
+# and half their difference, per unit of intensity.
 STEP_TERM, FIRST_PATTERN, FIRST_CURVED = 2, 3, 5
 # There are more curved terms on an axis of over so many channels.
 FEW_CURVED, MANY_CURVED, LONG_AXIS = 11, 27, 768
@@ -23,12 +25,15 @@ LEAST_SCALE = 0.01
 SLOW_TERMS = 3
 
 
-def baseline_columns(x: np.ndarray, form: bool | str, patterns: np.ndarray) -> np.ndarray:
+def baseline_columns(x: np.ndarray, options: Options, patterns: np.ndarray) -> np.ndarray:
     """A row for each term. Those that a stated form lacks are zero."""
-    polynomials, curved = baseline_terms(x - x[0], form)
+    form, stated = options.baseline_form, options.stated_baseline
+    vague, curved = baseline_terms(x - x[0], form, BaselineParts(stated.degree, stated.scale))
+    # A polynomial's higher terms stand in for the curved ones, too large for their prior to matter.
+    straight, curved = vague[:STEP_TERM], np.vstack([POLYNOMIAL_SD * vague[STEP_TERM:], curved])
     count = MANY_CURVED if len(x) > LONG_AXIS else FEW_CURVED
     columns = np.zeros((FIRST_CURVED + count, len(x)))
-    columns[: len(polynomials)] = polynomials
+    columns[: len(straight)] = straight
     columns[FIRST_PATTERN:FIRST_CURVED] = patterns * (form is True)
     columns[FIRST_CURVED:][: len(curved)] = curved[:count]
     return columns

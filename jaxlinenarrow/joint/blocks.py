@@ -9,6 +9,8 @@ import numpy as np
 
 from ..model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
 from ..numerics.threads import in_parallel
+from ..prepare.backgrounds import anchor_weights
+from ..prepare.boundary import baseline_template
 from ..statement import Statement
 from .bands import SetModel
 from .inputs import NEGLIGIBLE, BandShapes, SharedInputs, SpectrumFit, SpectrumInputs
@@ -84,7 +86,18 @@ class Blocks:
         spread[..., padding] = 1
         for values in (start, centre, low, high):
             values[..., padding] = [[self.model.channels.x[0] - 3 * span], [0], [np.log(span)]]
-        return SpectrumInputs(x, y, weight, stack.is_stated, start, centre, spread, low, high)
+        options, is_converted = self.model.options, self.model.channels.is_converted
+        template = np.zeros((len(y), 0))
+        if options.baseline == "tougaard" or options.stated_baseline.blank:
+            way = self.model.way or 1
+            rows = zip(stack.x, way * stack.y, stack.weight > 0, strict=True)
+            curves = np.array(
+                [baseline_template(a, b, c, options, is_converted) for a, b, c in rows]
+            )
+            template = _padded(curves, self._channels)
+        return SpectrumInputs(
+            x, y, weight, template, stack.is_stated, start, centre, spread, low, high
+        )
 
     def _shared(self) -> SharedInputs:
         model, bands = self.model, self.model.bands
@@ -100,6 +113,8 @@ class Blocks:
 
         rows = by_band(_padded(templates, self._channels)).astype(SINGLE)
         noise = model.noise._replace(profile=_padded(model.noise.profile, self._channels, "edge"))
+        through = model.options.stated_baseline.through
+        anchors = anchor_weights(model.channels.x, ~model.channels.blind, through)
         return SharedInputs(
             shapes=BandShapes(
                 by_band(bands.table).astype(SINGLE),
@@ -111,8 +126,9 @@ class Blocks:
             template_squares=rows**2,
             followers=by_band(_padded(followers, self._bands)),
             channels=_padded(np.arange(len(model.channels.x)), self._channels, "edge"),
-            way=np.asarray(model.way * (model.options.baseline is True)),
+            way=np.asarray(model.way * (model.options.baseline_form is True)),
             columns=_padded(model.baseline_columns, self._channels),
+            anchors=_padded(anchors, self._channels),
             least_scale=np.asarray(model.least_scale),
             baseline_scale=np.asarray(model.baseline_scale),
             shape_error=by_band(bands.shape_error, SHAPE_ERRORS[0]),

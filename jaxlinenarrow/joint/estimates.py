@@ -8,12 +8,12 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from ..findings import INTERVAL, QUANTITIES
+from ..findings import ENDS, INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS, QUANTITIES
 from ..instrument.calibration import offset_sd
 from ..numerics.normal import truncated_quantiles
-from ..statement.expressions import Key
+from ..statement.columns import column_values, with_interval
 from .bands import SetModel
-from .lines import AMOUNT, LOCATION, LOG_FWHM, Array
+from .lines import AMOUNT, LOCATION, LOG_FWHM, Array, BandValues
 from .stack_fit import StackFit
 
 LEVELS = np.array([0.5, *INTERVAL])
@@ -23,22 +23,26 @@ DRAWS = 512
 ROWS_AT_ONCE = 32  # so that the draws stay in the cache
 
 
-def estimates(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray]:
-    """The `PEAK_COLUMNS` of each spectrum and band, and each derived quantity with its limits."""
+def _marginals(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each parameter's mean and sd, with the errors that all spectra share; and the area's sd."""
     mean, covariance = fits.presence.mean, fits.presence.covariance
     sd = np.sqrt(np.einsum("nkii->nik", covariance))
     # A first-order step cannot be trusted to move a line far.
-    limits = model.limits()
+    limits, fitted = model.limits(), fits.fit.parameters
     limits[:, AMOUNT] = [[-np.inf], [np.inf]]
-    fitted = fits.fit.parameters
     mean = mean.clip(np.minimum(limits[0], fitted), np.maximum(limits[1], fitted))
-    fwhm, sign = np.exp(mean[:, LOG_FWHM]), model.bands.sign[:, None]
-    amount, normal = np.maximum(mean[:, AMOUNT], 0), special.ndtri(LEVELS)
+    amount = np.maximum(mean[:, AMOUNT], 0)
     area_variance = sd[:, AMOUNT] ** 2 + 2 * amount * covariance[..., AMOUNT, LOG_FWHM]
     area_variance += amount**2 * (sd[:, LOG_FWHM] ** 2 + model.bands.area_sd**2)
-    area_sd = np.sqrt(np.maximum(area_variance, 0))
     sd[:, AMOUNT] = np.hypot(sd[:, AMOUNT], amount * model.bands.height_sd)
     sd[:, LOG_FWHM] = np.hypot(sd[:, LOG_FWHM], model.bands.fwhm_sd)
+    return mean, sd, np.sqrt(np.maximum(area_variance, 0))
+
+
+def estimates(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray]:
+    """The `PEAK_COLUMNS` of each spectrum and band, and each derived quantity with its limits."""
+    (mean, sd, area_sd), normal = _marginals(model, fits), special.ndtri(LEVELS)
+    fwhm, sign = np.exp(mean[:, LOG_FWHM]), model.bands.sign[:, None]
 
     def positive(own_sd: np.ndarray) -> np.ndarray:
         values = _quantiles(mean[:, AMOUNT, :, None], own_sd[..., None], 0, np.inf, LEVELS)
@@ -61,15 +65,34 @@ def estimates(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray]:
     # A top needs a point on each side. Without, it may be the flank of a line beyond the end.
     location, (first, last) = fits.lines.location, model.channels.x[[1, -2]]
     probability = fits.presence.probability * ((first < location) & (location < last))
+    probability *= ~model.is_forbidden(location) & ~model.is_forbidden(model.bands.location)
     return np.concatenate([table, probability[..., None]], axis=2), derived
 
 
-def _from_draws(
-    model: SetModel, mean: np.ndarray, sd: np.ndarray, covariance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each parameter is a normal cut off at its bounds, and they keep their correlations."""
-    statement, sign = model.ties.statement, model.bands.sign
-    named = slice(len(statement.peaks))
+def column_estimates(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[str, np.ndarray]:
+    """A model's own columns with their ends, each (spectra, bands), from `estimates`' table."""
+    statement, (mean, sd, _) = model.ties.statement, _marginals(model, fits)
+    names, is_listed = [peak.name for peak in statement.peaks], table[..., -1] > LISTED_PROBABILITY
+    found = {name: np.empty((len(ENDS), *is_listed.shape)) for name in statement.columns}
+    for first in range(0, len(table) if found else 0, ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
+        lines = _drawn(model, mean[rows], sd[rows], fits.fit.covariance[rows], model.count)
+        lines = lines._replace(location=lines.location + _axis_errors(model, model.count))
+        draws = {name: getattr(lines, name).swapaxes(0, 1) for name in QUANTITIES}
+        values = {name: table[rows, :, PEAK_COLUMNS.index(name)] for name in QUANTITIES}
+        for name, expression in statement.columns.items():
+            value, drawn = (
+                column_values(expression, names, v, is_listed[rows]) for v in (values, draws)
+            )
+            found[name][:, rows] = with_interval(value, drawn, INTERVAL)
+    return {name + end: own[n] for name, own in found.items() for n, end in enumerate(ENDS)}
+
+
+def _drawn(
+    model: SetModel, mean: np.ndarray, sd: np.ndarray, covariance: np.ndarray, count: int
+) -> BandValues:
+    """(spectra, DRAWS, count) of the first bands: correlated normals, cut off at their bounds."""
+    sign, named = model.bands.sign, slice(count)
     parameters = np.arange(3 * model.count).reshape(3, -1)[:, named].ravel()
     covariance = covariance[:, parameters[:, None], parameters]
     scale = np.sqrt(np.einsum("nii->ni", covariance))
@@ -88,15 +111,27 @@ def _from_draws(
     own, ends = np.s_[row, parameter, band, None], np.s_[parameter, band, None]
     levels = special.ndtr(scores[row, :, parameter, band])
     draws[row, :, parameter, band] = _quantiles(mean[own], sd[own], low[ends], high[ends], levels)
-
     with np.errstate(all="ignore"):  # a tie may divide by an amount that is zero
-        lines = model.ties.lines(draws, sign[named], unit_area)
+        return model.ties.lines(draws, sign[named], unit_area)
+
+
+def _from_draws(
+    model: SetModel, mean: np.ndarray, sd: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The quantiles of the named peaks' quantities, and of the derived ones."""
+    statement = model.ties.statement
+    lines = _drawn(model, mean, sd, covariance, len(statement.peaks))
+    with np.errstate(all="ignore"):
         values = {
             (peak.name, quantity): getattr(lines, quantity)[..., band]
             for band, peak in enumerate(statement.peaks)
             for quantity in QUANTITIES
         }
-        shifted, zeros = values | _miscalibrated(model, values), np.zeros((len(mean), DRAWS))
+        location = lines.location + _axis_errors(model, len(statement.peaks))
+        shifted = values | {
+            (p.name, "location"): location[..., n] for n, p in enumerate(statement.peaks)
+        }
+        zeros = np.zeros((len(mean), DRAWS))
         derived = [each.evaluate(shifted) + zeros for each in statement.derived.values()]
         ordered = np.sort(np.stack([*values.values(), *derived], axis=1), axis=-1)
         ranks = LEVELS * DRAWS - 0.5
@@ -110,16 +145,14 @@ def _from_draws(
     return table, quantiles[:, len(values) :]
 
 
-def _miscalibrated(model: SetModel, values: dict[Key, np.ndarray]) -> dict[Key, np.ndarray]:
-    """The locations with the instrument's error, which the peaks of a draw share."""
+def _axis_errors(model: SetModel, count: int) -> np.ndarray | float:
+    """(DRAWS, count): the instrument's error at the first bands, which a draw's peaks share."""
     if not (instrument := model.options.instrument):
-        return {}
-    keys = [key for key in values if key[1] == "location"]
-    at = np.broadcast_to(model.bands.location[: len(keys)], (DRAWS, len(keys)))
+        return 0.0
     rng = np.random.default_rng(model.options.seed)
+    at = np.broadcast_to(model.bands.location[:count], (DRAWS, count))
     error = instrument.correction.errors(at, rng)
-    error += offset_sd(instrument.drift) * rng.standard_normal((DRAWS, 1))
-    return {key: values[key] + own for key, own in zip(keys, error.T, strict=True)}
+    return error + offset_sd(instrument.drift) * rng.standard_normal((DRAWS, 1))
 
 
 @cache

@@ -20,11 +20,15 @@ class BandShapes(NamedTuple):
 
 
 class SpectrumInputs(NamedTuple):
-    """A row of a `Stack`, and for each parameter (3, bands) its start, its prior and its limits."""
+    """A row of a `Stack`, and for each parameter (3, bands) its start, its prior and its limits.
+
+    `template` is the blank or Tougaard's background, and is empty if neither is stated.
+    """
 
     x: Array
     y: Array
     weight: Array
+    template: Array
     is_stated: Array
     start: Array
     centre: Array
@@ -42,6 +46,7 @@ class SharedInputs(NamedTuple):
         channels: Each one's index, or for padding, that of the last.
         way: -1 for dips. It is 0 where the baseline has no floor.
         columns: The terms of the baseline.
+        anchors: A row of weights for each place that it passes through.
         baseline_scale, least_scale: As in `SetModel`.
         shape_error: Each band's usual one, which a fit starts with.
         bumps, bump_band: The discrepancy of the broad bands, and (bumps, bands) a one for the band
@@ -56,6 +61,7 @@ class SharedInputs(NamedTuple):
     channels: Array
     way: Array
     columns: Array
+    anchors: Array
     baseline_scale: Array
     least_scale: Array
     shape_error: Array

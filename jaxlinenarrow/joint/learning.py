@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..local_refit.plan import could_host
 from ..model.matching import NO_BAND, assigned, distances
 from ..numerics.threads import one_blas_thread
 from ..options import Options
@@ -26,7 +27,7 @@ from .lines import LOCATION, LOG_FWHM
 from .noise import SetNoise
 from .refitting import refitted
 from .refusal import check_explained, check_steady
-from .remarks import on_disagreements, on_faint_bands
+from .remarks import on_disagreements, on_faint_bands, on_forbidden_bands
 from .residuals import BAND_SDS, MissingBandHint, hints, support
 from .stack import Channels, Stack, common_channels, stacked
 from .stack_fit import fit_stack
@@ -216,9 +217,18 @@ class _Search:
         check_explained(self.model, self.fits)
         notes = " ".join([self.model.notes, *on_faint_bands(self.model, self.fits)]).strip()
         found = self.check.disagreements(self.model, self.fits, self.fitted_rows)
-        return replace(
-            self.model, notes=f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
-        )
+        self._merge_forbidden()
+        notes = f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
+        return replace(self.model, notes=f"{notes} {on_forbidden_bands(self.model)}".strip())
+
+    def _merge_forbidden(self) -> None:
+        """Drop a band in `no_peaks` that a neighbour can take. Any other stays, unlisted."""
+        bands, height = self.model.bands, self.fits.lines.height.mean(axis=0)
+        is_forbidden = self.model.is_forbidden(bands.location)
+        hosts = (could_host(bands.location, height, bands.fwhm, n) for n in range(len(height)))
+        if (goes := is_forbidden & [np.any(own & ~is_forbidden) for own in hosts]).any():
+            self._take(bands.take(~goes))
+            self._settle()
 
     def _track(self, root: int, is_new: np.ndarray) -> None:
         if is_new.any():

@@ -50,6 +50,14 @@ def on_faint_bands(model: SetModel, fits: StackFit) -> list[str]:
     return sentences
 
 
+def on_forbidden_bands(model: SetModel) -> str:
+    places = model.bands.location[model.is_forbidden(model.bands.location)]
+    text = (
+        f"The signal at {', '.join(f'{x:.5g}' for x in places)} is in no_peaks, and left as misfit."
+    )
+    return text if len(places) else ""
+
+
 def on_disagreements(found: list[Disagreement], spectra: int) -> str:
     """The warning that `fit` on some spectra alone does not bear the joint fit out, or nothing."""
     kinds = {True: "a peak that is no band", False: "another area"}

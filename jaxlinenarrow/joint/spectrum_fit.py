@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..model.background import SAG_FREELY, SAG_POINTS, SAG_SD
+from ..model.background import ANCHOR_SD, SAG_FREELY, SAG_POINTS, SAG_SD
 from ..model.discrepancy import (
     CORRELATION_LENGTH,
     SHAPE_ERRORS,
@@ -173,10 +173,17 @@ class _Spectrum:
         if self.has_step:
             step = jnp.cumsum(last.signal) / (jnp.abs(last.signal).sum() + span)
             columns = columns.at[STEP_TERM].set(step)
+        elif self.inputs.template.size:
+            columns = columns.at[STEP_TERM].set(self.inputs.template)
         lines = self.ties.lines(last.parameters, shared.shapes.sign, shared.shapes.unit_area)
         bump_sd = shared.bump_band @ (last.shape_error * jnp.abs(lines.height)) + NEGLIGIBLE * span
         term_sd = jnp.r_[baseline_sd(self.terms, self.size, span, last.baseline_scale), bump_sd]
         linear, floor = jnp.concatenate([columns, shared.bumps]), _floor(shared, columns, last)
+        if len(shared.anchors):  # each is a floor and a ceiling
+            means = shared.anchors * (last.weight > 0)[None]
+            means /= ANCHOR_SD * jnp.sqrt(shared.anchors @ last.variance)[:, None]
+            rows, level = means @ linear.at[self.terms :].set(0).T, means @ self.inputs.y
+            floor = jnp.concatenate([floor[0], rows, -rows]), jnp.r_[floor[1], level, -level]
         return LeastSquares(
             shared.shapes, self.inputs, self.ties, linear, term_sd, last.weight, floor
         )
@@ -206,7 +213,7 @@ def _floor(shared: SharedInputs, columns: Array, last: SpectrumFit) -> tuple[Arr
     points = shared.channels[np.linspace(0, len(curve) - 1, SAG_POINTS).astype(int)]
     rows = jnp.pad(shared.way * columns[:, points].T, [(0, 0), (0, len(shared.bumps))])
     per_sd = jnp.where(span > 0, 1 / (SAG_SD * span), 0)
-    return rows * per_sd, floor * per_sd
+    return rows * per_sd, jnp.full(len(rows), floor * per_sd)
 
 
 def _shape_errors(x: Array, line_values: Array, departure: Array, precision: Array) -> Array:

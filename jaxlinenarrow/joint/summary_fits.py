@@ -24,7 +24,8 @@ from .shapes import BUMPS, shape_of
 from .stack import Channels
 from .stack_fit import StackFit
 
-FREE_TERMS = {None: 1 + BUMPS, "voigt": 1}  # of the corrections to a shape, by the stated one
+# Of the corrections to a band's shape, so many are free under each stated shape.
+FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
 SURROUNDINGS = 150  # channels on each side of a hint: enough for its neighbours and its baseline
 
 
@@ -41,6 +42,9 @@ def options_for(hint: MissingBandHint, model: SetModel) -> Options:
     margin = max(SURROUNDINGS, last - first)
     region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
     region = (x[0], x[-1]) if hint.kind == "alone" else region
+    if through := options.stated_baseline.through:
+        inside = tuple(at for at in through if region[0] < at < region[1])
+        options = replace(options, baseline=replace(options.stated_baseline, through=inside))
     despike = options.despike and hint.kind != "sharp"
     return replace(options, region=region, despike=despike, model=None, known_peaks=())
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,10 +24,16 @@ BASELINE_SCALES = 3.0 ** np.arange(-2, 13)
 SAG_FREELY, SAG_SD, SAG_POINTS = (0.05, 0.3), 0.02, 25
 # It may take up this share of a plain maximum, and more with this sd.
 DRAWN_FREELY, DRAWN_SD = 0.15, 0.02
+# It passes through an anchor with this sd, in noise sds: far less than any misfit can overcome.
+ANCHOR_SD = 0.01
 # The log odds against a ripple, and against an edge beyond the number of places that it could have.
 FEATURE_COST = 10.0
 
-_FREE_TERMS: dict[bool | str, int] = {"linear": 2, "constant": 1, "shirley": 1, False: 0}
+_FREE_TERMS: dict[bool | str, int] = {
+    **dict.fromkeys([True, "scale", "linear"], 2),
+    **dict.fromkeys(["constant", "shirley", "tougaard"], 1),
+    False: 0,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +60,37 @@ class Feature:
         return (low + high) / 2, max((high - low) / 2, 1) if is_local else np.inf
 
 
-def baseline_terms(x: np.ndarray, form: bool | str) -> tuple[np.ndarray, np.ndarray]:
-    """The polynomial terms with a vague prior, and the curved ones, each (terms, K).
+class BaselineParts(NamedTuple):
+    """What a stated baseline needs beside the name of its form.
 
-    The axis starts at zero.
+    Attributes:
+        degree: Of a polynomial.
+        scale: The shortest half period of a cosine, in the unit of the axis.
+        template: (K,), a curve of which it holds any multiple.
+        anchors: (n, K). The baseline and the data have the same mean under each row.
     """
-    polynomials = legendre.legvander(2 * x / x[-1] - 1, 2).T
-    if form is not True:
-        return polynomials[: _FREE_TERMS[form]], polynomials[:0]
-    order = np.arange(1.0, 1 + min(MOST_WAVES, len(x) // POINTS_PER_WAVE))[:, None]
+
+    degree: int | None = None
+    scale: float | None = None
+    template: np.ndarray | None = None
+    anchors: np.ndarray | None = None
+
+
+def baseline_terms(
+    x: np.ndarray, form: bool | str, parts: BaselineParts
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms with a vague prior, and the curved ones, each (terms, K). The axis starts at 0."""
+    free = _FREE_TERMS[form] if parts.degree is None else parts.degree + 1
+    polynomials = legendre.legvander(2 * x / x[-1] - 1, max(free, 3) - 1).T
+    vague = polynomials[:free]
+    if parts.template is not None:
+        vague = np.vstack([vague, parts.template])
+    most = int(x[-1] / parts.scale) if parts.scale else MOST_WAVES * (form is True)
+    if not most:
+        return vague, polynomials[:0]
+    order = np.arange(1.0, 1 + min(most, MOST_WAVES, len(x) // POINTS_PER_WAVE))[:, None]
     waves = np.cos(np.pi / x[-1] * order * x[None]) * order**-FADING
-    return polynomials[:2], np.vstack([BOW * polynomials[2], waves])
+    return vague, np.vstack([BOW * polynomials[2], waves])
 
 
 def background_limits(

@@ -82,16 +82,16 @@ class Fit(Laplace):
 
     def _keep_to_limits(self, right: np.ndarray) -> np.ndarray:
         """Solve again with the baseline's limits that bind. Return the sds by which they do."""
-        limited, most = self.terms.limited, self.terms.most
+        limited, most, anchors = self.terms.limited, self.terms.most, self.terms.anchors
         binds = np.zeros(len(most), bool)
         for _ in range(ACTIVE_SET_STEPS):
-            if np.array_equal(binds, binds := limited @ self.weights > most):
+            if np.array_equal(binds, binds := (limited @ self.weights > most) | anchors):
                 break
             rows = limited[binds]
             precision = self.terms.gram + np.diag(self.term_sd**-2) + rows.T @ rows
             self.weights = solve(cholesky(precision), right + most[binds] @ rows)
         self._binding = limited[binds]
-        return np.maximum(limited @ self.weights - most, 0)
+        return np.maximum(limited @ self.weights - most, np.where(anchors, -np.inf, 0))
 
     def at(self, model: Model) -> Fit:
         return Fit(self.problem, model)

@@ -11,7 +11,9 @@ import pandas as pd
 
 from ..options import Options
 from ..prepare import Prepared
+from ..prepare.backgrounds import anchor_weights
 from ..statement import Statement
+from .background import BaselineParts
 from .noise import Noise
 from .priors import Prior
 from .problem import Paired, Problem, with_partners
@@ -94,7 +96,8 @@ class Piece:
             stated=stated,
             dark=self.scaled(-self.level),
             narrowest_fwhm=data.narrowest_fwhm / self.stride,
-            form=options.baseline,
+            form=options.baseline_form,
+            parts=self._baseline_parts(),
             bumps=np.empty((0, len(x))),
             partner=self.partner if options.companion else None,
             ratio=options.companion.ratio if options.companion else 0.0,
@@ -109,6 +112,16 @@ class Piece:
     def partner(self, place: np.ndarray) -> np.ndarray:
         assert self.options.companion
         return self.axis(self.options.companion.partner(self.units.to_user(0, place, 1)))
+
+    def _baseline_parts(self) -> BaselineParts:
+        data, stated, x = self.data, self.options.stated_baseline, self.data.x[self.points]
+        places = tuple(at for at in stated.through if x[0] <= at <= x[-1])
+        return BaselineParts(
+            stated.degree,
+            stated.scale and stated.scale / self.units.step,
+            None if data.template is None else data.template[self.points],
+            anchor_weights(x, data.used[self.points], places) if places else None,
+        )
 
     def _stated(self) -> Stated:
         x, known = self.data.x, np.array(self.options.known_peaks)

@@ -23,12 +23,15 @@ from .lines import Model
 from .shapes import (
     CENTRE,
     DONIACH,
+    FAMILY,
     FANO,
     FLAT,
     FRACTION,
     LOG_HEIGHT,
     LOG_HWHM,
     LOG_TAIL_LENGTH,
+    PEARSON_7,
+    PSEUDO_VOIGT,
     ROWS,
     TAIL,
 )
@@ -62,6 +65,8 @@ SHAPES: dict[Shape | None, tuple[int, ...]] = {
     "lorentz": (),
     "gauss": (),
     "voigt": (FRACTION,),
+    "pseudo_voigt": (FRACTION,),
+    "pearson7": (FRACTION,),
     "fano": (FRACTION, FANO),
     "doniach": (FRACTION, DONIACH),
     "tailing": (FRACTION, TAIL, LOG_TAIL_LENGTH),
@@ -252,6 +257,9 @@ def _layout(shapes: tuple[Shape | None, ...], count: int) -> tuple[np.ndarray, n
         shape = shapes[min(line, len(shapes) - 1)]
         follows[[LOG_HWHM, *SHAPES[shape]], line] = True
         fixed[FRACTION, line] = shape == "lorentz"
+        fixed[FAMILY, line] = {"pseudo_voigt": PSEUDO_VOIGT, "pearson7": PEARSON_7}.get(
+            shape or "", 0
+        )
     return follows, fixed
 
 

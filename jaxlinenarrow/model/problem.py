@@ -11,7 +11,15 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ..prepare.spikes import NARROWEST_FWHM
-from .background import BASELINE_SCALES, Feature, background_limits, baseline_terms, running_area
+from .background import (
+    ANCHOR_SD,
+    BASELINE_SCALES,
+    BaselineParts,
+    Feature,
+    background_limits,
+    baseline_terms,
+    running_area,
+)
 from .discrepancy import MOST_BUMPS, SHAPE_ERRORS, discrepancy
 from .lines import Model
 from .noise import Noise
@@ -30,6 +38,7 @@ class Terms:
     """The linear terms of a model, (T, K): baseline, features, then discrepancy.
 
     The prior of their weights w has a further factor exp(-sum(max(limited @ w - most, 0)^2) / 2).
+    The last rows, those of the `anchors`, are penalised on both sides.
     """
 
     plain: np.ndarray
@@ -37,6 +46,7 @@ class Terms:
     gram: np.ndarray
     limited: np.ndarray
     most: np.ndarray
+    anchors: np.ndarray
     factors: dict[tuple[int, tuple[int, ...]], np.ndarray] = field(default_factory=dict)
 
 
@@ -45,7 +55,7 @@ class Problem:
     """A piece of a spectrum, its noise and its prior.
 
     Attributes:
-        form: The baseline's, as the option gives it.
+        form, parts: Of the baseline.
         bumps: (n, K), the basis of the discrepancy, laid out for the lines of an earlier model.
         partner: The place of each line's companion, and `ratio` its share; or None.
         dark: The level at which the intensity is zero, and shot noise would vanish.
@@ -67,6 +77,7 @@ class Problem:
     narrowest_fwhm: float = NARROWEST_FWHM
     maxima: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
     band_edges: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    parts: BaselineParts = field(default_factory=BaselineParts)
 
     def changed(self, **fields: Any) -> Problem:
         """The problem with another noise, prior or discrepancy. Its baseline is not made anew."""
@@ -104,7 +115,7 @@ class Problem:
     @cached_property
     def baseline(self) -> tuple[np.ndarray, np.ndarray]:
         """The baseline's terms, as `baseline_terms` gives them."""
-        return baseline_terms(self.x, self.form)
+        return baseline_terms(self.x, self.form, self.parts)
 
     @property
     def smooth_terms(self) -> int:
@@ -132,7 +143,13 @@ class Problem:
         is_background[: self.smooth_terms + len(counts)] = [True] * self.smooth_terms + counts
         points, rows, most = self.limits
         limited = rows @ (plain[:, points] * is_background[:, None]).T
-        self._terms[features] = found = Terms(plain, white, white @ white.T, limited, most)
+        if (means := self.parts.anchors) is not None:
+            kinds = [each.kind for each in features for _ in each.terms]
+            is_background[self.smooth_terms :][: len(kinds)] = [kind != "ray" for kind in kinds]
+            limited = np.vstack([limited, means @ (plain * is_background[:, None]).T / ANCHOR_SD])
+            most = np.r_[most, means @ self.y / ANCHOR_SD]
+        anchors = np.arange(len(most)) >= len(rows)
+        self._terms[features] = found = Terms(plain, white, white @ white.T, limited, most, anchors)
         return found
 
     @cached_property

@@ -11,14 +11,17 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cache, cached_property, reduce
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 # The rows of an array of lines. CENTRE is midway between the points at half height.
 CENTRE, LOG_HEIGHT, LOG_HWHM, FRACTION, FLAT, TAIL, LOG_TAIL_LENGTH, FANO, DONIACH = range(9)
-ROWS = 9
-SHAPE_ROWS = range(FRACTION, ROWS)
+SHAPE_ROWS = range(FRACTION, DONIACH + 1)
+# The last row is never fitted. It says how FRACTION leads from a Gaussian, at 0, to a Lorentzian.
+FAMILY, ROWS = 9, 10
+VOIGT, PSEUDO_VOIGT, PEARSON_7 = range(3)
 
 # Terms of the series, knots of the spline, and the half widths that map to a quarter turn.
 TERMS, KNOTS, SCALE = 64, 256, 2.5
@@ -27,6 +30,8 @@ TERMS, KNOTS, SCALE = 64, 256, 2.5
 LIMITS = np.array(
     [(-0.15, 1.2), (-0.3, 0.99), (-1.2, 1.2), np.log([0.1, 12]), (-2.0, 2.0), (-0.45, 0.45)]
 )
+# Beyond this exponent Pearson's line is mixed with the Gaussian, as its Bessel function overflows.
+LARGEST_EXPONENT = 40.0
 # A Doniach-Sunjic tail has no finite area, so it fades from this many half widths, as Mahan's does.
 DONIACH_REACH = 40.0
 
@@ -41,6 +46,7 @@ class Shapes:
     Attributes:
         top: How far each line's top lies from its centre, in half widths.
         log_area: Of each line at unit height and half width. A Fano line's odd wings cancel.
+        parameters: (ROWS - FRACTION, N), the rows from FRACTION on, within their limits.
         which: For each line, its row in the splines. Lines of one shape share a row.
     """
 
@@ -52,6 +58,7 @@ class Shapes:
         self.which = np.array([rows.setdefault(tuple(f), len(rows)) for f in form.T.tolist()], int)
         self._form = np.array(list(rows)).reshape(-1, len(form)).T
         in_use, limited = np.count_nonzero(self._form, axis=1), _limited(self._form)
+        self.parameters = limited[:, self.which]
         self.has_tail = bool(in_use[TAIL - FRACTION])
         self._factors = {
             factor: factor(limited)
@@ -136,6 +143,8 @@ class Profiles:
         """The derivative of each line by one of its parameters, (N, K)."""
         if row == LOG_HEIGHT:
             return self.values
+        if row == FAMILY:
+            return np.zeros_like(self.values)
         if row == CENTRE:
             return self._by_u * -self._rate
         if row == LOG_HWHM:
@@ -190,13 +199,42 @@ def measure(lines: np.ndarray, shapes: Shapes) -> tuple[np.ndarray, np.ndarray]:
     return np.array(values), gradient
 
 
-# The transforms. Each takes the shape parameters (6, N), and returns (N, TERMS).
+# The transforms. Each takes the shape parameters (7, N), and returns (N, TERMS).
+
+
+def gauss_variance(fraction: Any) -> Any:
+    """That of the Gaussian part of a Voigt line of unit half width, by Olivero and Longbothum."""
+    return ((1 - 0.5346 * fraction) ** 2 - 0.2166 * fraction**2) / np.log(4)
 
 
 def _core(form: np.ndarray) -> np.ndarray:
-    """A Voigt line of about unit half width, some of whose Gaussian part is a slit instead."""
+    """A symmetric line of about unit half width, of each one's family."""
+    transform, family = _voigt(form), form[FAMILY - FRACTION]
+    if family.any():
+        for kind, of_fraction in ((PSEUDO_VOIGT, _pseudo_voigt), (PEARSON_7, _pearson_7)):
+            transform[family == kind] = of_fraction(form[0, family == kind, None])
+    return transform
+
+
+def _pseudo_voigt(eta: np.ndarray) -> np.ndarray:
+    """eta / (1 + u^2) + (1 - eta) 2^(-u^2), over its area."""
+    omega, areas = _series()[0], (eta * np.pi, (1 - eta) * np.sqrt(np.pi / np.log(2)))
+    return (areas[0] * np.exp(-omega) + areas[1] * np.exp(-(omega**2) / np.log(16))) / sum(areas)
+
+
+def _pearson_7(inverse: np.ndarray) -> np.ndarray:
+    """(1 + (2^(1/m) - 1) u^2)^(-m), over its area, from 1/m. Its transform is a Matern function."""
+    held, omega = np.maximum(inverse, 1 / LARGEST_EXPONENT), _series()[0]
+    order, z = 1 / held - 0.5, omega / np.sqrt(2**held - 1)
+    log = order * np.log(z / 2) + np.log(2 * special.kve(order, z)) - z - special.gammaln(order)
+    gauss = np.exp(-(omega**2) / np.log(16))
+    return gauss + inverse / held * (np.exp(log) - gauss)
+
+
+def _voigt(form: np.ndarray) -> np.ndarray:
+    """Some of its Gaussian part may be a slit instead."""
     fraction, flat, omega = form[0, :, None], form[1, :, None], _series()[0]
-    variance = ((1 - 0.5346 * fraction) ** 2 - 0.2166 * fraction**2) / np.log(4)  # Olivero's
+    variance = gauss_variance(fraction)
     # Beyond the Lorentzian, and for tops sharper than the Voigt's, the first order goes on.
     blur, sharpening = np.maximum(variance, 0) * omega**2, np.maximum(-variance, 0) * omega**2
     voigt = np.exp(-blur / 2 - fraction * omega) * (1 + sharpening / 2)
@@ -233,15 +271,16 @@ def _size(signed: np.ndarray) -> np.ndarray:
 
 _FACTORS = dict(zip(SHAPE_ROWS, (_core, _core, _tail, _tail, _fano, _doniach), strict=True))
 _LENGTH = LOG_TAIL_LENGTH - FRACTION
-_NUDGES = _NUDGE * np.eye(len(LIMITS))
+_NUDGES = _NUDGE * np.eye(ROWS - FRACTION)
 _BY_POSITION = (1 + np.cos(_THETA[None, None, 1:-1])) / (SCALE * _CELL)
 _BY_STRETCH = np.sin(_THETA[None, None, 1:-1]) / _CELL
 
 
 def _limited(form: np.ndarray) -> np.ndarray:
     low, high = LIMITS.T[:, :, None]
-    under, over = np.logaddexp(0, (low - form) / _KNEE), np.logaddexp(0, (form - high) / _KNEE)
-    return form + _KNEE * (under - over)
+    own = form[:-1]
+    under, over = np.logaddexp(0, (low - own) / _KNEE), np.logaddexp(0, (own - high) / _KNEE)
+    return np.concatenate([own + _KNEE * (under - over), form[-1:]])
 
 
 @cache

@@ -73,8 +73,12 @@ def model_of(settings: Mapping[str, Any], peaks: pd.DataFrame, names: list[str])
         # Stopping halfway to each neighbour keeps two peaks from changing places.
         reach = peak["location"] + DRIFT * peak["fwhm"] * np.array([-1, 1])
         low, high = np.clip(reach, *fences[row : row + 2])
+        low, high = min(low, peak["location_low"]), max(high, peak["location_high"])
+        for start, end in model.get("no_peaks", ()):
+            low = max(low, end) if end < peak["location"] else low
+            high = min(high, start) if start > peak["location"] else high
         model["peaks"][name] = {
-            "location": _rounded(min(low, peak["location_low"]), max(high, peak["location_high"])),
+            "location": rounded_range(low, high),
             "fwhm": [
                 float(f"{width:.{WIDTH_DIGITS}g}")
                 for width in (peak["fwhm_low"] / WIDTH_FACTOR, peak["fwhm_high"] * WIDTH_FACTOR)
@@ -83,12 +87,15 @@ def model_of(settings: Mapping[str, Any], peaks: pd.DataFrame, names: list[str])
     return model
 
 
-def write_model(model: Mapping[str, Any], path: Path) -> None:
+def model_text(model: Mapping[str, Any]) -> str:
     # tomli-w gives each number of an array a line, and bounds are easier to edit on one.
-    text = re.sub(r"\[\n +([^\s\[]+),\n +([^\s\[]+),\n *\]", r"[\1, \2]", tomli_w.dumps(model))
-    path.write_text(HEADER + text, encoding="utf-8", errors="replace")
+    return re.sub(r"\[\n +([^\s\[]+),\n +([^\s\[]+),\n *\]", r"[\1, \2]", tomli_w.dumps(model))
 
 
-def _rounded(low: float, high: float) -> list[float]:
+def write_model(model: Mapping[str, Any], path: Path) -> None:
+    path.write_text(HEADER + model_text(model), encoding="utf-8", errors="replace")
+
+
+def rounded_range(low: float, high: float) -> list[float]:
     places = LOCATION_DIGITS - 1 - math.floor(math.log10(high - low))
     return [round(float(end), places) for end in (low, high)]

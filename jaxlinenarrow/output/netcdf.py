@@ -20,7 +20,7 @@ import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import Diagnostics, Findings, as_listed
+from ..findings import SHAPE_COLUMNS, Diagnostics, Findings, as_listed
 from ..spectrum import Spectrum
 from .inference_data import compact_groups, listed_candidates
 from .wording import printable
@@ -72,6 +72,13 @@ def read_findings(path: str | os.PathLike[str]) -> Findings:
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{path}: {reason}. Check the path and its permissions.") from error
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether a file starts as a saved result does."""
+    with suppress(OSError), _as_path(path).open("rb") as file:
+        return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    return False
 
 
 def _as_path(path: Any) -> Path:
@@ -156,6 +163,8 @@ def _to_tree(result: Findings) -> xr.DataTree:
 
     groups = compact_groups(result) | own
     groups["draws"] = _with_listed(result.draws, groups["posterior"], listed, blank=True)
+    if result.candidate_shapes is not None:
+        groups["shapes"] = _as_dataset(result.candidate_shapes, "peak")
     if len(derived := result.derived):  # for other programs; `load` works it out from the draws
         groups["derived"] = _as_dataset(derived.reset_index(), "quantity")
     groups = {name: _storable(dataset) for name, dataset in groups.items()}
@@ -191,13 +200,18 @@ def _from_tree(tree: xr.DataTree) -> Findings:
         diagnostics=_diagnostics(**texts["diagnostics"]),
         settings=texts["settings"],
         version=header.get("fitted_by_version", header["jaxlinenarrow_version"]),
+        candidate_shapes=_shapes(tree.children["shapes"]) if "shapes" in tree.children else None,
     )
+
+
+def _shapes(group: xr.DataTree) -> pd.DataFrame:
+    return pd.DataFrame({name: group[name].values for name in SHAPE_COLUMNS}).astype(SHAPE_COLUMNS)
 
 
 def _as_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:
     columns = {name: table[name].to_numpy() for name in table}
-    if "name" in columns:
-        columns["name"] = np.array([*map(printable, table["name"])], dtype=str)
+    for text in columns.keys() & {"name", "shape"}:
+        columns[text] = np.array([*map(printable, table[text])], dtype=str)
     return xr.Dataset({name: (dimension, values) for name, values in columns.items()})
 
 

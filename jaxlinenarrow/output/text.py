@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..findings import QUANTITIES, Findings
+from ..findings import Findings
 from ..vocabulary.printing import encodable
 from . import blends
 from .inference_data import listed_candidates
@@ -75,16 +75,19 @@ def derivations(derived: pd.DataFrame) -> list[str]:
 
 
 def shown_quantities(peaks: pd.DataFrame) -> list[str]:
-    return [name for name in (*QUANTITIES, "intrinsic_fwhm") if name in peaks]
+    """The columns that have an interval."""
+    return [name for name in peaks if f"{name}_high" in peaks]
 
 
 def column_heading(peaks: pd.DataFrame, name: str) -> str:
-    return with_unit(HEADINGS[name], peaks.attrs.get("units", {}).get(name, ""))
+    return with_unit(HEADINGS.get(name, name), peaks.attrs.get("units", {}).get(name, ""))
 
 
 def estimates(peaks: pd.DataFrame, name: str) -> list[tuple[str, str]]:
     """Each value and its interval. One that is not resolved has only an upper limit."""
     return [
-        (limit(low, high), "") if math.isnan(value) and high > 0 else estimate(value, low, high)
+        ("" if math.isnan(high) else limit(low, high), "")
+        if math.isnan(value) and not high <= 0
+        else estimate(value, low, high)
         for value, low, high in peaks[[name, f"{name}_low", f"{name}_high"]].to_numpy()
     ]

@@ -15,7 +15,7 @@ from scipy import ndimage
 from ..errors import InputError
 from ..options import Options
 from ..spectrum import Axes, Spectrum
-from . import artefacts, optics, recording, saturation, spikes
+from . import artefacts, backgrounds, optics, recording, saturation, spikes
 from .axis import MIN_POINTS, ordered
 from .noise import NOISE_FLOOR, noise_level
 from .trend import slope_under
@@ -48,7 +48,9 @@ class Prepared:
         sign: -1 if `y` was turned over to make the peaks point up.
         is_converted: Whether `y` was transmittance.
         baseline: A first estimate; the refinement infers its own.
-        trend: Its slope, as a line, if the baseline is free and about straight; or zero.
+        trend: Its slope, as a line, if the baseline is free and about straight; a first estimate
+            of a stated blank's part; or zero.
+        template: A curve of which the stated baseline holds some multiple, if there is one.
         noise_sd: At each point, that of the white noise which would hide a line as well.
         noise_is_known: It was stated, or follows from the counts, and is not to be learnt.
         least_sd: The least that the noise can be.
@@ -69,6 +71,7 @@ class Prepared:
     is_converted: bool
     baseline: np.ndarray
     trend: np.ndarray
+    template: np.ndarray | None
     noise_sd: np.ndarray
     noise_is_known: bool
     least_sd: float
@@ -158,8 +161,15 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         noise = np.maximum(noise_level(y[used]), least_sd)
     else:
         noise = np.sqrt(variance[used])
-    floor = _rough_baseline(x[used], y[used]) if options.baseline else np.zeros(used.sum())
-    slope = slope_under(x[used], y[used], floor) if options.baseline is True else 0.0
+    template, trend = baseline_template(x, y, used, options, is_converted), np.zeros(len(x))
+    if template is not None and options.stated_baseline.blank:
+        trend = template * backgrounds.share_of_blank(y[used], template[used])
+    floor = (
+        _rough_baseline(x[used], (y - trend)[used]) if options.baseline else np.zeros(used.sum())
+    )
+    baseline = np.interp(x, x[used], floor) + trend
+    if options.baseline_form is True:
+        trend = slope_under(x[used], y[used], floor) * (x - x[0])
     data = Prepared(
         x=x,
         y=y,
@@ -172,8 +182,9 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         narrowest_fwhm=spikes.narrowest_fwhm(y[used], noise),
         sign=sign,
         is_converted=is_converted,
-        baseline=np.interp(x, x[used], floor),
-        trend=slope * (x - x[0]),
+        baseline=baseline,
+        trend=trend,
+        template=template,
         noise_sd=np.interp(x, x[used], noise),
         noise_is_known=stated is not None or one_count is not None,
         least_sd=least_sd,
@@ -210,6 +221,20 @@ class _Sieve:
         found, y = np.zeros(len(self.x), bool), self.y[self.used]
         found[self.used] = finder(self.x[self.used], y, noise_level(y))
         return found
+
+
+def baseline_template(
+    x: np.ndarray, y: np.ndarray, used: np.ndarray, options: Options, is_converted: bool
+) -> np.ndarray | None:
+    """The blank or Tougaard's background at these points, with a largest size of 1; or None."""
+    if blank := options.stated_baseline.placed_blank:
+        values = absorbance(blank.y, blank.units.y)[0] if is_converted else blank.y
+        curve = np.interp(x, x[used], backgrounds.blank_on(x[used], blank, values))
+    elif options.baseline == "tougaard":
+        curve = backgrounds.tougaard(x, np.interp(x, x[used], y[used]))
+    else:
+        return None
+    return curve / (np.abs(curve).max() or 1)
 
 
 def stated_variance(spectrum: Spectrum, options: Options) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """A model: what the user states about the peaks. It is parsed and checked here, without JAX."""
 
 from . import matching
+from .axis import new_axis
 from .companions import Companion, read_companion
 from .derived import derive
 from .expressions import Expression
@@ -19,6 +20,7 @@ __all__ = [
     "derive",
     "location_ranges",
     "matching",
+    "new_axis",
     "read_companion",
     "read_model",
 ]

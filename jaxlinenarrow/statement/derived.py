@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .expressions import parse
+from .expressions import ELEMENTWISE, parse
 
 
 def derive(
@@ -22,7 +22,7 @@ def derive(
     """
     derived = {}
     for name, text in model["derived"].items():
-        expression = parse(text, model["peaks"])
+        expression = parse(text, model["peaks"], functions=ELEMENTWISE)
         values = {
             (peak, quantity): np.asarray(draws[quantity], float)[..., names.index(peak)]
             for peak, quantity in expression.needs

@@ -8,8 +8,10 @@ import operator
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..errors import InputError
 from ..vocabulary.choices import QUANTITIES
@@ -19,6 +21,14 @@ from .mistakes import unknown
 LONGEST, DEEPEST = 2000, 64
 
 Key = tuple[str, str]  # a peak's name, and one of its quantities
+OWN = ""  # stands for the peak in the key of a bare name, such as `x` or `area`
+
+# They take NumPy arrays, so a tie, which JAX may evaluate, has none. `sum` is over the peaks.
+ELEMENTWISE = {
+    name: getattr(np, name)
+    for name in ("sin", "cos", "tan", "radians", "sqrt", "log", "log10", "exp", "abs")
+}
+FUNCTIONS = ELEMENTWISE | {"sum": partial(np.nansum, axis=-1, keepdims=True)}
 
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -31,6 +41,7 @@ _OPERATORS: dict[type, Any] = {
 }
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?(?![\w.])")
 _SIGN = re.compile(r"\*\*|[-+*/()]")
+_WORD, _CALL = re.compile(r"[^\W\d]\w*(?![\w.])"), re.compile(r"\w+(?=\s*\()")
 _STRANGER = re.compile(r"""(\w+|"[^"]*"|'[^']*')\.\w+""")
 _SYNTAX = "Use numbers, quantities such as name.area, + - * / ** and brackets."
 
@@ -62,19 +73,26 @@ class Expression:
         return _evaluate(self.tree, values)
 
 
-def parse(text: str, peaks: Collection[str]) -> Expression:
-    """Understand an expression on the peaks of these names."""
+def parse(
+    text: str,
+    peaks: Collection[str],
+    variables: Collection[str] = (),
+    functions: Mapping[str, Any] | None = None,
+) -> Expression:
+    """Understand an expression on the peaks of these names, and on these bare names."""
     if len(text) > LONGEST:
         raise InputError(f"The expression has over {LONGEST} characters. Shorten it.")
     # Python's parser sees only signs, and a placeholder for each number or quantity.
-    words, leaves = _tokens(text.replace("\N{MINUS SIGN}", "-"), peaks)
+    words, leaves = _tokens(text.replace("\N{MINUS SIGN}", "-"), peaks, variables, functions or {})
     try:
         return Expression(text, _tree(ast.parse(" ".join(words), mode="eval").body, leaves, 0))
     except (SyntaxError, RecursionError, MemoryError):
         raise InputError(f"{_short(text)} is not complete arithmetic. {_SYNTAX}") from None
 
 
-def _tokens(text: str, peaks: Collection[str]) -> tuple[list[str], dict[str, Any]]:
+def _tokens(
+    text: str, peaks: Collection[str], variables: Collection[str], functions: Mapping[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
     """A name may hold any character, as `C=O` does, so those of the model are tried first."""
     spellings = {f"{mark}{name}{mark}": name for mark in ('"', "'", "") for name in peaks}
     names = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True))) or "(?!)"
@@ -91,18 +109,29 @@ def _tokens(text: str, peaks: Collection[str]) -> tuple[list[str], dict[str, Any
             leaves[word] = _finite(float(found[0]))
         elif found := _SIGN.match(text):
             word = found[0]
+        elif (found := _CALL.match(text)) and found[0] in functions:
+            word = f"function{len(leaves)}"
+            leaves[word] = functions[found[0]]
+        elif (found := _WORD.match(text)) and found[0] in variables:
+            leaves[word] = OWN, found[0]
         else:
-            raise _not_understood(text, peaks)
+            raise _not_understood(text, peaks, variables, functions)
         words.append(word)
         text = text[found.end() :]
     return words, leaves
 
 
-def _not_understood(rest: str, peaks: Collection[str]) -> InputError:
+def _not_understood(
+    rest: str, peaks: Collection[str], variables: Collection[str], functions: Collection[str]
+) -> InputError:
     if found := _STRANGER.match(rest):
         return unknown("peak", found[1].strip("\"'"), peaks)
     if (found := re.match(r"\w+", rest)) and found[0] in peaks:
         return InputError(f"Say which quantity of {found[0]!r} is meant, as in {found[0]}.area.")
+    if functions and (found := _CALL.match(rest)):
+        return unknown("function", found[0], functions)
+    if variables and (found := _WORD.match(rest)):
+        return unknown("quantity", found[0], variables)
     return InputError(f"The expression cannot be read from {_short(rest)} on. {_SYNTAX}")
 
 
@@ -111,17 +140,25 @@ def _tree(node: ast.AST, leaves: Mapping[str, Any], depth: int) -> Any:
         raise InputError(f"The expression is over {DEEPEST} operations deep. Simplify it.")
     if isinstance(node, ast.Name):
         return leaves[node.id]
-    if not isinstance(node, ast.BinOp | ast.UnaryOp):
+    if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+        parts, function = node.args, leaves.get(getattr(node.func, "id", ""))
+    elif isinstance(node, ast.BinOp | ast.UnaryOp):
+        parts = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
+        function = _OPERATORS.get(type(node.op))
+    else:
         raise SyntaxError
-    parts = (node.left, node.right) if isinstance(node, ast.BinOp) else (node.operand,)
-    function = _OPERATORS[type(node.op)]
+    if not callable(function):
+        raise SyntaxError
     operands = tuple(_tree(part, leaves, depth + 1) for part in parts)
     if function is operator.truediv and operands[1] == 0:
         raise InputError("The expression divides by zero. Check its numbers.")
     if not all(isinstance(operand, float) for operand in operands):
         return Operation(function, operands)
+    if function is FUNCTIONS["sum"]:
+        raise InputError("sum adds up a quantity over the peaks, as in sum(area).")
     try:
-        return _finite(function(*operands))
+        with np.errstate(all="ignore"):
+            return _finite(function(*operands))
     except ArithmeticError:
         return _finite(math.inf)
 
@@ -129,7 +166,7 @@ def _tree(node: ast.AST, leaves: Mapping[str, Any], depth: int) -> Any:
 def _finite(value: float | complex) -> float:
     if isinstance(value, complex) or not math.isfinite(value):
         raise InputError("Part of the expression is not a finite, real number. Check its numbers.")
-    return value
+    return float(value)
 
 
 def _keys(tree: Any) -> list[Key]:

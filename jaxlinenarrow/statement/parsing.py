@@ -8,6 +8,7 @@ import os
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError
+from itertools import product
 from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
@@ -16,13 +17,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..vocabulary.choices import QUANTITIES, Shape
-from .expressions import Expression, parse
+from .columns import read_column
+from .expressions import ELEMENTWISE, Expression, parse
 from .mistakes import blame, unknown
 from .peaks import LINKED, SIZES, Bounds, NamedPeak, RelativeBound, Stated, Statement
 
 # Far more than anyone writes. They keep a wrong file from taking minutes to refuse.
 MOST_BYTES, MOST_NAMES, LONGEST_NAME = 2**20, 500, 200
-SECTIONS = ("peaks", "derived", "other_peaks")
+SECTIONS = ("peaks", "derived", "other_peaks", "columns", "axis", "no_peaks")
 
 Check = Callable[[str, Any], Any]
 
@@ -37,6 +39,7 @@ def read_model(model: Any, options: Mapping[str, Check]) -> Statement:
     with blame(source):
         content = model if isinstance(model, Mapping) else _load(source)
         _refuse_unknown_keys(content, [*SECTIONS, *options])
+        content = _with_blank_beside(source, content)
         own = {name: options[name](name, content[name]) for name in options if name in content}
         if not isinstance(other_peaks := content.get("other_peaks", True), bool | np.bool_):
             raise InputError(f"other_peaks is {other_peaks!r}; use true or false, without quotes.")
@@ -45,12 +48,58 @@ def read_model(model: Any, options: Mapping[str, Check]) -> Statement:
     derived = {}
     for name, text in _named(source, content, "derived", "NAME = ... under [derived]").items():
         with blame(source, "derived", name):
-            if not isinstance(text, str) or not (expression := parse(text, tables)).needs:
+            expression = isinstance(text, str) and parse(text, tables, functions=ELEMENTWISE)
+            if not expression or not expression.needs:
                 raise InputError('Give an expression on the peaks, such as "a.area / b.area".')
             derived[name] = expression
-    statement = Statement(peaks, bool(other_peaks), derived, own, source)
+    columns = {}
+    for name, text in _named(source, content, "columns", "NAME = ... under [columns]").items():
+        with blame(source, "columns", name):
+            columns[name] = read_column(name, text, tables)
+    with blame(source, "axis"):
+        axis = _axis(content.get("axis"))
+    with blame(source, "no_peaks"):
+        no_peaks = _no_peaks(content.get("no_peaks", ()), peaks)
+    statement = Statement(peaks, bool(other_peaks), derived, own, source, columns, axis, no_peaks)
     _refuse_circles(statement)
     return statement
+
+
+def _with_blank_beside(source: str, content: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A model's file names a blank's from its own folder."""
+    baseline = content.get("baseline")
+    if not (source and isinstance(baseline, Mapping) and isinstance(baseline.get("blank"), str)):
+        return content
+    path = Path(source).parent / os.path.expanduser(baseline["blank"])  # noqa: PTH111
+    return {**content, "baseline": {**baseline, "blank": path}}
+
+
+def _axis(text: Any) -> Expression | None:
+    if text is None:
+        return None
+    if not isinstance(text, str) or not (found := parse(text, (), ["x"], ELEMENTWISE)).needs:
+        raise InputError('Give an expression on x, such as "1486.6 - x" or "log10(x)".')
+    return found
+
+
+def _no_peaks(given: Any, peaks: Collection[NamedPeak]) -> tuple[Bounds, ...]:
+    pairs = np.array(given, object)
+    ends = np.sort(np.reshape([*map(as_number, pairs.ravel())], pairs.shape or 1), axis=-1)
+    if pairs.size and not (ends.shape[-1] == 2 and ends.ndim < 3 and (np.diff(ends) > 0).all()):
+        raise InputError(
+            f"It is {given!r}. Give ranges of the axis, as [[930, 950], [1100, 1120]]."
+        )
+    ranges = tuple(sorted(Bounds(*each) for each in ends.reshape(-1, 2).tolist()))
+    for peak, (low, high) in product(peaks, ranges):
+        stated = peak.location
+        if isinstance(stated, Expression):
+            stated = None if stated.needs else Bounds(stated.tree, stated.tree)
+        if stated and low <= stated.low and stated.high <= high:
+            raise InputError(
+                f"The range {low:g} to {high:g} leaves {peak.name!r} no place. Narrow it, or "
+                "remove that peak."
+            )
+    return ranges
 
 
 def _load(source: str) -> dict[str, Any]:
@@ -99,7 +148,14 @@ def _peak(source: str, name: str, table: Any, names: Collection[str]) -> NamedPe
     with blame(source, "peaks", name):
         if not isinstance(table, Mapping):
             raise InputError("It must be a table. Write [peaks.NAME], then location = ... below.")
-        for key in table.keys() & {"other_peaks", "region", "baseline", "companion"}:
+        for key in table.keys() & {
+            "other_peaks",
+            "region",
+            "baseline",
+            "companion",
+            "axis",
+            "no_peaks",
+        }:
             raise InputError(f"{key} is for the whole model. Move it above the first [table].")
         _refuse_unknown_keys(table, [*QUANTITIES, "shape"])
         if all(table.get(quantity) is not None for quantity in LINKED):

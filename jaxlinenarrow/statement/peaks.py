@@ -88,6 +88,9 @@ class Statement:
         derived: The quantities to report, by name.
         options: The options of `fit` that stood in the model.
         source: The file that it came from, if any.
+        columns: The table's further columns, by name.
+        axis: What is fitted on, as a function of the recorded axis.
+        no_peaks: The ranges in which no unnamed peak has its top.
     """
 
     peaks: tuple[NamedPeak, ...] = ()
@@ -95,6 +98,9 @@ class Statement:
     derived: Mapping[str, Expression] = field(default_factory=dict, compare=False)
     options: Mapping[str, Any] = field(default_factory=dict, compare=False)
     source: str = field(default="", compare=False)
+    columns: Mapping[str, Expression] = field(default_factory=dict, compare=False)
+    axis: Expression | None = field(default=None, compare=False)
+    no_peaks: tuple[Bounds, ...] = field(default=(), compare=False)
 
     @cached_property
     def order(self) -> tuple[Key, ...]:
@@ -159,11 +165,16 @@ class Statement:
 
     def describe(self) -> dict[str, Any]:
         """The model as plain data, without its options."""
+        optional = {
+            "axis": self.axis and self.axis.text,
+            "no_peaks": [list(each) for each in self.no_peaks],
+            "columns": {name: each.text for name, each in self.columns.items()},
+        }
         return {
             "other_peaks": self.other_peaks,
             "peaks": {peak.name: peak.describe() for peak in self.peaks},
             "derived": {name: _plain(value) for name, value in self.derived.items()},
-        }
+        } | {key: value for key, value in optional.items() if value}
 
 
 def _plain(value: Bounds | Expression | str) -> Any:

@@ -2,9 +2,11 @@
 
 from typing import Literal
 
-BaselineForm = Literal["shirley", "constant", "linear"]
+BaselineForm = Literal["shirley", "constant", "linear", "tougaard"]
 Direction = Literal["up", "down", "both"]
-Shape = Literal["lorentz", "gauss", "voigt", "fano", "doniach", "tailing"]
+Shape = Literal[
+    "lorentz", "gauss", "voigt", "fano", "doniach", "tailing", "pseudo_voigt", "pearson7"
+]
 KernelName = Literal["lorentz", "gauss", "voigt"]
 Preset = Literal["default", "fast"]
 
@@ -12,3 +14,5 @@ Preset = Literal["default", "fast"]
 TRACES_VARIABLE = "JAXLINENARROW_TRACES"
 
 QUANTITIES = ("location", "height", "area", "fwhm")
+
+ADDED = "added_"  # starts the name of a peak that the user added to a fit

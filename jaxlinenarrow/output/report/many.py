@@ -165,7 +165,8 @@ def _names(bands: xr.Dataset) -> np.ndarray:
 
 
 def _bands(bands: xr.Dataset) -> list[dict[str, Any]]:
-    quantities = [key for key in TITLES if key in bands]
+    quantities = [str(k) for k in bands if f"{k}_high" in bands and "band" in bands[k].dims]
+    quantities.append("probability")
     subjects = []
     for index, name in enumerate(map(printable, _names(bands))):
         band = bands.isel(band=index)
@@ -180,7 +181,9 @@ def _bands(bands: xr.Dataset) -> list[dict[str, Any]]:
                 "title": f"{name or f'Band {label}'}{centre}",
                 "strength": float(abs(band["area"]).sum()),
                 "quantities": [
-                    _quantity(band, key, with_unit(TITLES[key], band[key].attrs.get("units", "")))
+                    _quantity(
+                        band, key, with_unit(TITLES.get(key, key), band[key].attrs.get("units", ""))
+                    )
                     for key in quantities
                 ],
             }

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ... import __version__
 from ...findings import LISTED_PROBABILITY
 from ...options import PRESETS
+from ...vocabulary.choices import ADDED
 
 CITATION = (
     "T. Härkönen, E. Hannula, M. T. Moores, E. M. Vartiainen and L. Roininen, “A log-Gaussian Cox "
@@ -21,10 +23,14 @@ SHAPES = {
     "fano": "Fano",
     "doniach": "Doniach-Sunjic",
     "tailing": "tailing",
+    "pseudo_voigt": "pseudo-Voigt",
+    "pearson7": "Pearson VII",
+    "slit": "slit-broadened Voigt",
 }
 BASELINES = {
     True: "a smooth baseline",
     "shirley": "a Shirley background",
+    "tougaard": "a Tougaard background",
     "constant": "a constant baseline",
     "linear": "a linear baseline",
 }
@@ -33,11 +39,13 @@ EARLY_VERSIONS = ["0", "1"], ["0", "2"]
 DIRECTIONS = {"down": "Dips were sought.", "both": "Both peaks and dips were sought."}
 
 
-def methods(settings: Mapping[str, Any], *, many: bool = False) -> str:
-    """`settings` are those of a result, with its `method`."""
+def methods(settings: Mapping[str, Any], *, many: bool = False, shapes: Iterable[str] = ()) -> str:
+    """`settings` are those of a result, with its `method`. `shapes` are its listed peaks'."""
     subject = "The spectra were" if many else "The spectrum was"
     region, excluded = settings.get("region"), settings.get("exclude")
     first = f"{subject} analysed with jaxlinenarrow {settings.get('version', __version__)}"
+    if axis := (settings.get("model") or {}).get("axis"):
+        first += f" on the axis {axis} (x being the recorded one; intensities were not rescaled)"
     first += f" from {_range(region)}" if region else ""
     first += f", leaving out {_listed(map(_range, excluded))}." if excluded else "."
     body = _narrow(settings) if settings["method"] == "narrow" else _fit(settings, many)
@@ -46,7 +54,15 @@ def methods(settings: Mapping[str, Any], *, many: bool = False) -> str:
         "95% credible intervals."
     )
     direction = DIRECTIONS.get(settings.get("direction") or "", "")
-    return " ".join(filter(None, [first, *body, direction, last, _calibration(settings)]))
+    return " ".join(
+        filter(None, [first, *body, _shapes(shapes), direction, last, _calibration(settings)])
+    )
+
+
+def _shapes(shapes: Iterable[str]) -> str:
+    counts = Counter(SHAPES[shape] for shape in shapes if shape in SHAPES).most_common()
+    each = [f"{name} ({count} peak{'s' * (count > 1)})" for name, count in counts]
+    return f"The fitted shapes were {_listed(each)}." if each else ""
 
 
 def _narrow(settings: Mapping[str, Any]) -> Iterator[str]:
@@ -75,9 +91,18 @@ def _fit(settings: Mapping[str, Any], many: bool) -> Iterator[str]:
     is_batch = many and not settings.get("joint")
     if settings.get("narrowing") or (is_batch and searches and PRESETS[settings["preset"]].narrows):
         yield "Candidate peaks were proposed by Bayesian line narrowing [1]."
+    added = [name for name in named if name.startswith(ADDED)]
+    named = [name for name in named if name not in added]
     if named:
         others = "further peaks were searched for" if searches else "no other peak was allowed"
         yield f"The model named {_listed(named)}, with the bounds and ties given; {others}."
+    for name in added:
+        place = model["peaks"][name].get("location")
+        is_range = isinstance(place, list) and not any(isinstance(end, str) for end in place)
+        where = f"from {_range(place)}" if is_range else f"named {name}"
+        yield f"The user had a further peak looked for, {where}."
+    if ranges := model.get("no_peaks"):
+        yield f"The user allowed no peak from {_listed(map(_range, ranges))}."
     if known := settings.get("known_peaks"):
         yield f"A peak was stated to lie near {_listed(f'{at:g}' for at in known)}."
     yield from _inferred(settings, any("shape" in p for p in model.get("peaks", {}).values()))
@@ -109,14 +134,13 @@ def _inferred(settings: Mapping[str, Any], has_own_shapes: bool) -> Iterator[str
     unless = ", where the model stated none" * has_own_shapes
     inferred = [
         *["the line shapes" + unless + "," * has_own_shapes] * (shape is None),
-        *([BASELINES[baseline]] if baseline else []),
+        *([_baseline(baseline)] if baseline else []),
         *["the noise"] * (noise is None),
     ]
     along = f" together with {_listed(inferred)}" if inferred else ""
     yield f"The peaks were inferred{along} in one Bayesian model.".replace(",,", ",")
     if shape:
-        profile = "pseudo-Voigt" if shape == "voigt" else SHAPES[shape]
-        yield f"Lines had a {profile} shape{unless}."
+        yield f"Lines had a {SHAPES[shape]} shape{unless}."
     if not baseline:
         yield "The baseline was taken as zero."
     if noise == "poisson":
@@ -125,6 +149,18 @@ def _inferred(settings: Mapping[str, Any], has_own_shapes: bool) -> Iterator[str
         yield f"The noise was given a standard deviation of {noise:g}."
     elif noise is not None:
         yield "The noise was given a standard deviation for each point."
+
+
+def _baseline(form: Any) -> str:
+    if not isinstance(form, Mapping):
+        return BASELINES[form]
+    text = (
+        f"a polynomial baseline of degree {form['degree']}" if "degree" in form else BASELINES[True]
+    )
+    text += f" that bent on no scale under {form['scale']:g}" if "scale" in form else ""
+    text += " plus a multiple of a measured blank" * ("blank" in form)
+    places = [f"{at:g}" for at in form.get("through", ())]
+    return text + (f" (held by the user to the data at {_listed(places)})" if places else "")
 
 
 def _calibration(settings: Mapping[str, Any]) -> str:

@@ -29,6 +29,14 @@ from ..wording import printable
 
 ASSETS = Path(__file__).with_name("assets")
 SCRIPTS = {
+    "editor": (
+        "page.js",
+        "plots.js",
+        "spectrum.js",
+        "editor_link.js",
+        "editor_table.js",
+        "editor.js",
+    ),
     "single": ("page.js", "plots.js", "spectrum.js", "single.js"),
     "many": (
         "page.js",
@@ -43,6 +51,7 @@ SCRIPTS = {
 LIBRARY = "bokeh.min.js", "bokeh-api.min.js"  # Plotly's takes six times as long to start
 POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {}"
 DEFLATE_LEVEL = 1  # the default takes three times as long, to save a seventh
+MOST_LISTED = 100  # values of a setting, such as a blank that was given as an array
 COLOURS = {"data": DATA, "faint": FAINT, "model": MODEL, "part": PART}
 # The frame keeps the page's styles and scripts from the notebook's. Where a viewer runs no
 # scripts, the text stands in for it; otherwise the page removes the text and sizes the frame.
@@ -53,15 +62,19 @@ FRAGMENT = (
 )
 
 
-def render(name: str, data: Mapping[str, Any], **fields: Any) -> str:
-    """The page of `name.html` filled with `fields`, whose scripts draw the `data`."""
+def render(name: str, data: Mapping[str, Any], connects: str = "", **fields: Any) -> str:
+    """The page of `name.html` filled with `fields`, whose scripts draw the `data`.
+
+    `connects` is the one address, if any, that they may reach.
+    """
     script = "\n".join(map(_asset, SCRIPTS[name]))
     library, library_hash = _library()
     shared = {"colours": COLOURS, "noiseBand": NOISE_BAND_SDS}
     content = json.dumps({**data, **shared}, allow_nan=False).encode()
     template = _templates().get_template(f"{name}.html")
     return template.render(
-        policy=Markup(POLICY.format(f"{_hash(script.encode())} {library_hash}")),
+        policy=Markup(POLICY.format(f"{_hash(script.encode())} {library_hash}"))
+        + f"; connect-src {connects}" * bool(connects),
         style=Markup(_asset("page.css")),
         script=Markup(script),
         library=library,
@@ -94,6 +107,8 @@ def pairs(settings: Mapping[str, Any], prefix: str = "") -> Sequence[tuple[str, 
     for name, value in settings.items():
         if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
             value = ", ".join(value)
+        if isinstance(value, list) and len(value) > MOST_LISTED:
+            value = f"{len(value):,} values"
         is_nested = isinstance(value, Mapping) and value
         rows += pairs(value, f"{prefix}{name}.") if is_nested else [(f"{prefix}{name}", value)]
     return rows

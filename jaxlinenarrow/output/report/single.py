@@ -31,9 +31,9 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
     spectrum, diagnostics, candidates = result.spectrum, result.diagnostics, result.candidates
     source = PurePath(spectrum.source).name
     observed, used = (result.curves[name].to_numpy() for name in ("observed", "used"))
-    rows = peak_rows(candidates)
+    rows = peak_rows(result)
     headings = [column_heading(candidates, name) for name in shown_quantities(candidates)]
-    data = _plotted(result, rows, headings)
+    data = plotted(result, rows, headings)
 
     settings = {"method": result.method, **result.settings}
     stated = {name: settings.pop(name, None) for name in ("model", "instrument")}
@@ -46,19 +46,20 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
         title=f"Peaks of {source}" if source else "Peaks",
         in_notebook=in_notebook,
         headline=headline(result),
-        warnings=[(text, _places(result, text)) for text in diagnostics.warnings],
+        warnings=[(text, warning_places(result, text)) for text in diagnostics.warnings],
         notes=diagnostics.preparation,
         has_left_out=np.isfinite(observed[~used]).any(),
         has_discrepancy="discrepancy" in data["curves"],
         has_narrowed="narrowed" in data,
         is_calibrated=bool(stated["instrument"]),
         headings=headings,
+        has_shapes=any(row.shape for row in rows),
         rows=rows,
         blends=np.flatnonzero(blends.perhaps_blends(result)).tolist(),
         blend_mark=blends.MARK,
         blend_advice=blends.ADVICE,
-        derived=_derived(result),
-        methods=_methods(result),
+        derived=derived_rows(result),
+        methods=methods_of(result),
         citation=CITATION,
         sections={
             "Model": pairs(stated["model"] or {}),
@@ -70,14 +71,14 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
     )
 
 
-def _methods(result: Findings) -> str:
+def methods_of(result: Findings) -> str:
     settings = {**result.settings, "method": result.method, "version": result.version}
     if settings.get("noise_sd") is None and result.spectrum.noise_sd is not None:
         settings["noise_sd"] = "from the file"
-    return methods(settings)
+    return methods(settings, shapes=result.shapes["shape"])
 
 
-def _plotted(result: Findings, rows: list[Row], headings: list[str]) -> dict[str, Any]:
+def plotted(result: Findings, rows: list[Row], headings: list[str]) -> dict[str, Any]:
     curves = result.curves
     names = ["x", "observed", "fitted", "baseline", "used", "noise_sd"]
     names += ["discrepancy"] * bool("discrepancy" in curves and curves["discrepancy"].values.any())
@@ -94,7 +95,7 @@ def _plotted(result: Findings, rows: list[Row], headings: list[str]) -> dict[str
                 "listed": row.kind == LISTED,
                 "label": row.name or row.number,
                 "title": f"{title}: {row.name}" if row.name else title,
-                "facts": [*facts, f"Probability: {row.probability}"],
+                "facts": [*facts, f"Probability: {row.probability}", *filter(None, [row.shape])],
                 "colour": row.colour,
                 "span": numbers(span),
                 "start": seen.start,
@@ -116,7 +117,7 @@ def _plotted(result: Findings, rows: list[Row], headings: list[str]) -> dict[str
     return data
 
 
-def _places(result: Findings, warning: str) -> list[tuple[float, float, str]]:
+def warning_places(result: Findings, warning: str) -> list[tuple[float, float, str]]:
     """Each range that a warning is about, with its label."""
     ranges = result.diagnostics.places.get(warning, ())
     step = np.ptp(result.curves["x"].to_numpy()) / result.curves.sizes["x"]
@@ -131,7 +132,7 @@ def _places(result: Findings, warning: str) -> list[tuple[float, float, str]]:
     ]
 
 
-def _derived(result: Findings) -> list[tuple[str, str, tuple[str, str]]]:
+def derived_rows(result: Findings) -> list[tuple[str, str, tuple[str, str]]]:
     """Each derived quantity's name, its expression, and its value with the interval."""
     expressions = (result.settings.get("model") or {}).get("derived", {})
     return [

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...findings import LISTED_PROBABILITY
+from ...findings import LISTED_PROBABILITY, Findings, every_shape
 from ..palette import FAINT, peak_colour
 from ..text import estimates, shown_quantities
 from ..wording import limit, printable
@@ -25,9 +25,11 @@ class Row(NamedTuple):
     colour: str
     cells: list[tuple[str, str]]
     probability: str
+    shape: str
 
 
-def peak_rows(candidates: pd.DataFrame) -> list[Row]:
+def peak_rows(result: Findings) -> list[Row]:
+    candidates, shapes = result.candidates, every_shape(result).to_dict("records")
     columns = {name: estimates(candidates, name) for name in shown_quantities(candidates)}
     rows, count = [], 0
     for index, peak in enumerate(candidates.to_dict("records")):
@@ -41,5 +43,16 @@ def peak_rows(candidates: pd.DataFrame) -> list[Row]:
         if kind == ABSENT:
             limits = {q: limit(peak[f"{q}_low"], peak[f"{q}_high"]) for q in LIMITED}
             cells = [(limits.get(quantity, ""), "") for quantity in columns]
-        rows.append(Row(index, kind, number, name, colour, cells, f"{peak['probability']:.2f}"))
+        probability, shape = f"{peak['probability']:.2f}", _shape(shapes[index])
+        rows.append(Row(index, kind, number, name, colour, cells, probability, shape))
     return rows
+
+
+def _shape(row: dict[Any, Any]) -> str:
+    """Such as `voigt: gauss_fwhm 3.1, lorentz_fwhm 1.2`. A pure line's width is in the table."""
+    name, lines = row.pop("shape"), row.pop("lines")
+    if name in ("unknown", "gauss", "lorentz"):
+        row = {}
+    values = ", ".join(f"{key} {value:.3g}" for key, value in row.items() if pd.notna(value))
+    more = f"; the largest of {lines} lines" * (lines > 1)
+    return "" if name == "unknown" else name + f": {values}" * bool(values) + more

@@ -19,6 +19,8 @@ MOST_LINES, MOST_WORK = 22, 15_000
 # A cut goes at the lowest point between lines, among this many gaps on each side of the even cut.
 # Each piece also sees as many of its neighbour's lines, if within this many of their widths.
 NEARBY, WINGS = 2, 20
+# The baselines whose parts in two pieces are independent.
+LOCAL_FORMS = True, False, "scale"
 # Redundant points are skipped as long as each clear line keeps so many across it.
 POINTS_ACROSS = 4
 
@@ -32,7 +34,7 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
     tops = np.searchsorted(x, lines["location"])
     count = int(np.ceil(max(len(tops) / MOST_LINES, np.sqrt(len(tops) * len(x) / MOST_WORK) - 0.5)))
     count = min(count, len(tops) // (2 * NEARBY + 1))
-    if count < 2 or not named.other_peaks or isinstance(options.baseline, str):
+    if count < 2 or not named.other_peaks or options.baseline_form not in LOCAL_FORMS:
         return [Piece(data, options, clear, points, x[0], x[-1], stride, named)]
 
     # Valley i lies before line i. The first and the last are the ends of the axis.

@@ -36,7 +36,7 @@ def as_background(fit: Fit) -> Model | None:
     """The model without its broadest line, or all broad ones, and with a freer baseline."""
     free = np.arange(fit.model.count) >= fit.problem.stated.count
     is_broad = free & (np.exp(fit.lines[LOG_HWHM]) > BROAD_SHARE * fit.problem.prior.length)
-    if fit.problem.form is not True or not is_broad.any():
+    if not len(fit.problem.baseline[1]) or not is_broad.any():
         return None
     by_width = np.flatnonzero(is_broad)[np.argsort(-fit.lines[LOG_HWHM, is_broad])]
     without = (fit.at(fit.model.without(by_width[:count])) for count in {1, len(by_width)})

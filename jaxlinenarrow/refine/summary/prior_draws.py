@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -27,7 +29,7 @@ def prior_draws(
     at = np.arange(ROWS)[:, None], np.arange(2)[None], component
     shared, own = rng.normal(mean[at], sd[at]).T
     lines = own + prior.follows(model.count)[:, -1:] * shared
-    lines[FRACTION] += prior.shapes[-1] == "lorentz"
+    lines += prior.lines(replace(model, values=0 * model.values))[:, -1:]  # what a shape fixes
     lines[CENTRE] = 0
     shapes, pick = Shapes(lines), rng.integers(SHAPES_DRAWN, size=size)
     log_area, top = (

@@ -14,6 +14,7 @@ from ..posterior.candidates import Candidate
 from .curves import curves_of
 from .exact import make_exact
 from .prior_draws import prior_draws
+from .shape_table import shape_table
 
 # Every peak counts towards their number, but a candidate needs this share of the draws.
 RAREST_CANDIDATE = 0.03
@@ -33,6 +34,7 @@ class Refined:
     prior: xr.Dataset
     posteriors: list[PiecePosterior]
     total_sd: np.ndarray
+    shapes: pd.DataFrame
 
     @property
     def unlisted(self) -> list[Candidate]:
@@ -68,7 +70,8 @@ def summarise(posteriors: list[PiecePosterior], rng: np.random.Generator) -> Ref
         by_piece = [[chain.sampler[name] for chain in posterior.chains] for posterior in posteriors]
         draws[name] = ("chain", "draw"), np.max(by_piece, axis=0)
     prior, total_sd = prior_draws(posteriors, size, rng), curves["total_sd"].to_numpy()
-    return Refined(table, curves.drop_vars("total_sd"), draws, prior, posteriors, total_sd)
+    curves = curves.drop_vars("total_sd")
+    return Refined(table, curves, draws, prior, posteriors, total_sd, shape_table(kept))
 
 
 def _draws(kept: list[Candidate], size: tuple[int, int]) -> xr.Dataset:

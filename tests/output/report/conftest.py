@@ -86,6 +86,11 @@ class View:
         return self.frame.locator(selector).inner_text()
 
 
+@pytest.fixture(scope="session")
+def view_of():
+    return View
+
+
 @pytest.fixture
 def show(browser, tmp_path):
     """Open a page from a file. The test fails if it then complains or asks for anything."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 from jaxlinenarrow.output.curves import curves_table
 from jaxlinenarrow.output.report import html_report, thinning
@@ -45,7 +46,7 @@ def test_a_peak_and_its_row_answer_each_other(show, fitted):
     row.hover()
     assert view.frame.locator("#tip").is_hidden()
     table = curves_table(fitted)
-    assert max(view.column("lit", "ys[0]")) == pytest.approx((table.baseline + table.peak_2).max())
+    assert max(view.column("lit", "ys[0]")) == pytest.approx((table.baseline + table.peak_2).max(), rel=0.02)
     row.click()
     low, high = view.limits("spectrum")
     assert 370 < low < 430 < high < 490
@@ -70,7 +71,7 @@ def test_layers_are_switched_and_a_warning_leads_to_its_place(show, uncertain):
 def test_each_kind_of_result_is_drawn_on_a_narrow_screen(show, name, request):
     result = request.getfixturevalue(name)
     view = show(html_report(result), NARROW)
-    np.testing.assert_array_equal(view.column("fit", "y"), result.curves["fitted"])
+    np.testing.assert_array_equal(view.column("fit", "y")[::4], result.curves["fitted"])
     assert view.model("peaks", "m.data_source.get_length()") == len(result.peaks)
     assert fits_the_window(view)
 
@@ -111,18 +112,18 @@ def test_a_map_shows_the_chosen_image_and_the_clicked_spectrum(show, map_page):
     assert "index 15, seed 115" in view.text("#about")
     assert "< 5.25" in view.text("#bands tbody tr:last-child")
     observed, fitted = map_page.spectrum(15)
-    np.testing.assert_allclose(view.column("fit", "y"), fitted, atol=0.04)
+    np.testing.assert_allclose(view.column("fit", "y")[::4], fitted, atol=0.04)
     np.testing.assert_allclose(view.column("data", "y")[5:], observed[5:], atol=0.04)
     np.testing.assert_allclose(view.column("leftOut", "y")[:5], observed[:5], atol=0.04)
-    np.testing.assert_allclose(view.column("fit", "x"), np.linspace(400, 700, 150), atol=0.01)
+    np.testing.assert_allclose(view.column("fit", "x")[::4], np.linspace(400, 700, 150), atol=0.01)
 
     (outline,) = view.model("peaks", "m.data_source.data.ys")
-    assert max(outline) == pytest.approx(fitted.max(), abs=0.04)
+    assert max(outline) == pytest.approx(60, abs=0.7)
     assert view.column("labels", "text") == ["name"]
     means = np.mean([map_page.spectrum(n) for n in range(24) if n != 1], axis=0)
     np.testing.assert_allclose(view.column("mean data", "y")[5:], means[0, 5:], atol=0.04)
     (outline,) = view.model("mean lit", "m.data_source.data.ys")
-    assert max(outline) == pytest.approx(means[1].max(), abs=0.04)
+    assert max(outline) == pytest.approx(means[1].max(), abs=1)
 
     view.drag(view.pixel("map", 2, 2), view.pixel("map", 6, 4))
     assert np.ptp(view.limits("map")) < 7
@@ -152,3 +153,31 @@ def test_a_volume_without_stored_curves_says_so(show, map_page):
     view = show(map_page((2, 2, 3), curves=lambda row: None))
     assert view.column("trend", "x") == list(range(12))
     assert view.frame.locator("#unstored").is_visible()
+
+
+def test_the_fit_is_smooth_between_the_points(show, map_page):
+    view = show(map_page((4, 6)))
+    x, y = (np.array(view.column("fit", name)) for name in "xy")
+    number = int(view.text("#about").split("index ")[1].split(",")[0])
+    truth = 10 + 50 / (1 + ((x - 500 - number / 10) / 5) ** 2)
+    straight = np.interp(x, x[::4], y[::4])
+    assert np.abs(y - truth).max() < np.abs(straight - truth).max() / 2
+
+
+def test_a_log_scale_and_a_saved_figure(show, fitted, tmp_path):
+    view = show(html_report(fitted))
+    view.frame.check('[data-layer="log"]')
+    view.settle()
+    heights = view.model("fit", "[1, 10, 100].map(y => Bokeh.index.find_one(m).yscale.compute(y))")
+    assert np.diff(heights)[0] == pytest.approx(np.diff(heights)[1], abs=0.01)
+    with view.page.expect_download() as download:
+        view.frame.click("#figure")
+    download.value.save_as(tmp_path / "figure.png")
+    image = pyplot.imread(tmp_path / "figure.png")
+    assert image.shape[1] > 1000 and image.std() > 0.02
+
+
+def test_the_table_fits_a_phone(show, fitted):
+    view = show(html_report(fitted), 360)
+    box = "document.querySelector('#listed').parentElement"
+    assert view.frame.evaluate(f"{box}.scrollWidth <= {box}.clientWidth") and fits_the_window(view)

@@ -131,6 +131,7 @@ byId("caption").textContent = map.isSeries
     `The colours leave out the highest and lowest ${100 * OUTLIERS}%.`;
 byId("previous").addEventListener("click", () => step(-1));
 byId("next").addEventListener("click", () => step(1));
+byId("figure").addEventListener("click", () => plot.saveFigure());
 byId("whole").addEventListener("click", () => plot.content && plot.zoom());
 const firstChoices = data.packed.length ? data.packed : cells;
 if (mean) {

@@ -48,5 +48,6 @@ for (const row of rows) {
   row.addEventListener("keydown", (event) => event.key === "Enter" && go());
 }
 for (const button of buttons) button.addEventListener("click", () => zoom(...rangeOf(button)));
+byId("figure").addEventListener("click", () => plot.saveFigure());
 byId("whole").addEventListener("click", () => plot.zoom());
 document.body.dataset.ready = "";

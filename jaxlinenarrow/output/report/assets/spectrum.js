@@ -7,6 +7,9 @@ const REACH_PIXELS = 3; // and this near to its top, however narrow it is
 const CONTEXT = 3; // a zoom to a range shows this many times its length on each side
 const LEAST_POINTS = 30; // and at least this many points
 const RESIDUAL_PIXELS = 125; // the height of the lower panel, with the axis
+const SMOOTH_STEPS = 4; // the model's curves are drawn at so many places from point to point
+const MOST_SMOOTHED = 4000; // if there are no more points than this
+const LOG_RANGE = 1e-5; // of the largest value, the least that a log scale shows
 const AXIS_PIXELS = 80; // about what the margins take of the width
 
 class SpectrumPlot {
@@ -31,7 +34,14 @@ class SpectrumPlot {
       plot.on_event("doubletap", () => setTimeout(() => this.zoom())); // after the tool's own undoing
       return plot;
     };
-    this.upper = panel("spectrum", "auto", { extra_y_ranges: { narrowed: new Bokeh.Range1d() } });
+    const log = new Bokeh.Range1d({ start: 1, end: 10 });
+    this.upper = panel("spectrum", "auto", {
+      extra_y_ranges: { narrowed: new Bokeh.Range1d(), log },
+      extra_y_scales: { log: new Bokeh.LogScale() },
+    });
+    this.linearAxis = this.upper.yaxes[0];
+    this.logAxis = styleAxis(new Bokeh.LogAxis({ y_range_name: "log", visible: false }));
+    this.upper.add_layout(this.logAxis, "left");
     this.lower = panel("residuals", "width", {
       sizing_mode: "stretch_width",
       height: RESIDUAL_PIXELS,
@@ -62,7 +72,10 @@ class SpectrumPlot {
       });
     const areas = (name, more) =>
       addGlyph(upper, name, "patches", ["xs", "ys", "fill_color", "line_color"], more);
+    const shade = { fill_color: model, fill_alpha: 0.1, line_color: model, line_alpha: 0.4 };
     const glyphs = [
+      addGlyph(upper, "places", "vstrip", ["x0", "x1"], shade),
+      addGlyph(lower, "placesBelow", "vstrip", ["x0", "x1"], shade),
       areas("peaks", { fill_alpha: 0.3 }),
       areas("doubtful", { fill_alpha: 0.3, line_dash: "dotted" }),
       areas("lit", { fill_alpha: 0.7, line_width: 2 }),
@@ -84,10 +97,20 @@ class SpectrumPlot {
   }
 
   mount() {
-    return mount(
-      new Bokeh.Column({ children: [this.upper, this.lower], sizing_mode: "stretch_both" }),
-      this.element,
-    );
+    const children = [this.upper, this.lower];
+    return mount(new Bokeh.Column({ children, sizing_mode: "stretch_both" }), this.element);
+  }
+
+  /** Download both panels as they are shown, as a PNG file. */
+  saveFigure() {
+    const panels = [this.upper, this.lower].map((p) => Bokeh.index.find_one(p).export().canvas);
+    const canvas = Object.assign(document.createElement("canvas"), {
+      width: panels[0].width,
+      height: panels[0].height + panels[1].height,
+    });
+    panels.forEach((panel, i) => canvas.getContext("2d").drawImage(panel, 0, i * panels[0].height));
+    const link = { href: canvas.toDataURL("image/png"), download: "figure.png" };
+    Object.assign(document.createElement("a"), link).click();
   }
 
   /** Show `curves` on `axes`, perhaps with `peaks`, `narrowed`, `places` and `marks`. A zoom stays. */
@@ -111,16 +134,10 @@ class SpectrumPlot {
     };
 
     const leftOut = observed.map((y, i) => (used[i] ? NaN : y));
-    for (const [name, y] of Object.entries({
-      data: kept,
-      leftOut,
-      baseline,
-      fit: fitted,
-      residual,
-      discrepancy,
-    })) {
+    for (const [name, y] of Object.entries({ data: kept, leftOut, residual, discrepancy }))
       fill(this.glyphs[name], y && { x, y });
-    }
+    fill(this.glyphs.fit, smoothed(x, fitted, x.length));
+    fill(this.glyphs.baseline, { x, y: baseline });
     fill(this.glyphs.narrowed, narrowed);
     fill(this.glyphs.noise, band);
     for (const layer of ["peaks", "doubtful"]) {
@@ -129,20 +146,10 @@ class SpectrumPlot {
         this.content.peaks.filter((peak) => peak.layer === layer),
       );
     }
-    const { model } = this.colours;
-    for (const [left, right] of places) {
-      const look = {
-        level: "underlay",
-        fill_color: model,
-        fill_alpha: 0.1,
-        line_color: model,
-        line_alpha: 0.4,
-      };
-      for (const plot of [this.upper, this.lower])
-        plot.add_layout(new Bokeh.BoxAnnotation({ left, right, ...look }));
-    }
+    const strips = places.map(([x0, x1]) => ({ x0, x1 }));
+    for (const name of ["places", "placesBelow"]) fillRows(this.glyphs[name], strips);
     this.lower.xaxes[0].axis_label ||= plain(axes.x);
-    this.upper.yaxes[0].axis_label ||= plain(axes.y);
+    for (const axis of [this.linearAxis, this.logAxis]) axis.axis_label ||= plain(axes.y);
     this.fitted = this.lit = null;
     this.redraw(wasWhole ? this.whole() : this.view());
   }
@@ -155,12 +162,17 @@ class SpectrumPlot {
       ...values.subarray(start, start + line.length),
     ]);
     const top = line.reduce((best, y, i) => (Math.abs(y) > Math.abs(line[best]) ? i : best), 0);
+    const upper = smoothed(
+      along,
+      under.map((y, i) => y + line[i]),
+      x.length,
+    );
     return {
       ...peak,
       index,
       layer: listed ? "peaks" : "doubtful",
-      xs: along.concat([...along].reverse()),
-      ys: under.map((y, i) => y + line[i]).concat(under.reverse()),
+      xs: [...upper.x, ...[...along].reverse()],
+      ys: [...upper.y, ...under.reverse()],
       fill_color: colour,
       line_color: listed ? colour : this.colours.data,
       at: along[top],
@@ -175,6 +187,10 @@ class SpectrumPlot {
       this.glyphs[layer].visible = this.isOn(layer);
     }
     this.glyphs.lit.visible = this.isOn("peaks") || this.isOn("doubtful");
+    const isLog = this.isOn("log");
+    [this.linearAxis.visible, this.logAxis.visible] = [!isLog, isLog];
+    for (const glyph of this.upper.renderers)
+      if (glyph !== this.glyphs.narrowed) glyph.y_range_name = isLog ? "log" : "default";
     this.narrowedAxis.visible = this.isOn("narrowed");
     setRange(this.range, this.isOn("reversed") ? [high, low] : [low, high]);
     this.follow();
@@ -253,6 +269,7 @@ class SpectrumPlot {
       );
       setRange(scale, this.fitted);
     }
+    if (this.isOn("log")) setRange(others.log, logExtent([observed, fitted].map(counted)));
     if (narrowed) setRange(others.narrowed, extent([within(narrowed.y, narrowed.x)]));
     setRange(this.lower.y_range, extent([residual, band?.y1 ?? [], band?.y2 ?? []].map(counted)));
     this.label([...peaks, ...marks.filter((mark) => inView(mark.at))]);
@@ -281,6 +298,36 @@ class SpectrumPlot {
     }));
     fillRows(this.glyphs.labels, rows);
   }
+}
+
+/** A curve with places between its points, on cubics that take their slopes from the neighbours. */
+function smoothed(x, y, pointsInAll) {
+  const last = x.length - 1;
+  if (pointsInAll > MOST_SMOOTHED || last < 1) return { x, y };
+  const slope = (i) => {
+    const [before, after] = [Math.max(i - 1, 0), Math.min(i + 1, last)];
+    const steep = (j) => Math.abs((y[j] - y[j - 1]) / (x[j] - x[j - 1])) || 0;
+    const sides = [Math.max(steep(i - 1), steep(i)), Math.max(steep(i + 1), steep(i + 2))];
+    const mean = (y[after] - y[before]) / (x[after] - x[before]);
+    // Beside two flat steps the slope is limited, or a steep flank would overshoot at its foot.
+    return Math.sign(mean) * Math.min(Math.abs(mean), 3 * Math.min(...sides));
+  };
+  const curve = { x: [], y: [] };
+  for (let k = 0; k <= last * SMOOTH_STEPS; k++) {
+    const i = Math.min(Math.floor(k / SMOOTH_STEPS), last - 1);
+    const [t, step, rise] = [k / SMOOTH_STEPS - i, x[i + 1] - x[i], y[i + 1] - y[i]];
+    const bend = (1 - t) * (slope(i) * step - rise) - t * (slope(i + 1) * step - rise);
+    curve.x.push(x[i] + t * step);
+    curve.y.push(y[i] + t * rise + t * (1 - t) * bend);
+  }
+  return curve;
+}
+
+/** The range of a log scale that shows the positive numbers in these arrays. */
+function logExtent(arrays) {
+  const largest = extent(arrays)[1];
+  const logs = arrays.map((values) => values.filter((y) => y > LOG_RANGE * largest).map(Math.log));
+  return extent(logs, LABEL_ROOM).map(Math.exp);
 }
 
 /** Of the value nearest to `at`, among ascending ones. */

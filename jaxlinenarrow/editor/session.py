@@ -1,0 +1,133 @@
+"""The fits that edits have led to, and the thread that makes the next. A page only shows them."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from ..batch.inputs import explain
+from ..batch.one_folder import folder_for, png, writers
+from ..errors import InputError
+from ..result import Result
+from ..statement import Statement
+from .actions import Action, Arguments, arguments_for
+from .script import refit_call
+from .view import view_of
+
+MOST_UNDONE = 50  # fits are kept for undo, at a few megabytes each
+# It is called with "view" or "status", and that as JSON.
+Listener = Callable[[str, str], None]
+
+
+class Destination(NamedTuple):
+    """Where Save writes, and `folder_for`'s other arguments."""
+
+    folder: str | os.PathLike[str]
+    overwrite: bool = False
+    model: Statement | None = None
+    is_its_own: bool = False
+
+
+class Step(NamedTuple):
+    """A fit, and the Python that makes it."""
+
+    result: Result
+    script: str
+
+
+class Session:
+    """Actions are carried out in turn, off the caller's thread. One that fails changes nothing.
+
+    Attributes:
+        shown: The latest "view" and "status", for a page that opens or is reloaded.
+    """
+
+    def __init__(self, result: Result, script: str, destination: Destination) -> None:
+        self._steps, self._undone = [Step(result, script)], list[Step]()
+        self._destination, self._saved = destination, result
+        self._thread = ThreadPoolExecutor(1, "jaxlinenarrow-editor")
+        self.listeners: list[Listener] = []
+        self.shown: dict[str, str] = {}
+        self._show(self._view())
+        self._say("")
+
+    @property
+    def result(self) -> Result:
+        return self._steps[-1].result
+
+    @property
+    def script(self) -> str:
+        return self._steps[-1].script
+
+    @property
+    def has_unsaved_edits(self) -> bool:
+        return self.result is not self._saved
+
+    def submit(self, action: Any) -> Future[None]:
+        return self._thread.submit(self._carry_out, action)
+
+    def close(self) -> None:
+        """Finish the action in hand, which may be a save, and drop those that wait."""
+        self._thread.shutdown(cancel_futures=True)
+
+    def _carry_out(self, action: Any) -> None:
+        self._say("Working", share=0.0)
+        before = list(self._steps), list(self._undone)
+        try:
+            if not isinstance(action, dict):
+                raise InputError("The editor was sent something that is no action.")
+            message, view = self._apply(action), self._view()
+        except Exception as error:  # no fault in one edit may cost the fit
+            self._steps, self._undone = before
+            self._show(self._view())
+            self._say(explain(error), is_error=True)
+            return
+        self._show(view)
+        self._say(message)
+
+    def _apply(self, action: Action) -> str:
+        kind, steps, undone = action.get("kind"), self._steps, self._undone
+        if kind == "save":
+            return self._save()
+        if kind == "undo" and len(steps) > 1:
+            undone.append(steps.pop())
+        elif kind == "redo" and undone:
+            steps.append(undone.pop())
+        elif kind not in ("undo", "redo"):
+            return self._refit(arguments_for(self.result, action))
+        return ""
+
+    def _refit(self, arguments: Arguments) -> str:
+        was_absent = set(self.result.absent_peaks.get("name", ()))
+        result = self.result.refit(**arguments, progress=lambda stage, at: self._say(stage, at))
+        step = Step(result, f"{self.script}\n{refit_call(arguments)}")
+        self._steps, self._undone = [*self._steps[-MOST_UNDONE:], step], []
+        absent = sorted(set(result.absent_peaks.get("name", ())) - was_absent)
+        return f"The data do not show {', '.join(absent)}." if absent else ""
+
+    def _save(self) -> str:
+        result = self.result
+        with folder_for(result.spectrum, *self._destination) as folder:
+            files = folder.publish(writers(result, lambda: png(result)))
+        self._saved = result
+        return f"Wrote {', '.join(files)} to {self._destination.folder}."
+
+    def _view(self) -> str:
+        own = {"script": self.script, "isSaved": not self.has_unsaved_edits}
+        own |= {"canUndo": len(self._steps) > 1, "canRedo": bool(self._undone)}
+        return json.dumps(view_of(self.result) | own, allow_nan=False)
+
+    def _show(self, view: str) -> None:
+        self._tell("view", view)
+
+    def _say(self, text: str, share: float | None = None, is_error: bool = False) -> None:
+        """A `share` means that work is under way."""
+        self._tell("status", json.dumps({"text": text, "share": share, "isError": is_error}))
+
+    def _tell(self, kind: str, text: str) -> None:
+        self.shown[kind] = text
+        for listener in list(self.listeners):
+            listener(kind, text)

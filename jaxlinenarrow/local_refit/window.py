@@ -1,0 +1,121 @@
+"""Fit a site's peaks again, to the points around them, with the curves of all other peaks held."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..findings import LISTED_PROBABILITY, Findings
+from ..instrument.applying import with_instrument
+from ..options import Options
+from ..prepare import Prepared
+from ..refine import refine
+from ..result_assembly import from_refined
+from .plan import Plan, Site
+
+# The window reaches so many FWHM beyond its peaks, and has at least so many points on each side.
+MARGIN, MARGIN_POINTS = 4.0, 24
+# An unnamed peak may move by this share of its FWHM, and widen or narrow by this factor.
+DRIFT, WIDTH_FACTOR = 0.75, 4.0
+# A ray within so many FWHM of a new name is given back to the data.
+RAY_REACH = 1.0
+
+
+class WindowFit(NamedTuple):
+    """The site's peaks as a result of their own, on the whole axis.
+
+    Attributes:
+        weight: 1 near the peaks, falling to 0 at the ends of the window.
+        stand_ins: The row of the old table that each name made up for this fit stands for.
+    """
+
+    result: Findings
+    weight: np.ndarray
+    stand_ins: dict[str, int]
+
+
+def fit_window(
+    result: Findings, data: Prepared, options: Options, plan: Plan, site: Site
+) -> WindowFit:
+    """`data` is the whole spectrum, prepared on the axis of the result's curves."""
+    curves, x = result.curves, data.x
+    stand_ins = {f"\0{row}": row for row in sorted(site.rows) if not plan.names[row]}
+    peaks = {peak.name: peak.describe() for peak in plan.model.peaks if peak.name in site.names}
+    peaks |= {name: _loose_bounds(plan, site, row) for name, row in stand_ins.items()}
+    weight = _window(x, plan, site, options)
+
+    held = plan.is_listed.copy()
+    held[[*plan.removed, *plan.excluded]], held[[*site.rows, *site.released]] = True, False
+    held &= result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
+    others = held @ curves["components"].transpose("peak", "x").to_numpy()
+    others = others + np.asarray(curves.get("removed", 0.0))
+    # A stated baseline has one form over the whole axis, so it is held too.
+    baseline, is_smooth = curves["baseline"].to_numpy(), options.baseline is True
+    y = curves["observed"].to_numpy() - others - baseline * (not is_smooth)
+
+    used = curves["used"].to_numpy().copy()
+    for name, ((low, high), fwhm) in site.names.items():
+        if name not in plan.names:
+            used |= (low - RAY_REACH * fwhm < x) & (x < high + RAY_REACH * fwhm)
+    used &= (data.used | data.spikes) & (weight > 0)
+    local = replace(
+        data,
+        y=data.sign * y,
+        used=used,
+        measured=used,
+        spikes=np.zeros_like(used),
+        baseline=data.sign * baseline * is_smooth,
+        trend=np.zeros(len(x)),
+        template=None,
+        noise_sd=curves["noise_sd"].to_numpy() if data.noise_is_known else data.noise_sd,
+        one_count=None,
+        notes=(),
+    )
+    own: dict[str, Any] = {"model": {"peaks": peaks, "other_peaks": False}, "baseline": is_smooth}
+    own |= {"known_peaks": (), "despike": False, "preset": "fast", "nuts": False, "narrowing": None}
+    refined = refine(local, lambda: None, replace(options, **own), lambda _: None)
+    found = from_refined(result.spectrum, local, None, refined, {})
+    return WindowFit(with_instrument(found, options.instrument, options.seed), weight, stand_ins)
+
+
+def on_axis_of(data: Prepared, result: Findings) -> Prepared:
+    """At the points of the result's curves, which an earlier version may have chosen otherwise."""
+    x = result.curves["x"].to_numpy()
+    nearest = np.rint(np.interp(x, data.x, np.arange(len(data.x)))).astype(int)
+    arrays = {each.name: getattr(data, each.name) for each in fields(data)}
+    taken: dict[str, Any] = {k: v[nearest] for k, v in arrays.items() if isinstance(v, np.ndarray)}
+    taken["x"] = x
+    return replace(data, **taken)
+
+
+def _loose_bounds(plan: Plan, site: Site, row: int) -> dict[str, list[float]]:
+    """A peak stops halfway to each of the site's others, and at any range of `no_peaks`."""
+    at, fwhm = plan.location[row], plan.fwhm[row]
+    others = [plan.location[other] for other in site.rows - {row}]
+    fences = [(at + other) / 2 for other in others]
+    fences += [end for ends in plan.model.no_peaks for end in ends]
+    fences += [
+        end for name, (ends, _) in site.names.items() if name not in plan.names for end in ends
+    ]
+    low = max([at - DRIFT * fwhm, *(each for each in fences if each < at)])
+    high = min([at + DRIFT * fwhm, *(each for each in fences if each > at)])
+    return {
+        "location": [low, high],
+        "fwhm": [fwhm / WIDTH_FACTOR, fwhm * WIDTH_FACTOR],
+        "height": sorted([0, np.copysign(np.inf, plan.values[row, 1])]),
+    }
+
+
+def _window(x: np.ndarray, plan: Plan, site: Site, options: Options) -> np.ndarray:
+    spans = [(*place, fwhm) for place, fwhm in site.names.values()]
+    spans += [(*2 * [plan.location[row]], plan.fwhm[row]) for row in site.rows | site.released]
+    low, high, fwhm = np.transpose(spans)
+    if options.companion:
+        ends = np.array([low, high, *map(options.companion.partner, (low, high))])
+        low, high = ends.min(axis=0), ends.max(axis=0)
+    margin = np.maximum(MARGIN * fwhm, MARGIN_POINTS * np.interp(low, x, np.gradient(x)))
+    first, last = np.min(low - margin), np.max(high + margin)
+    inner = np.min(low - margin / 2), np.max(high + margin / 2)
+    return np.interp(x, [first, *inner, last], [0, 1, 1, 0])

@@ -1,0 +1,65 @@
+"""The line shape of each peak, by name and with its parameters. docs/shapes.md has the formulae."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...findings import SHAPE_COLUMNS
+from ...model import shapes
+from ...model.shapes import (
+    DONIACH,
+    FAMILY,
+    FANO,
+    FLAT,
+    FRACTION,
+    LOG_HEIGHT,
+    LOG_HWHM,
+    TAIL,
+    Shapes,
+)
+from ..posterior.candidates import Candidate
+
+# A Lorentzian fraction this near to 0 or 1 is that of a Gaussian or a Lorentzian.
+PURE = 0.01
+
+
+def shape_table(candidates: list[Candidate]) -> pd.DataFrame:
+    rows = [_row(each) for each in candidates]
+    return pd.DataFrame(rows, columns=SHAPE_COLUMNS).astype(SHAPE_COLUMNS)
+
+
+def _row(peak: Candidate) -> dict[str, object]:
+    """That of its largest line, in the search that has the most weight in it."""
+    lines, sizes = peak.members.lines, np.abs(peak.members.sizes)
+    lines = lines[:, sizes == sizes.max()]
+    line = lines[:, [np.argmax(lines[LOG_HEIGHT] + lines[LOG_HWHM])]]
+    own = Shapes(line)
+    # The line is its transform's, stretched to the fitted width. So is each length in it.
+    unit = peak.piece.units.step * np.exp(line[LOG_HWHM, 0]) / own.half[0, 0]
+    form = dict(enumerate(own.parameters[:, 0].tolist(), start=FRACTION))
+    is_used = line[:, 0] != 0
+    fraction, row = float(np.clip(form[FRACTION], 0, 1)), {"lines": lines.shape[1]}
+    if form[FAMILY] == shapes.PSEUDO_VOIGT:
+        return row | {"shape": "pseudo_voigt", "eta": form[FRACTION]}
+    if form[FAMILY] == shapes.PEARSON_7:
+        return row | {"shape": "pearson7", "exponent": 1 / fraction if fraction else np.inf}
+
+    name = "gauss" if fraction < PURE else "lorentz" if fraction > 1 - PURE else "voigt"
+    fraction = {"gauss": 0.0, "lorentz": 1.0}.get(name, fraction)
+    variance = max(shapes.gauss_variance(fraction), 0) * (name != "lorentz")
+    slit = np.sqrt(max(form[FLAT], 0)) * bool(is_used[FLAT])
+    found: dict[str, object] = {
+        "lorentz_fwhm": 2 * unit * fraction,
+        "gauss_fwhm": unit * np.sqrt(np.log(256) * variance * (1 - slit)),
+    }
+    if slit * variance:
+        name, found["slit_width"] = "slit", unit * np.sqrt(12 * variance * slit)
+    if is_used[TAIL]:
+        length = np.sign(form[TAIL]) * unit * np.exp(form[shapes.LOG_TAIL_LENGTH])
+        name, found["tail_share"], found["tail_length"] = "tailing", abs(form[TAIL]), length
+    if is_used[FANO]:
+        name, found["fano_q"] = "fano", (1 + np.hypot(1, form[FANO])) / form[FANO]
+    if is_used[DONIACH]:
+        name, found["alpha"] = "doniach", form[DONIACH]
+    return row | found | {"shape": name}
