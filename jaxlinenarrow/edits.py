@@ -54,7 +54,8 @@ def row_at(result: Findings, at: float) -> int:
     distance = (table["location"] - at).abs()
     reaches = distance < np.maximum(table["fwhm"], 2 * _step(result, at))
     is_listed = table["probability"] > LISTED_PROBABILITY
-    is_meant = reaches & (is_listed | (distance < _step(result, at) / 2))
+    is_named = np.asarray(table.get("name", "")) != ""
+    is_meant = reaches & (is_listed | is_named & (distance < _step(result, at) / 10))
     if (is_meant := is_meant if is_meant.any() else reaches).any():
         return int(distance[is_meant].idxmin())
     tops = table["location"][is_listed]

@@ -44,3 +44,10 @@ def test_anorthites_strong_bands(spectra, laser):
     found = locations(spectra, f"anorthite/*__{laser}__*", region=(120, 1200))
     assert 15 <= len(found) <= 35
     assert np.abs(found[:, None] - ANORTHITE).min(axis=0).max() < 4
+
+
+def test_a_doubtful_name_whose_shape_another_line_corrects_can_be_weighed(spectra):
+    model = {"peaks": {"between": {"location": [34.675, 35.145], "fwhm": [0.24, 3.8]}}}
+    spectrum = jln.read(spectra / "known" / "xps_w4f_mixed.txt")
+    result = jln.fit(spectrum, region=(30, 40), baseline={"through": [30.3]}, model=model)
+    assert result.peaks["location"].iloc[[0, -1]].tolist() == pytest.approx([32.35, 37.6], abs=0.1)

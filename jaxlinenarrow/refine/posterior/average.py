@@ -136,8 +136,10 @@ def _chance_of(fit: Fit, group: tuple[int, ...]) -> float:
     if np.any((variance < CLEAR_SDS**-2) & ~is_tied) and not len(fit.active_constraints):
         return 1.0
     sign = fit.model.sign.copy()
-    sign[np.isin(fit.model.main_of, group)] = 0
-    without = refit(fit.at(replace(fit.model, sign=sign)), fixed=Fixed.SHAPE_ERROR)
+    sign[list(group)] = 0
+    is_owned = np.isin(fit.model.main_of, group) & (sign != 0)
+    model = replace(fit.model, sign=sign).without(np.flatnonzero(is_owned))
+    without = refit(fit.at(model), fixed=Fixed.SHAPE_ERROR)
     return float(special.expit(fit.score - without.score))
 
 

@@ -140,12 +140,6 @@ class SpectrumPlot {
     fill(this.glyphs.baseline, { x, y: baseline });
     fill(this.glyphs.narrowed, narrowed);
     fill(this.glyphs.noise, band);
-    for (const layer of ["peaks", "doubtful"]) {
-      fillRows(
-        this.glyphs[layer],
-        this.content.peaks.filter((peak) => peak.layer === layer),
-      );
-    }
     const strips = places.map(([x0, x1]) => ({ x0, x1 }));
     for (const name of ["places", "placesBelow"]) fillRows(this.glyphs[name], strips);
     this.lower.xaxes[0].axis_label ||= plain(axes.x);
@@ -191,6 +185,8 @@ class SpectrumPlot {
     [this.linearAxis.visible, this.logAxis.visible] = [!isLog, isLog];
     for (const glyph of this.upper.renderers)
       if (glyph !== this.glyphs.narrowed) glyph.y_range_name = isLog ? "log" : "default";
+    for (const layer of ["peaks", "doubtful"]) this.fillPeaks(layer, (peak) => peak.layer === layer);
+    this.fillPeaks("lit", (peak) => peak.index === this.lit);
     this.narrowedAxis.visible = this.isOn("narrowed");
     setRange(this.range, this.isOn("reversed") ? [high, low] : [low, high]);
     this.follow();
@@ -210,10 +206,15 @@ class SpectrumPlot {
   light(index) {
     if (index === this.lit) return;
     this.lit = index;
-    fillRows(
-      this.glyphs.lit,
-      this.content.peaks.filter((peak) => peak.index === index),
-    );
+    this.fillPeaks("lit", (peak) => peak.index === index);
+  }
+
+  /** On a log scale, an outline that falls to zero or below runs off the foot of the plot. */
+  fillPeaks(glyph, isIn) {
+    const { peaks, curves } = this.content;
+    const least = this.isOn("log") ? LOG_RANGE ** 2 * extent([curves.fitted])[1] : -Infinity;
+    const raised = (peak) => ({ ...peak, ys: peak.ys.map((y) => Math.max(y, least)) });
+    fillRows(this.glyphs[glyph], peaks.filter(isIn).map(raised));
   }
 
   view = () => [this.range.start, this.range.end].sort((a, b) => a - b);
