@@ -1,13 +1,17 @@
-"""Draw the README's figure and, given the anorthite spectrum, the paper's figure of it.
+"""Draw the README's figures and, given the anorthite spectrum, the paper's figure of it.
 
 python benchmarks/figures.py [RRUFF_R040059_FILE]
 """
 
+import shutil
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 import jaxlinenarrow as jln
 
@@ -24,7 +28,26 @@ def readme(path):
         baseline=lambda x: 0.5 * np.exp(-(((x - 900) / 600) ** 2)),
         noise_sd=0.012,
     )
-    jln.fit(spectrum).plot().savefig(path, dpi=110)
+    (result := jln.fit(spectrum)).plot().savefig(path, dpi=110)
+    return result
+
+
+def editor(result, path):
+    """A screenshot of the editor, served as a user would start it. It needs Chromium."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        model = {"peaks": {"quartz": {"location": [455, 472]}}}
+        result.refit(remove=[640.0], model=model).save(Path(folder, "result.nc"))
+        command = [sys.executable, "-m", "jaxlinenarrow", "edit", "result.nc", "-o", "out"]
+        with subprocess.Popen(
+            [*command, "--no-browser"], stdout=subprocess.PIPE, cwd=folder
+        ) as server:
+            browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1150, "height": 1020})
+            page.goto(server.stdout.readline().decode())
+            page.wait_for_selector("body[data-ready]")
+            page.click('#tools label:has-text("Remove")')
+            page.screenshot(path=path)
+            server.terminate()
 
 
 def anorthite(file, path):
@@ -43,6 +66,6 @@ def anorthite(file, path):
 
 
 if __name__ == "__main__":
-    readme(HERE.parent / "docs" / "fit.png")
+    editor(readme(HERE.parent / "docs" / "fit.png"), HERE.parent / "docs" / "editor.png")
     if len(sys.argv) > 1:
         anorthite(sys.argv[1], HERE / "results" / "anorthite.png")

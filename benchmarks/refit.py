@@ -48,7 +48,9 @@ def edits(result):
     yield "remove", seconds, is_gone, far_peaks_hold(peaks, removed.peaks, at, fwhm)
     back, seconds = timed(removed.refit, add=[at])
     own = back.peaks[back.peaks["name"] != ""]
-    is_back = (own["area_low"].le(middling["area_high"]) & own["area_high"].ge(middling["area_low"])).any()
+    is_back = (
+        own["area_low"].le(middling["area_high"]) & own["area_high"].ge(middling["area_low"])
+    ).any()
     yield "add it again", seconds, is_back, far_peaks_hold(removed.peaks, back.peaks, at, fwhm)
     added, seconds = timed(result.refit, add=[empty])
     holds = far_peaks_hold(peaks, added.peaks, empty, peaks["fwhm"].median())
@@ -66,10 +68,18 @@ def main():
     for path in files:
         result, whole = timed(jln.fit, jln.read(path))
         rows += [(name, s, s / whole, *rest) for name, s, *rest in edits(result)]
-    table = pd.DataFrame(rows, columns=["edit", "seconds", "share", "as expected", "far peaks hold"])
+    table = pd.DataFrame(
+        rows, columns=["edit", "seconds", "share", "as expected", "far peaks hold"]
+    )
     how = {"seconds": ["median", "max"], "share": ["median", "max"]}
     how |= {"as expected": "mean", "far peaks hold": "mean"}
-    print(table.astype(dict.fromkeys(how, float)).groupby("edit", sort=False).agg(how).round(2).to_string())
+    print(
+        table.astype(dict.fromkeys(how, float))
+        .groupby("edit", sort=False)
+        .agg(how)
+        .round(2)
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

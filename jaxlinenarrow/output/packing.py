@@ -1,4 +1,4 @@
-"""One spectrum of a map with its fit, rounded for display, in about two bytes a point.
+"""One spectrum of a map with its fit, rounded for display, in about three bytes a point.
 
 The bytes are deflated. Inside, all little-endian, are doubles and then integers.
 

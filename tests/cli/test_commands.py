@@ -12,6 +12,8 @@ import jaxlinenarrow as jln
 from jaxlinenarrow import pipeline
 from jaxlinenarrow.batch.ledger import Ledger
 from jaxlinenarrow.cli.demo import LINES
+from jaxlinenarrow.cli.tables import say_peaks
+from jaxlinenarrow.findings import PEAK_COLUMNS
 from jaxlinenarrow.narrowing.kernels import BUILT_IN
 from jaxlinenarrow.options import PRESETS
 from jaxlinenarrow.vocabulary.choices import KernelName, Preset
@@ -25,6 +27,16 @@ def numbers(text, column=0):
         for row in rows
         if len(row) > 7 and row[0][0].isdigit() and row[1][0] != "s"
     ]
+
+
+def test_min_area_hides_small_peaks_from_the_printed_table_alone(capsys):
+    table = pd.DataFrame(
+        [[n, n - 1, n + 1] * 4 + [1.0] for n in (1000.0, 30.0, 4.0)], columns=PEAK_COLUMNS
+    )
+    say_peaks(table, {}, min_area=0.01)
+    *_, first, second, last = capsys.readouterr().out.splitlines()
+    assert (first.split()[0], second.split()[0]) == ("1000.0", "30.0")
+    assert last == "Not shown: 1 peak under 0.01 of the largest area."
 
 
 def test_fit_prints_the_table_and_writes_its_files_again_but_not_over_others(command):

@@ -1,5 +1,9 @@
 """Shapes, baselines, axes and columns, against closed forms."""
 
+import re
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -132,12 +136,10 @@ def test_all_else_is_on_the_new_axis_and_intensities_are_not_rescaled():
     assert peaks[["location", "fwhm"]].to_numpy().ravel() == pytest.approx([-1, 0.6], abs=0.01)
 
 
-RECIPES = {
-    "d": "1.5406 / (2 * sin(radians(location / 2)))",
-    "size": "0.9 * 0.15406 / (radians(fwhm) * cos(radians(location / 2)))",
-    "percent": "100 * area / sum(area)",
-    "plates": "5.545 * (location / fwhm) ** 2",
-}
+PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
+BLOCKS = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)]
+RECIPES = next(each["columns"] for each in BLOCKS if "columns" in each)
+ATOMIC = next(each["derived"] for each in BLOCKS if "carbon" in each.get("derived", ()))
 # Worked by hand for lines at 28.443 and 47.303, 0.5 wide, with areas 3 to 1.
 WORKED = {
     "d": [3.1355, 1.9201],
@@ -145,7 +147,6 @@ WORKED = {
     "percent": [75, 25],
     "plates": [17944, 49629],
 }
-ATOMIC = {"carbon": "100 * (C.area / 0.296) / (C.area / 0.296 + O.area / 0.711)"}
 
 
 @pytest.mark.parametrize("joint", [False, True])

@@ -31,7 +31,7 @@ def assert_derived(result, truth, within):
 
 
 def test_every_recipe_is_tested():
-    assert len(RECIPES) == PAGE.count("```toml") == 5
+    assert len(RECIPES) == PAGE.count("```toml") - 1 == 6  # ../editing has the columns and atoms
 
 
 def test_carbon():

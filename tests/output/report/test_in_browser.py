@@ -46,7 +46,9 @@ def test_a_peak_and_its_row_answer_each_other(show, fitted):
     row.hover()
     assert view.frame.locator("#tip").is_hidden()
     table = curves_table(fitted)
-    assert max(view.column("lit", "ys[0]")) == pytest.approx((table.baseline + table.peak_2).max(), rel=0.02)
+    assert max(view.column("lit", "ys[0]")) == pytest.approx(
+        (table.baseline + table.peak_2).max(), rel=0.02
+    )
     row.click()
     low, high = view.limits("spectrum")
     assert 370 < low < 430 < high < 490

@@ -73,7 +73,11 @@ function pointed({ clientX, clientY }) {
   const view = Bokeh.index.find_one(plot.upper);
   const { x, y } = view.el.getBoundingClientRect();
   const { bbox, x_scale } = view.frame;
-  return { at: x_scale.invert(clientX - x), isInside: bbox.contains(clientX - x, clientY - y), clientX };
+  return {
+    at: x_scale.invert(clientX - x),
+    isInside: bbox.contains(clientX - x, clientY - y),
+    clientX,
+  };
 }
 
 byId("spectrum").addEventListener(
@@ -87,7 +91,12 @@ byId("spectrum").addEventListener(
 addEventListener("pointermove", ({ clientX }) => {
   if (!start || !DRAGGING_TOOLS.includes(chosenTool().value)) return;
   const { top, height } = byId("spectrum").getBoundingClientRect();
-  const box = { top, height, left: Math.min(clientX, start.clientX), width: Math.abs(clientX - start.clientX) };
+  const box = {
+    top,
+    height,
+    left: Math.min(clientX, start.clientX),
+    width: Math.abs(clientX - start.clientX),
+  };
   for (const [name, pixels] of Object.entries(box)) byId("selection").style[name] = `${pixels}px`;
   byId("selection").hidden = false;
 });
@@ -111,7 +120,8 @@ byId("tools").addEventListener("change", () => {
   if (typeof status?.share !== "number") status = null;
   showStatus();
 });
-for (const kind of ["undo", "redo", "save"]) byId(kind).addEventListener("click", () => send({ kind }));
+for (const kind of ["undo", "redo", "save"])
+  byId(kind).addEventListener("click", () => send({ kind }));
 addEventListener("keydown", ({ key, ctrlKey, metaKey, shiftKey, target }) => {
   if ((ctrlKey || metaKey) && key.toLowerCase() === "z" && !target.matches("table input"))
     send({ kind: shiftKey ? "redo" : "undo" });

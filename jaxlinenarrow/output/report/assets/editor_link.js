@@ -6,7 +6,8 @@ function link(isServed, received) {
   if (!isServed) {
     const send = (message) => parent.postMessage(message, "*");
     addEventListener("message", ({ source, data }) => source === parent && parsed(data));
-    const resized = () => send({ kind: "height", pixels: document.documentElement.offsetHeight + 2 });
+    const resized = () =>
+      send({ kind: "height", pixels: document.documentElement.offsetHeight + 2 });
     new ResizeObserver(resized).observe(document.body);
     send({ kind: "ready" });
     return send;

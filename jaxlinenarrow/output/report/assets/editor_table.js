@@ -9,10 +9,18 @@ const element = (tag, properties = {}, ...children) => {
 /** Fill the table from a view. What is being typed in it stays. */
 function fillTable(table, view, { shapes, quantities }, send, light) {
   const active = document.activeElement;
-  const typing = table.contains(active) && !active.dataset.sent && active.value !== active.defaultValue;
+  const typing =
+    table.contains(active) && !active.dataset.sent && active.value !== active.defaultValue;
   const [label, typed] = [table.contains(active) && active.ariaLabel, active.value];
 
-  const titles = ["", "Name", ...view.columns.map(([, title]) => title), "Probability", "Shape", ""];
+  const titles = [
+    "",
+    "Name",
+    ...view.columns.map(([, title]) => title),
+    "Probability",
+    "Shape",
+    "",
+  ];
   const head = element("tr", {}, ...titles.map((textContent) => element("th", { textContent })));
   const rows = view.rows.map((row) => {
     const peak = { at: row.at, name: row.key };
@@ -57,7 +65,11 @@ function fillTable(table, view, { shapes, quantities }, send, light) {
       element("td", { className: "name" }, sending(name, "Name", { kind: "name" })),
       ...values,
       cell("Probability", row.probability),
-      element("td", { className: "shape" }, sending(shape, "Shape", { kind: "state", key: "shape" })),
+      element(
+        "td",
+        { className: "shape" },
+        sending(shape, "Shape", { kind: "state", key: "shape" }),
+      ),
       element("td", {}, remove),
     );
     made.dataset.peak = row.candidate;

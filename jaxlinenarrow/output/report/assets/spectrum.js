@@ -185,7 +185,8 @@ class SpectrumPlot {
     [this.linearAxis.visible, this.logAxis.visible] = [!isLog, isLog];
     for (const glyph of this.upper.renderers)
       if (glyph !== this.glyphs.narrowed) glyph.y_range_name = isLog ? "log" : "default";
-    for (const layer of ["peaks", "doubtful"]) this.fillPeaks(layer, (peak) => peak.layer === layer);
+    for (const layer of ["peaks", "doubtful"])
+      this.fillPeaks(layer, (peak) => peak.layer === layer);
     this.fillPeaks("lit", (peak) => peak.index === this.lit);
     this.narrowedAxis.visible = this.isOn("narrowed");
     setRange(this.range, this.isOn("reversed") ? [high, low] : [low, high]);
