@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import ndimage
 
 from .errors import InputError
-from .findings import LISTED_PROBABILITY, Findings
+from .findings import LISTED_PROBABILITY, QUANTITIES, Findings
 from .local_refit.splice import listed_curve
 from .numerics.maxima import find_tops
 from .output.model_file import rounded_range, unused_name
@@ -41,6 +42,22 @@ def with_edits(
     for at in add:
         _add(result, model, listed, at, [other for other in add if other != at])
     return model
+
+
+def with_name_changed(model: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    """The model with a peak's name changed, in every expression too."""
+    quantity = rf"\.({'|'.join(QUANTITIES)})\b"
+    reference = re.compile(rf"""(?<![\w"'])(["']?){re.escape(old)}\1(?={quantity})""")
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: changed(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [*map(changed, value)]
+        return reference.sub(lambda _: new, value) if isinstance(value, str) else value
+
+    peaks = {new if name == old else name: table for name, table in model["peaks"].items()}
+    return changed({**model, "peaks": peaks})
 
 
 def _step(result: Findings, at: float) -> float:

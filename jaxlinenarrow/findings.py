@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,20 @@ from . import __version__
 from .spectrum import Spectrum
 from .statement import derive
 from .vocabulary.choices import QUANTITIES as QUANTITIES
+from .vocabulary.choices import Shape
 from .vocabulary.printing import encodable
 
 ENDS = "", "_low", "_high"
 PEAK_COLUMNS = (*(name + end for name in QUANTITIES for end in ENDS), "probability")
+SHAPE_NAMES = ("unknown", "slit", *get_args(Shape))
+SHAPE_LENGTHS = "gauss_fwhm", "lorentz_fwhm", "slit_width", "tail_length"
 SHAPE_COLUMNS: dict[str, Any] = {
     "shape": object,
     **dict.fromkeys(["gauss_fwhm", "lorentz_fwhm", "eta", "exponent", "slit_width"], float),
     **dict.fromkeys(["tail_share", "tail_length", "fano_q", "alpha"], float),
     "lines": int,
 }
+UNKNOWN_SHAPE = ("unknown", *[np.nan] * (len(SHAPE_COLUMNS) - 2), 1)
 INTERVAL = 0.025, 0.975
 # A candidate is listed among the peaks when it is more likely present than not.
 LISTED_PROBABILITY = 0.5
@@ -141,7 +145,11 @@ def every_shape(result: Findings) -> pd.DataFrame:
     """That of each candidate. It is "unknown" in a result that stored none."""
     if result.candidate_shapes is not None:
         return result.candidate_shapes
-    rows = [{"shape": "unknown", "lines": 1}] * len(result.candidates)
+    return shapes_from([UNKNOWN_SHAPE] * len(result.candidates))
+
+
+def shapes_from(rows: Any) -> pd.DataFrame:
+    """The table of rows that have the `SHAPE_COLUMNS`, in order or by name."""
     return pd.DataFrame(rows, columns=list(SHAPE_COLUMNS)).astype(SHAPE_COLUMNS)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .edits import with_edits
+from .edits import with_edits, with_name_changed
 from .errors import InputError
 from .local_refit import updated
 from .numerics.threads import one_blas_thread
@@ -50,6 +50,7 @@ def refit(
         if progress:
             progress("Refitting", share)
 
+    result, old = _renamed(result, old, options.model or Statement())
     data = prepare(options.on_axis(result.spectrum), options)
     excluded = [each for each in options.exclude if each not in present.exclude]
     found = updated(with_columns(result, None), data, old, options, excluded, report)
@@ -61,6 +62,17 @@ def refit(
         found = replace(found, candidates=found.candidates.drop(columns="name"))
     found = replace(found, settings=settings, instrument=options.instrument)
     return with_columns(found, options.model)
+
+
+def _renamed(result: Result, old: Statement, model: Statement) -> tuple[Result, Statement]:
+    """If one peak has only changed its name, the result and its model with the new one."""
+    lost, gained = old.names - model.names, model.names - old.names
+    if len(lost) == len(gained) == 1:
+        names = lost.pop(), gained.pop()
+        if with_name_changed(old.describe(), *names)["peaks"] == model.describe()["peaks"]:
+            table = result.candidates.assign(name=result.candidates["name"].replace(*names))
+            return replace(result, candidates=table), replace(old, peaks=model.peaks)
+    return result, old
 
 
 def options_of(result: Result, instrument: Any = None, is_given: bool = False) -> Options:

@@ -21,10 +21,10 @@ OUTPUTS_OF_ONE = re.compile(
     rf"{_EITHER}|peaks\.png|curves\.csv|result\.nc|model\.toml|(absent|shapes)\.csv"
 )
 OUTPUTS_OF_MANY = re.compile(
-    rf"{_EITHER}|(status|bands)\.csv|bands\.nc|model\.toml|(bands|derived)-\d+\.png"
+    rf"{_EITHER}|(status|bands|shapes)\.csv|bands\.nc|model\.toml|(bands|derived)-\d+\.png"
 )
 # A user's own files of these names are left alone, as folders of version 0.2 may hold them.
-OPTIONAL_OF_MANY = "model.toml", "bands.csv"
+OPTIONAL_OF_MANY = "model.toml", "bands.csv", "shapes.csv"
 REMEDY = "Choose another folder, or ask to overwrite (--overwrite, or overwrite=True)."
 
 Writer = Callable[[Path], object]

@@ -69,6 +69,7 @@ class OneByOne:
             columns=tuple(numbers),
             names=tuple(result.candidates.get("name", ())),
             quantities=tuple(result.derived.index),
+            shapes=result.shapes.to_dict("split")["data"],
             candidates=numbers.to_numpy(float),
             derived=result.derived[["value", "low", "high"]].to_numpy(float),
             curves=pack_curves(MapCurves(x, observed, fitted, baseline, used, lines)),

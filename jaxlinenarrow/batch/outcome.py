@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
             with `PEAK_COLUMNS`.
         names: Each candidate's name in the model, or empty. There are none without a model.
         quantities: The names of the rows of `derived`: a value, and its two limits.
+        shapes: The rows of `Result.shapes`, from a fit of this spectrum alone.
         curves: The data and the fit, packed for the report.
     """
 
@@ -40,6 +41,7 @@ class Outcome(NamedTuple):
     columns: Sequence[str] = PEAK_COLUMNS
     names: Sequence[str] = ()
     quantities: Sequence[str] = ()
+    shapes: Sequence[Sequence[Any]] = ()
     candidates: ArrayLike = ()
     derived: ArrayLike = ()
     curves: bytes | None = None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from ..findings import shapes_from
 from ..output.spreadsheet import write_csv
 from .folder import Writer
 
@@ -30,12 +31,14 @@ class Results:
         bands: Each band's `location`, `height`, `area`, `fwhm` and `probability` over the map,
             with their intervals, and likewise a model's `derived` quantities.
         derived: A row for each spectrum and derived quantity: `name`, `value`, `low` and `high`.
+        shapes: For each row of `peaks`, its line shape, as in `Result.shapes`.
     """
 
     peaks: pd.DataFrame
     status: pd.DataFrame
     bands: xr.Dataset
     derived: pd.DataFrame
+    shapes: pd.DataFrame = field(default_factory=lambda: shapes_from([]))
     # For the report in a notebook: the settings, and the packed curves of some rows of `status`.
     _settings: Mapping[str, Any] = field(default_factory=dict)
     _curves: Mapping[int, bytes | None] = field(default_factory=dict)
@@ -100,6 +103,9 @@ def writers(results: Results, curves: Callable[[int], bytes | None]) -> dict[str
         "bands.nc": write_netcdf,
         "report.html": write_report,
     }
+    if (results.shapes["shape"] != "unknown").any():
+        which = results.peaks[["source", "index", "band", "location", "height", "fwhm"]]
+        files["shapes.csv"] = partial(write_csv, which.join(results.shapes))
     if len(results.derived):
         files["derived.csv"] = partial(write_csv, results.derived)
     for number, bands in enumerate(pages(results.bands), start=1):

@@ -22,7 +22,7 @@ from .one_by_one import OneByOne
 from .outcome import UNREADABLE, Fitter, Job, Outcome, keeps_curves
 from .progress import counting, learning
 from .results import Results, writers
-from .tables import Label, gather, label, tidy_derived, tidy_peaks
+from .tables import Label, gather, label, tidy_derived, tidy_peaks, tidy_shapes
 
 MODE = {"mode": "many spectra"}
 # From this many spectra, fitting them one by one takes minutes.
@@ -130,12 +130,12 @@ def run(
                 keys = [shelf.key(entry.spectrum) if entry.spectrum else None for entry in inputs]
 
         fitter: Fitter = OneByOne(options)
-        notes, in_notebook = "", NOTEBOOK_SPECTRA / len(keys)
+        notes, shapes, in_notebook = "", [], NOTEBOOK_SPECTRA / len(keys)
         if joint:
             with learning(shown=progress) as tell:
                 learnt = together.learnt_once(inputs, keys, options, ledger, tell)
             fitter = together.Together(learnt, options, 1.0 if folder else in_notebook)
-            notes = learnt["notes"]
+            notes, shapes = learnt["notes"], learnt.get("shapes", [])
         survey = _survey(keys, shelf, could_be_joint=not joint and options.method == "fit")
         announce(survey)
         labels: list[Label] = []
@@ -164,7 +164,9 @@ def run(
             if each.key and keeps_curves(in_notebook, each.key, is_flagged[row])
         }
         peaks, derived = tidy_peaks(tables), tidy_derived(tables)
-        results = Results(peaks, tables.status, bands, derived, settings, shown)
+        results = Results(
+            peaks, tables.status, bands, derived, tidy_shapes(tables, shapes), settings, shown
+        )
         if folder:
             folder.publish(writers(results, curves))
         return results

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
+from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS, SHAPE_LENGTHS, UNKNOWN_SHAPE, shapes_from
 from ..model.matching import NO_BAND
 from .grouping import group
 from .inputs import Entry
@@ -42,12 +42,14 @@ class Tables(NamedTuple):
         candidates: With the position of each one's `spectrum` in `status`, and its `band`.
         derived: With the `spectrum` likewise, the quantity's `name`, and its `LIMITS`.
         coordinates: The columns of `status` that place a spectrum, each with its unit.
+        shapes: By spectrum, the shapes of its listed peaks, if it was fitted alone.
     """
 
     status: pd.DataFrame
     candidates: pd.DataFrame
     derived: pd.DataFrame
     coordinates: Mapping[str, str]
+    shapes: Mapping[int, Sequence[Sequence[Any]]]
 
 
 class _Rows:
@@ -85,7 +87,7 @@ def label(entry: Entry, key: bytes | None, units: dict[str, str]) -> Label:
 
 
 def gather(fits: Iterable[tuple[Label, Outcome]], coordinates: Mapping[str, str]) -> Tables:
-    rows, derived = [], _Rows()
+    rows, derived, shapes = [], _Rows(), {}
     by_columns: dict[tuple[str, ...], _Rows] = defaultdict(_Rows)
     texts: dict[str, str] = {}  # most sentences repeat, and are held once
     for number, (name, outcome) in enumerate(fits):
@@ -98,6 +100,8 @@ def gather(fits: Iterable[tuple[Label, Outcome]], coordinates: Mapping[str, str]
         if outcome.status == OK:
             by_columns[tuple(outcome.columns)].add(number, outcome.candidates, outcome.names)
             derived.add(number, outcome.derived, outcome.quantities)
+        if outcome.shapes:
+            shapes[number] = outcome.shapes
     status = pd.DataFrame(rows, columns=[*IDENTITY, *coordinates, *STATUS_FIELDS, "column"])
     first, *others = (
         own.table(columns, named=False)
@@ -117,13 +121,26 @@ def gather(fits: Iterable[tuple[Label, Outcome]], coordinates: Mapping[str, str]
     else:
         candidates["band"] = _bands(status, candidates, listed, list(coordinates))
     status = status.astype(_STATUS_TYPES)
-    return Tables(status, candidates, derived.table(LIMITS, named=True), coordinates)
+    return Tables(status, candidates, derived.table(LIMITS, named=True), coordinates, shapes)
 
 
 def tidy_peaks(tables: Tables) -> pd.DataFrame:
     """The listed peaks, each with the source, coordinates and units of its spectrum."""
     peaks = tables.candidates[tables.candidates["probability"] > LISTED_PROBABILITY]
     return _placed(peaks, tables, UNITS)
+
+
+def tidy_shapes(tables: Tables, of_bands: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    """The shape of each listed peak: its own, or its band's, of unit FWHM, at the peak's width."""
+    peaks = tables.candidates[tables.candidates["probability"] > LISTED_PROBABILITY]
+    if of_bands:
+        shapes = shapes_from(of_bands).iloc[peaks["band"]].reset_index(drop=True)
+        return shapes.assign(
+            **{name: shapes[name] * peaks["fwhm"].to_numpy() for name in SHAPE_LENGTHS}
+        )
+    counts = peaks.groupby("spectrum").size().to_dict()
+    own = (tables.shapes.get(number, [UNKNOWN_SHAPE] * count) for number, count in counts.items())
+    return shapes_from([row for rows in own for row in rows])
 
 
 def tidy_derived(tables: Tables) -> pd.DataFrame:

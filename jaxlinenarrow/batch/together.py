@@ -15,7 +15,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
+from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS, SHAPE_NAMES
 from ..instrument.applying import cautions, table_with_instrument
 from ..joint.bands import SetModel
 from ..joint.blocks import Blocks
@@ -89,9 +89,8 @@ class Together:
 
     def _outcomes(self, fits: StackFit, keys: list[bytes]) -> Iterator[Outcome]:
         set_model, (stack, fit, *_) = self.set_model, fits
-        order, statement = np.argsort(set_model.bands.location), set_model.ties.statement
+        order, statement = set_model.shown, set_model.ties.statement
         is_forbidden = set_model.is_forbidden(set_model.bands.location)
-        order = order[~is_forbidden[order]]
         names = [peak.name for peak in statement.peaks]
         names += [""] * (set_model.count - len(names))
         values, derived = estimates(set_model, fits)
@@ -166,6 +165,8 @@ def learnt_once(
     set_model = learn([options.on_axis(each) for each in sample], options, tell)
     warnings = cautions(options.instrument, sample[0], set_model.bands.location)
     plain = replace(set_model, notes=" ".join([set_model.notes, *warnings]).strip()).describe()
+    rows = set_model.bands.found_shape[set_model.shown].tolist()
+    plain["shapes"] = [[SHAPE_NAMES[int(code)], *rest] for code, *rest in rows]
     ledger.forget_fits()
     ledger.remember(learnt=plain | {"spectra": digest})
     return plain

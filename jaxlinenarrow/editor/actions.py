@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..edits import row_at
+from ..edits import row_at, with_name_changed
 from ..errors import InputError
-from ..findings import LISTED_PROBABILITY, QUANTITIES
+from ..findings import LISTED_PROBABILITY
 from ..local_refit.plan import could_host
 from ..result import Result
 from ..statement.parsing import as_number
@@ -133,22 +132,9 @@ def _name(result: Result, action: Action) -> Arguments:
     (model, old), new = _named(result, action), str(action.get("text", "")).strip()
     if new != old and new in model["peaks"]:
         raise InputError(f"Another peak is named {new!r}. Choose another name.")
-    table = model["peaks"].pop(old)
     if not new:
-        return {"model": model}
-    model["peaks"][new] = table
-    reference = re.compile(
-        rf"""(?<![\w"'])(["']?){re.escape(old)}\1(?=\.({"|".join(QUANTITIES)})\b)"""
-    )
-
-    def renamed(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: renamed(each) for key, each in value.items()}
-        if isinstance(value, list):
-            return [*map(renamed, value)]
-        return reference.sub(lambda _: new, value) if isinstance(value, str) else value
-
-    return {"model": renamed(model)}
+        del model["peaks"][old]
+    return {"model": with_name_changed(model, old, new) if new else model}
 
 
 def _state(result: Result, action: Action) -> Arguments:

@@ -38,6 +38,7 @@ class Bands(NamedTuple):
         free_terms: How many of those the stated shape allows: none, the fraction alone, or all.
         shape_error: The usual sd of a spectrum's departures from that shape, over the height.
         found_table, found_area, found_fwhm: Its shape and width as `fit` found them in a summary.
+        found_shape: Its row of `Result.shapes` there, by an index into `SHAPE_NAMES`, at unit FWHM.
         height_sd, area_sd, fwhm_sd: Relative errors that all spectra share, as `fit` found them in
             that summary. They come from the shape, and from where the baseline lies under it.
     """
@@ -57,6 +58,7 @@ class Bands(NamedTuple):
     found_table: np.ndarray
     found_area: np.ndarray
     found_fwhm: np.ndarray
+    found_shape: np.ndarray
     height_sd: np.ndarray
     area_sd: np.ndarray
     fwhm_sd: np.ndarray
@@ -120,11 +122,15 @@ class SetModel:
 
     def is_forbidden(self, location: np.ndarray) -> np.ndarray:
         """Whether each band, along the last axis, is unnamed and in a range of `no_peaks`."""
-        statement, found = self.ties.statement, np.zeros(location.shape, bool)
-        for low, high in statement.no_peaks:
-            found |= (low <= location) & (location <= high)
-        found[..., : len(statement.peaks)] = False
+        found = self.ties.statement.forbids(location)
+        found[..., : len(self.ties.statement.peaks)] = False
         return found
+
+    @property
+    def shown(self) -> np.ndarray:
+        """The bands that are reported, in order of location."""
+        order = np.argsort(self.bands.location)
+        return order[~self.is_forbidden(self.bands.location)[order]]
 
     def lines(self, parameters: np.ndarray) -> BandValues:
         return self.ties.lines(parameters, self.bands.sign, self.bands.unit_area)

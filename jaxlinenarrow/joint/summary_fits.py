@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..findings import INTERVAL, LISTED_PROBABILITY
+from ..findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
 from ..model.background import BASELINE_SCALES, FADING
 from ..model.discrepancy import SHAPE_ERRORS
 from ..model.measures import AREA, FWHM, HEIGHT
@@ -15,6 +15,7 @@ from ..prepare import prepare
 from ..refine import refine
 from ..refine.posterior.candidates import Candidate
 from ..refine.summary.refined import Refined
+from ..refine.summary.shape_table import shape_table
 from ..statement import Bounds, Statement
 from .bands import Bands, SetModel
 from .lines import LOCATION, LOG_FWHM, NODES, Ties, profiles
@@ -69,6 +70,9 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     amount = np.maximum(amount, np.median(piece.data.noise_sd))
     own = [peak.shape for peak in named] + [None] * (count - len(named))
     stated = [shape or options.stated_shape for shape in own]
+    described = shape_table(peaks)
+    described["shape"] = described["shape"].map(SHAPE_NAMES.index)
+    described[list(SHAPE_LENGTHS)] /= np.repeat(fwhm[:, None], len(SHAPE_LENGTHS), axis=1)
     bands = Bands(
         sign=np.where(height == 0, piece.data.sign, np.sign(height)),
         centre=np.c_[location, amount, np.log(fwhm)],
@@ -85,6 +89,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
         found_table=tables,
         found_area=areas,
         found_fwhm=fwhm,
+        found_shape=described.to_numpy(float),
         height_sd=np.array([_relative_sd(each, HEIGHT) for each in peaks]),
         area_sd=np.array([_relative_sd(each, AREA) for each in peaks]),
         fwhm_sd=np.array([_relative_sd(each, FWHM) for each in peaks]),

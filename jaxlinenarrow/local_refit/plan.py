@@ -65,7 +65,7 @@ class Plan:
         self.names = np.where(np.isin(before, [*model.names - changed]), before, "")
 
         is_unnamed = ~np.isin(before, [*model.names])
-        is_forbidden = is_unnamed & self._within(model.no_peaks)
+        is_forbidden = is_unnamed & model.forbids(self.location)
         self.excluded = np.flatnonzero(is_unnamed & self._within(excluded)).tolist()
         self.removed = np.flatnonzero(is_forbidden & was_listed).tolist()
         was_absent = (before != "") & (self.names == "") & ~was_listed
@@ -80,7 +80,7 @@ class Plan:
         sites += [Site(self._near(low, high, np.inf)) for low, high in excluded]
         self.sites = _joined([self._with_links(site) for site in sites if site.rows or site.names])
 
-    def _within(self, ranges: list[Range] | tuple[Bounds, ...]) -> np.ndarray:
+    def _within(self, ranges: list[Range]) -> np.ndarray:
         low, high = np.reshape(ranges, (-1, 2)).T[..., None]
         return np.any((low <= self.location[None]) & (self.location[None] <= high), axis=0)
 

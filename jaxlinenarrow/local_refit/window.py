@@ -14,13 +14,12 @@ from ..prepare import Prepared
 from ..refine import refine
 from ..result_assembly import from_refined
 from .plan import Plan, Site
+from .remainders import remainder_of, with_remainders
 
 # The window reaches so many FWHM beyond its peaks, and has at least so many points on each side.
 MARGIN, MARGIN_POINTS = 4.0, 24
 # An unnamed peak may move by this share of its FWHM, and widen or narrow by this factor.
 DRIFT, WIDTH_FACTOR = 0.75, 4.0
-# A ray within so many FWHM of a new name is given back to the data.
-RAY_REACH = 1.0
 
 
 class WindowFit(NamedTuple):
@@ -49,16 +48,22 @@ def fit_window(
     held = plan.is_listed.copy()
     held[[*plan.removed, *plan.excluded]], held[[*site.rows, *site.released]] = True, False
     held &= result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
-    others = held @ curves["components"].transpose("peak", "x").to_numpy()
-    others = others + np.asarray(curves.get("removed", 0.0))
+    lines, away = (
+        curves["components"].transpose("peak", "x").to_numpy(),
+        _away_from_new(x, plan, site),
+    )
+    remainders = {
+        name: remainder_of(x, lines[row], plan.values[row], options.companion).within(away)
+        for name, row in (stand_ins.items() if options.stated_shape is None else ())
+    }
+    others = held @ lines + np.asarray(curves.get("removed", 0.0))
+    others += sum(each.curve for each in remainders.values())
     # A stated baseline has one form over the whole axis, so it is held too.
     baseline, is_smooth = curves["baseline"].to_numpy(), options.baseline is True
     y = curves["observed"].to_numpy() - others - baseline * (not is_smooth)
 
     used = curves["used"].to_numpy().copy()
-    for name, ((low, high), fwhm) in site.names.items():
-        if name not in plan.names:
-            used |= (low - RAY_REACH * fwhm < x) & (x < high + RAY_REACH * fwhm)
+    used |= away < 0.5  # what was taken for a ray there may be the new peak
     used &= (data.used | data.spikes) & (weight > 0)
     local = replace(
         data,
@@ -76,7 +81,7 @@ def fit_window(
     own: dict[str, Any] = {"model": {"peaks": peaks, "other_peaks": False}, "baseline": is_smooth}
     own |= {"known_peaks": (), "despike": False, "preset": "fast", "nuts": False, "narrowing": None}
     refined = refine(local, lambda: None, replace(options, **own), lambda _: None)
-    found = from_refined(result.spectrum, local, None, refined, {})
+    found = with_remainders(from_refined(result.spectrum, local, None, refined, {}), remainders)
     return WindowFit(with_instrument(found, options.instrument, options.seed), weight, stand_ins)
 
 
@@ -88,6 +93,15 @@ def on_axis_of(data: Prepared, result: Findings) -> Prepared:
     taken: dict[str, Any] = {k: v[nearest] for k, v in arrays.items() if isinstance(v, np.ndarray)}
     taken["x"] = x
     return replace(data, **taken)
+
+
+def _away_from_new(x: np.ndarray, plan: Plan, site: Site) -> np.ndarray:
+    """0 where a peak that the table lacks may be, rising to 1 at two of its FWHM from there."""
+    weight = np.ones(len(x))
+    for name, ((low, high), fwhm) in site.names.items():
+        if name not in plan.names:
+            weight *= np.interp(np.maximum(low - x, x - high), [fwhm / 2, 2 * fwhm], [0, 1])
+    return weight
 
 
 def _loose_bounds(plan: Plan, site: Site, row: int) -> dict[str, list[float]]:

@@ -20,7 +20,7 @@ import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import SHAPE_COLUMNS, Diagnostics, Findings, as_listed
+from ..findings import SHAPE_COLUMNS, Diagnostics, Findings, as_listed, shapes_from
 from ..spectrum import Spectrum
 from .inference_data import compact_groups, listed_candidates
 from .wording import printable
@@ -205,7 +205,7 @@ def _from_tree(tree: xr.DataTree) -> Findings:
 
 
 def _shapes(group: xr.DataTree) -> pd.DataFrame:
-    return pd.DataFrame({name: group[name].values for name in SHAPE_COLUMNS}).astype(SHAPE_COLUMNS)
+    return shapes_from({name: group[name].values for name in SHAPE_COLUMNS})
 
 
 def _as_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:

@@ -109,6 +109,8 @@ def _labelled(
         return posteriors, set()
     found = (each for posterior in posteriors for each in posterior.candidates)
     listed = [each for each in found if each.is_likely and each.is_in_view and not each.name]
+    whole = posteriors[0].piece.options.model or model
+    listed = [each for each in listed if not whole.forbids(each.location)]
     table = np.reshape([each.middle for each in listed], (-1, 4))
     rows = matching.best_labels(model, table)
     missing = sorted(model.names - rows.keys())

@@ -8,6 +8,8 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..vocabulary.choices import QUANTITIES, Shape
 from .expressions import Expression, Key
 
@@ -126,6 +128,13 @@ class Statement:
     @property
     def names(self) -> set[str]:
         return {peak.name for peak in self.peaks}
+
+    def forbids(self, location: Any) -> Any:
+        """Whether each location is in a range of `no_peaks`."""
+        found = np.zeros(np.shape(location), bool)
+        for low, high in self.no_peaks:
+            found |= (low <= location) & (location <= high)
+        return found
 
     def linked(self, also: Iterable[tuple[str, str]] = ()) -> list[set[str]]:
         """The sets of names that ties, bounds or these further pairs join; each name is in one."""

@@ -35,7 +35,7 @@ Ledger.record = record
 jln.fit_many("data", preset="fast", output="new")
 """
 
-TABLES = "peaks.csv", "status.csv", "bands.csv"
+TABLES = "peaks.csv", "status.csv", "bands.csv", "shapes.csv"
 
 
 def run(output, spectra="data", **options):

@@ -8,6 +8,7 @@ import pytest
 
 import jaxlinenarrow as jln
 from jaxlinenarrow import refitting
+from jaxlinenarrow.edits import with_name_changed
 from jaxlinenarrow.report import html_report
 
 X = np.arange(600.0)
@@ -111,8 +112,21 @@ def test_names_label_without_fitting_and_ties_hold(result):
     assert tied.peaks["fwhm"][0] == tied.peaks["fwhm"][3] == pytest.approx(8, abs=0.2)
     assert tied.peaks["area"][4] == result.peaks["area"][4]
     check_consistent(tied)
+    renamed = tied.refit(model=with_name_changed(tied.settings["model"], "a", "first")).peaks
+    assert renamed["name"][0] == "first" and renamed["area"].equals(tied.peaks["area"])
     with pytest.raises(jln.InputError, match="'a' cannot be removed while"):
         tied.refit(remove=[100])
+
+
+def test_a_neighbour_of_odd_shape_keeps_it_and_its_area():
+    odd = 4000 * np.exp(-(np.abs((X - 300) / 14) ** 1.3) * np.where(X < 300, 1.6, 1))
+    faint = 25 * 0.5 ** ((2 * (X - 262) / 5) ** 2)
+    result = jln.fit(X, np.random.default_rng(0).normal(50 + odd + faint, 2), preset="fast")
+    better = result.refit(exclude=[(318, 322)])
+    before, after = (each.peaks.loc[each.peaks["height"].idxmax()] for each in (result, better))
+    assert after["area"] == pytest.approx(before["area"], rel=0.02)
+    chi2 = [each.diagnostics.measures["chi2_per_point"] for each in (result, better)]
+    assert chi2[1] < 1.5 * chi2[0]
 
 
 def test_excluding_a_range_drops_its_peak_alone(result):

@@ -61,6 +61,23 @@ def test_a_stated_shape_gives_its_parameters_and_its_area(shape, line, expected)
         assert result.peaks["area"][0] == pytest.approx(area, rel=0.015)
 
 
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_batch_gives_the_shape_of_each_peak(joint):
+    rows = [20 + 3000 * (1 + ((X - 190) / width) ** 2) ** -2.5 for width in (7, 7.5, 8)]
+    repeats = [(X, y) for y in np.random.default_rng(0).normal(rows, 2)]
+    results = jln.fit_many(repeats, joint=joint, shape="pearson7", preset="fast", progress=False)
+    assert results.shapes["shape"].tolist() == ["pearson7"] * 3
+    np.testing.assert_allclose(results.shapes["exponent"], 2.5, rtol=0.05)
+    np.testing.assert_allclose(results.peaks["area"], [28000, 30000, 32000], rtol=0.01)
+
+
+def test_a_name_does_not_label_a_peak_in_a_range_of_no_peaks():
+    result = fit(
+        20 + PEAKS, model={"peaks": {"a": {"location": [120, 260]}}, "no_peaks": [[145, 155]]}
+    )
+    assert result.peaks["name"].tolist() == ["a"] and result.peaks["location"][0] > 220
+
+
 def test_tougaards_background_is_its_integral_on_either_energy_axis():
     x = np.linspace(0, 120, 2401)
     y = 7 + gauss(20, 100, 3, x) + 10 * special.expit(x - 30)

@@ -15,7 +15,7 @@ from jaxlinenarrow.joint.spectrum_fit import fit_block
 from jaxlinenarrow.joint.stack import stacked
 from jaxlinenarrow.options import Options
 
-TABLES = "peaks.csv", "status.csv", "bands.csv"
+TABLES = "peaks.csv", "status.csv", "bands.csv", "shapes.csv"
 
 
 @pytest.fixture(scope="module")

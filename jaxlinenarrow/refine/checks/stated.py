@@ -86,6 +86,9 @@ def about_names(model: Statement, candidates: pd.DataFrame, x: np.ndarray) -> It
         for quantity in matching.broken(peak, values, EXACT, EXACT):
             text = f"The data contradict the model, as the {quantity} stated for {peak.name!r}"
             yield about(f"{text} cannot hold; change it", peak.name)
+        if is_listed[peak.name] and model.forbids(rows[peak.name][0]):
+            text = f"The data contradict the model, as {peak.name!r} lies in no_peaks; bound it"
+            yield about(text, peak.name)
     for pair in matching.swappable(model, rows):
         if any(is_listed[name] for name in pair):
             first, second = pair

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...findings import SHAPE_COLUMNS
+from ...findings import shapes_from
 from ...model import shapes
 from ...model.shapes import (
     DONIACH,
@@ -25,8 +25,7 @@ PURE = 0.01
 
 
 def shape_table(candidates: list[Candidate]) -> pd.DataFrame:
-    rows = [_row(each) for each in candidates]
-    return pd.DataFrame(rows, columns=SHAPE_COLUMNS).astype(SHAPE_COLUMNS)
+    return shapes_from([_row(each) for each in candidates])
 
 
 def _row(peak: Candidate) -> dict[str, object]:
