@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from .vocabulary.choices import ADDED
 SAME_TOP = 0.1
 # An added peak's FWHM is within this factor of the guess. The guess is that of a maximum of so
 # many sds, if the data have one there beside the listed peaks.
-WIDTH_FACTOR, GUESS_SDS = 4.0, 5.0
+WIDTH_FACTOR, GUESS_SDS = 4.0, 10.0
 
 
 def with_edits(
@@ -130,18 +131,26 @@ def _width_at(result: Findings, listed: pd.DataFrame, at: float) -> float:
     """A guess at the FWHM of a peak there: from the data, a listed peak over it, or the usual."""
     curves = result.curves
     x, sd = curves["x"].to_numpy(), curves["noise_sd"].to_numpy()
-    rest = curves["observed"].to_numpy() - listed_curve(result)
+    observed = curves["observed"].to_numpy()
     ways = {"down": [-1], "both": [1, -1]}.get(result.settings.get("direction") or "", [1])
-    for size in 3 ** np.arange(int(np.log(len(x) / 4) / np.log(3)) + 1):
-        for way in ways:
-            smooth = ndimage.uniform_filter1d(way * rest, size, mode="nearest")
-            tops = find_tops(smooth, 2 * GUESS_SDS * sd / np.sqrt(size))
-            left, right = np.interp([tops.left, tops.right], np.arange(len(x)), x)
-            is_here = np.abs((left + right) / 2 - at) < np.maximum(
-                (right - left) / 4, _step(result, at)
-            )
-            if is_here.any():
-                return float(np.min((right - left)[is_here]))
+    residual, rest = observed - curves["fitted"].to_numpy(), observed - listed_curve(result)
+
+    def fwhm_of(y: np.ndarray, size: int) -> float:
+        """That of the narrowest maximum here, under a running mean of so many points; or inf."""
+        smooth = ndimage.uniform_filter1d(y, size, mode="nearest")
+        tops = find_tops(smooth, GUESS_SDS * sd / np.sqrt(size))
+        left, right = np.interp([tops.left, tops.right], np.arange(len(x)), x)
+        is_here = np.abs((left + right) / 2 - at) < np.maximum(
+            (right - left) / 4, _step(result, at)
+        )
+        return float(np.min((right - left)[is_here], initial=np.inf))
+
+    sizes = [3**power for power in range(int(np.log(len(x) / 4) / np.log(3)) + 1)]
+    for size, way in product(sizes, ways):
+        # A baseline arches between tall bands, so a maximum of it counts only if the data have one.
+        in_baseline = max(fwhm_of(way * rest, size), fwhm_of(way * observed, size))
+        if (fwhm := min(fwhm_of(way * residual, size), in_baseline)) < np.inf:
+            return fwhm
     over = listed["fwhm"][(listed["location"] - at).abs() < listed["fwhm"]]
     usual = result.peaks["fwhm"].median() if len(result.peaks) else np.ptp(x) / 50
     return float(over.min() if len(over) else usual)

@@ -64,6 +64,8 @@ class Plan:
         changed = model.linked_to([peak.name for peak in model.peaks if peak not in old.peaks])
         self.names = np.where(np.isin(before, [*model.names - changed]), before, "")
 
+        self._labels = model.names - changed - model.constrained(options.shape)
+
         is_unnamed = ~np.isin(before, [*model.names])
         is_forbidden = is_unnamed & model.forbids(self.location)
         self.excluded = np.flatnonzero(is_unnamed & self._within(excluded)).tolist()
@@ -79,6 +81,11 @@ class Plan:
             sites.append(Site({row} | self._near(at := self.location[row], at, self.fwhm[row])))
         sites += [Site(self._near(low, high, np.inf)) for low, high in excluded]
         self.sites = _joined([self._with_links(site) for site in sites if site.rows or site.names])
+
+    def labels_in(self, site: Site) -> dict[str, int]:
+        """The rows of a site's listed peaks whose names have only bounds, and have not changed."""
+        rows = (row for row in site.rows if self.is_listed[row])
+        return {self.names[row]: row for row in rows if self.names[row] in self._labels}
 
     def _within(self, ranges: list[Range]) -> np.ndarray:
         low, high = np.reshape(ranges, (-1, 2)).T[..., None]

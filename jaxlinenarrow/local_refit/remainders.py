@@ -22,15 +22,19 @@ REACH = 4.0
 
 
 class Remainder(NamedTuple):
-    """Its curve, and what it adds to the line's location and to the logs of its other values."""
+    """Its curve, and what it adds to the line's location and to the logs of its other values.
+
+    These are of a `share` of the whole remainder.
+    """
 
     curve: np.ndarray
     change: np.ndarray
+    share: float = 1.0
 
     def within(self, weight: np.ndarray) -> Remainder:
         """The part under a weight from 0 to 1."""
         share = np.abs(self.curve) @ weight / (np.abs(self.curve).sum() or 1)
-        return Remainder(self.curve * weight, self.change * share)
+        return Remainder(self.curve * weight, self.change * share, share)
 
 
 def remainder_of(

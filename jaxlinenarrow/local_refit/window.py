@@ -6,8 +6,9 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..findings import LISTED_PROBABILITY, Findings
+from ..findings import LISTED_PROBABILITY, Findings, every_shape
 from ..instrument.applying import with_instrument
 from ..options import Options
 from ..prepare import Prepared
@@ -43,7 +44,7 @@ def fit_window(
     stand_ins = {f"\0{row}": row for row in sorted(site.rows) if not plan.names[row]}
     peaks = {peak.name: peak.describe() for peak in plan.model.peaks if peak.name in site.names}
     peaks |= {name: _loose_bounds(plan, site, row) for name, row in stand_ins.items()}
-    weight = _window(x, plan, site, options)
+    weight = _window(x, data.used, plan, site, options)
 
     held = plan.is_listed.copy()
     held[[*plan.removed, *plan.excluded]], held[[*site.rows, *site.released]] = True, False
@@ -52,9 +53,11 @@ def fit_window(
         curves["components"].transpose("peak", "x").to_numpy(),
         _away_from_new(x, plan, site),
     )
+    shapes = every_shape(result)
     remainders = {
         name: remainder_of(x, lines[row], plan.values[row], options.companion).within(away)
-        for name, row in (stand_ins.items() if options.stated_shape is None else ())
+        for name, row in (stand_ins | plan.labels_in(site)).items()
+        if options.stated_shape is None or shapes["lines"][row] > 1
     }
     others = held @ lines + np.asarray(curves.get("removed", 0.0))
     others += sum(each.curve for each in remainders.values())
@@ -81,8 +84,20 @@ def fit_window(
     own: dict[str, Any] = {"model": {"peaks": peaks, "other_peaks": False}, "baseline": is_smooth}
     own |= {"known_peaks": (), "despike": False, "preset": "fast", "nuts": False, "narrowing": None}
     refined = refine(local, lambda: None, replace(options, **own), lambda _: None)
-    found = with_remainders(from_refined(result.spectrum, local, None, refined, {}), remainders)
+    found: Findings = with_remainders(
+        from_refined(result.spectrum, local, None, refined, {}), remainders
+    )
+    kept = (stand_ins | plan.labels_in(site)).items()
+    whole = {name: row for name, row in kept if name in remainders and remainders[name].share > 0.5}
+    found = _with_shapes(found, shapes, whole)
     return WindowFit(with_instrument(found, options.instrument, options.seed), weight, stand_ins)
+
+
+def _with_shapes(found: Findings, shapes: pd.DataFrame, rows: dict[str, int]) -> Findings:
+    """A peak that has kept its remainder has kept its shape, that of its row among `shapes`."""
+    own, both = every_shape(found), [every_shape(found), shapes]
+    taken = [len(own) + rows[n] if n in rows else i for i, n in enumerate(found.candidates["name"])]
+    return replace(found, candidate_shapes=pd.concat(both).iloc[taken].reset_index(drop=True))
 
 
 def on_axis_of(data: Prepared, result: Findings) -> Prepared:
@@ -122,14 +137,19 @@ def _loose_bounds(plan: Plan, site: Site, row: int) -> dict[str, list[float]]:
     }
 
 
-def _window(x: np.ndarray, plan: Plan, site: Site, options: Options) -> np.ndarray:
+def _window(
+    x: np.ndarray, used: np.ndarray, plan: Plan, site: Site, options: Options
+) -> np.ndarray:
     spans = [(*place, fwhm) for place, fwhm in site.names.values()]
     spans += [(*2 * [plan.location[row]], plan.fwhm[row]) for row in site.rows | site.released]
     low, high, fwhm = np.transpose(spans)
     if options.companion:
         ends = np.array([low, high, *map(options.companion.partner, (low, high))])
         low, high = ends.min(axis=0), ends.max(axis=0)
-    margin = np.maximum(MARGIN * fwhm, MARGIN_POINTS * np.interp(low, x, np.gradient(x)))
-    first, last = np.min(low - margin), np.max(high + margin)
-    inner = np.min(low - margin / 2), np.max(high + margin / 2)
-    return np.interp(x, [first, *inner, last], [0, 1, 1, 0])
+    points = np.r_[2 * x[0] - x[-1], x[used], 2 * x[-1] - x[0]]
+    ends = np.searchsorted(points, [low.min(), high.max()]) + np.array([-1, 1]) * MARGIN_POINTS
+    first, last = points.take(ends, mode="clip")
+    first, last = min(first, np.min(low - MARGIN * fwhm)), max(last, np.max(high + MARGIN * fwhm))
+    return np.interp(
+        x, [first, (first + low.min()) / 2, (high.max() + last) / 2, last], [0, 1, 1, 0]
+    )
