@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from itertools import islice
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from .. import __version__
 from ..errors import InputError
 from ..options import Options
@@ -156,13 +158,7 @@ def run(
         def curves(row: int) -> bytes | None:
             return ledger.curves(labels[row].key)
 
-        is_flagged = (tables.status["warnings"] != "").to_numpy()
-        is_flagged = is_flagged & (is_flagged.cumsum() <= NOTEBOOK_SPECTRA)
-        shown = {
-            row: curves(row)
-            for row, each in enumerate(labels)
-            if each.key and keeps_curves(in_notebook, each.key, is_flagged[row])
-        }
+        shown = {row: curves(row) for row in _for_notebook(labels, tables.status, in_notebook)}
         peaks, derived = tidy_peaks(tables), tidy_derived(tables)
         results = Results(
             peaks, tables.status, bands, derived, tidy_shapes(tables, shapes), settings, shown
@@ -170,6 +166,13 @@ def run(
         if folder:
             folder.publish(writers(results, curves))
         return results
+
+
+def _for_notebook(labels: list[Label], status: pd.DataFrame, share: float) -> list[int]:
+    is_flagged = (status["warnings"] != "").to_numpy()
+    is_flagged = is_flagged & (is_flagged.cumsum() <= NOTEBOOK_SPECTRA)
+    keys = (each.key for each in labels)
+    return [n for n, key in enumerate(keys) if key and keeps_curves(share, key, is_flagged[n])]
 
 
 def _first_readable(inputs: Inputs) -> Spectrum:

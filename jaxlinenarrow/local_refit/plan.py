@@ -63,7 +63,6 @@ class Plan:
         before = np.array(table.get("name", [""] * len(table)), object)
         changed = model.linked_to([peak.name for peak in model.peaks if peak not in old.peaks])
         self.names = np.where(np.isin(before, [*model.names - changed]), before, "")
-
         self._labels = model.names - changed - model.constrained(options.shape)
 
         is_unnamed = ~np.isin(before, [*model.names])
@@ -101,10 +100,8 @@ class Plan:
         model, free = self.model, np.flatnonzero(self.is_listed & (self.names == ""))
         labels = matching.best_labels(model.among(changed), self.values[free])
         self.names[free[list(labels.values())]] = list(labels)
-        sites = []
-        for name in model.linked_to(changed - labels.keys()) | changed & model.constrained(
-            options.shape
-        ):
+        sites, constrained = [], changed & model.constrained(options.shape)
+        for name in sorted(model.linked_to(changed - labels.keys()) | constrained):
             low, high = self._ranges[name]
             if name not in labels:  # a peak that it cannot label as it stands may yet become it
                 is_free = self.is_listed & (self.names == "")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from .. import __version__
@@ -22,6 +23,7 @@ from .window import WindowFit, fit_window, on_axis_of
 ALTERNATIVE_REACH = 0.75
 # Of the warnings of a window's fit, those that start so are about its peaks and not its ends.
 KEPT_WARNINGS = "The data contradict the model", "The names", "Saturated", "Only a point or two"
+EXCLUDED = "Left out an excluded range: {:g} to {:g}."
 
 
 def updated(
@@ -39,54 +41,69 @@ def updated(
     data, rng = on_axis_of(data, result), np.random.default_rng(options.seed)
     plan = Plan(result.candidates, old, options, excluded, (data.x[0], data.x[-1]))
     result = _with_released_ranges(renamed(result, plan.names.tolist(), rng), old, plan.model)
-    lines = result.curves["components"].transpose("peak", "x").to_numpy()
-    curves: dict[str, np.ndarray] = {
-        name: np.array(result.curves.get(name, np.zeros(len(data.x))))
-        for name in ("baseline", "discrepancy", "removed", "used")
-    }
+    curves = _Curves(result)
     gone, new, spans = set(plan.dropped), [], list(excluded)
-    cautions: list[Caution] = []
+    cautions = [Caution(EXCLUDED.format(*ends), is_note=True) for ends in excluded]
     for number, site in enumerate(plan.sites):
         progress(number / len(plan.sites))
         fit = fit_window(result, data, options, plan, site)
         rows = _new_rows(fit, result, rng)
+        is_new = rows.candidates["name"].isin(site.names.keys() - set(plan.names)).to_numpy()
         is_absent = rows.candidates["probability"].to_numpy() <= LISTED_PROBABILITY
-        is_new = np.array(
-            [n in site.names and n not in plan.names for n in rows.candidates["name"]]
-        )
-        if (
-            is_new.any()
-            and is_absent[is_new].all()
-            and not _has_other_cause(site, old, plan, excluded)
-        ):
+        is_in_vain = is_new.any() and is_absent[is_new].all()
+        if is_in_vain and not _has_other_cause(site, old, plan, excluded):
             new.append(rows_of(rows, np.flatnonzero(is_new)))  # so its neighbours stay as they were
             continue
         new.append(rows)
         gone |= site.rows | _alternatives(result, rows)
-        _blend_curves(curves, fit, is_smooth=options.baseline is True)
-        spans += _half_height_ranges(rows)
+        curves.blend(fit, is_smooth=options.baseline is True)
+        spans += _ranges_of(rows.peaks)
         cautions += _cautions(fit)
 
-    released = {row for site in plan.sites for row in site.released}
-    for row in plan.removed:
-        spans.append((plan.location[row] - plan.fwhm[row], plan.location[row] + plan.fwhm[row]))
-        if row not in released:
-            curves["removed"] += lines[row]
-            curves["discrepancy"] += lines[row]
-    for row in plan.excluded:  # as in a whole fit, a peak out of view is drawn as baseline
-        curves["baseline"] += lines[row] * (
-            result.candidates["probability"][row] > LISTED_PROBABILITY
-        )
-    for low, high in excluded:
-        curves["used"] &= (data.x < low) | (high < data.x)
-        cautions.append(Caution(f"Left out an excluded range: {low:g} to {high:g}.", is_note=True))
-    if not curves["removed"].any() and "removed" not in result.curves:
-        del curves["removed"]
-
-    kept = np.delete(np.arange(len(lines)), list(gone))
-    result = spliced(result, kept, new, curves)
+    curves.take_dropped(result, plan, excluded)
+    spans += _ranges_of(result.candidates.iloc[plan.removed])
+    kept = np.delete(np.arange(len(result.candidates)), list(gone))
+    result = spliced(result, kept, new, curves.changes())
     cautions += _misfits(result, plan)
     return replace(result, diagnostics=_diagnostics(result, cautions, spans))
+
+
+class _Curves:
+    """A result's curves, other than its peaks', as the edits change them."""
+
+    def __init__(self, result: Findings) -> None:
+        curves, zeros = result.curves, np.zeros(result.curves.sizes["x"])
+        self.baseline, self.discrepancy, self.removed, self.used = (
+            np.array(curves.get(name, zeros))
+            for name in ("baseline", "discrepancy", "removed", "used")
+        )
+        self._had_removed = "removed" in curves
+
+    def blend(self, fit: WindowFit, is_smooth: bool) -> None:
+        own, weight = fit.result.curves, fit.weight
+        self.discrepancy += weight * (own["discrepancy"].values + self.removed - self.discrepancy)
+        if is_smooth:
+            self.baseline += weight * (own["baseline"].values - self.baseline)
+        self.used |= own["used"].values
+
+    def take_dropped(self, result: Findings, plan: Plan, excluded: list[Range]) -> None:
+        """A removed peak with no host becomes misfit. An excluded one is drawn as baseline."""
+        x, lines = (
+            result.curves["x"].values,
+            result.curves["components"].transpose("peak", "x").values,
+        )
+        released = {row for site in plan.sites for row in site.released}
+        misfit = lines[[row for row in plan.removed if row not in released]].sum(axis=0)
+        self.removed += misfit
+        self.discrepancy += misfit
+        is_listed = result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
+        self.baseline += is_listed[plan.excluded] @ lines[plan.excluded]
+        for low, high in excluded:
+            self.used &= (x < low) | (high < x)
+
+    def changes(self) -> dict[str, np.ndarray]:
+        own = {"baseline": self.baseline, "discrepancy": self.discrepancy, "used": self.used}
+        return own | ({"removed": self.removed} if self._had_removed or self.removed.any() else {})
 
 
 def _with_released_ranges(result: F, old: Statement, model: Statement) -> F:
@@ -114,35 +131,22 @@ def _new_rows(fit: WindowFit, old: Findings, rng: np.random.Generator) -> Findin
             present = rows.draws["present"].values[..., row]
             present &= old.draws["present"].values[..., fit.stand_ins[name]]
             table.loc[row, "probability"] = present.mean()
-    rows = renamed(
-        replace(rows, candidates=table), [n * (n not in fit.stand_ins) for n in names], rng
-    )
-    return rows_of(
-        rows, np.flatnonzero((table["probability"] > 0) | (rows.candidates["name"] != ""))
-    )
+    names = ["" if name in fit.stand_ins else name for name in names]
+    is_kept = (table["probability"].to_numpy() > 0) | (np.array(names, object) != "")
+    return rows_of(renamed(replace(rows, candidates=table), names, rng), np.flatnonzero(is_kept))
 
 
-def _half_height_ranges(rows: Findings, reach: float = 1.0) -> list[Range]:
-    location, fwhm = rows.peaks[["location", "fwhm"]].to_numpy(float).T
+def _ranges_of(peaks: pd.DataFrame, reach: float = 1.0) -> list[Range]:
+    """To so many FWHM on each side of each top."""
+    location, fwhm = peaks[["location", "fwhm"]].to_numpy(float).T
     return list(zip(location - reach * fwhm, location + reach * fwhm, strict=True))
 
 
 def _alternatives(old: Findings, rows: Findings) -> set[int]:
-    table = old.candidates
-    doubtful = table["location"][
-        (table["probability"] <= LISTED_PROBABILITY) & (table["name"] == "")
-    ]
-    ranges = _half_height_ranges(rows, ALTERNATIVE_REACH)
-    return {row for ends in ranges for row in doubtful.index[doubtful.between(*ends)]}
-
-
-def _blend_curves(curves: dict[str, np.ndarray], fit: WindowFit, is_smooth: bool) -> None:
-    own, weight = fit.result.curves, fit.weight
-    discrepancy = own["discrepancy"].to_numpy() + curves["removed"]
-    curves["discrepancy"] += weight * (discrepancy - curves["discrepancy"])
-    if is_smooth:
-        curves["baseline"] += weight * (own["baseline"].to_numpy() - curves["baseline"])
-    curves["used"] |= own["used"].to_numpy()
+    """The unnamed, doubtful rows of the old table that lie on these new peaks."""
+    doubtful = old.candidates.query(f"probability <= {LISTED_PROBABILITY} and name == ''")
+    ranges = _ranges_of(rows.peaks, ALTERNATIVE_REACH)
+    return {row for ends in ranges for row in doubtful.index[doubtful["location"].between(*ends)]}
 
 
 def _cautions(fit: WindowFit) -> Iterator[Caution]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..findings import LISTED_PROBABILITY, Findings, every_shape
 from ..instrument.applying import with_instrument
@@ -21,6 +22,8 @@ from .remainders import remainder_of, with_remainders
 MARGIN, MARGIN_POINTS = 4.0, 24
 # An unnamed peak may move by this share of its FWHM, and widen or narrow by this factor.
 DRIFT, WIDTH_FACTOR = 0.75, 4.0
+ONE_SEARCH: dict[str, Any] = {"preset": "fast", "narrowing": None, "nuts": False}
+ONE_SEARCH |= {"known_peaks": (), "despike": False}
 
 
 class WindowFit(NamedTuple):
@@ -40,64 +43,63 @@ def fit_window(
     result: Findings, data: Prepared, options: Options, plan: Plan, site: Site
 ) -> WindowFit:
     """`data` is the whole spectrum, prepared on the axis of the result's curves."""
-    curves, x = result.curves, data.x
+    curves, x, shapes = result.curves, data.x, every_shape(result)
+    lines = curves["components"].transpose("peak", "x").to_numpy()
     stand_ins = {f"\0{row}": row for row in sorted(site.rows) if not plan.names[row]}
-    peaks = {peak.name: peak.describe() for peak in plan.model.peaks if peak.name in site.names}
-    peaks |= {name: _loose_bounds(plan, site, row) for name, row in stand_ins.items()}
-    weight = _window(x, data.used, plan, site, options)
-
-    held = plan.is_listed.copy()
-    held[[*plan.removed, *plan.excluded]], held[[*site.rows, *site.released]] = True, False
-    held &= result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
-    lines, away = (
-        curves["components"].transpose("peak", "x").to_numpy(),
-        _away_from_new(x, plan, site),
-    )
-    shapes = every_shape(result)
+    unchanged, away = stand_ins | plan.labels_in(site), _away_from_new(x, plan, site)
     remainders = {
         name: remainder_of(x, lines[row], plan.values[row], options.companion).within(away)
-        for name, row in (stand_ins | plan.labels_in(site)).items()
+        for name, row in unchanged.items()
         if options.stated_shape is None or shapes["lines"][row] > 1
     }
-    others = held @ lines + np.asarray(curves.get("removed", 0.0))
-    others += sum(each.curve for each in remainders.values())
-    # A stated baseline has one form over the whole axis, so it is held too.
-    baseline, is_smooth = curves["baseline"].to_numpy(), options.baseline is True
-    y = curves["observed"].to_numpy() - others - baseline * (not is_smooth)
+    is_held = result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
+    is_held[[*site.rows, *site.released]] = False
+    held = is_held @ lines + np.asarray(curves.get("removed", 0.0))
+    held += sum(each.curve for each in remainders.values())
 
-    used = curves["used"].to_numpy().copy()
-    used |= away < 0.5  # what was taken for a ray there may be the new peak
-    used &= (data.used | data.spikes) & (weight > 0)
-    local = replace(
+    weight = _window(x, data.used, plan, site, options)
+    # What was taken for a ray may be the new peak.
+    used = (curves["used"].to_numpy() | (away < 0.5)) & (data.used | data.spikes) & (weight > 0)
+    is_smooth = options.baseline is True
+    local = _less(data, curves, held, used, is_smooth)
+    peaks = {peak.name: peak.describe() for peak in plan.model.peaks if peak.name in site.names}
+    peaks |= {name: _loose_bounds(plan, site, row) for name, row in stand_ins.items()}
+    own: dict[str, Any] = {"model": {"peaks": peaks, "other_peaks": False}, "baseline": is_smooth}
+    refined = refine(local, lambda: None, replace(options, **own, **ONE_SEARCH), lambda _: None)
+
+    found = with_remainders(from_refined(result.spectrum, local, None, refined, {}), remainders)
+    whole = {name: unchanged[name] for name, each in remainders.items() if each.share > 0.5}
+    found = with_instrument(_with_shapes(found, shapes, whole), options.instrument, options.seed)
+    return WindowFit(found, weight, stand_ins)
+
+
+def _less(
+    data: Prepared, curves: xr.Dataset, held: np.ndarray, used: np.ndarray, is_smooth: bool
+) -> Prepared:
+    """The data less the held curves, and less a stated baseline, which has one form throughout."""
+    baseline = curves["baseline"].to_numpy()
+    return replace(
         data,
-        y=data.sign * y,
+        y=data.sign * (curves["observed"].to_numpy() - held - baseline * (not is_smooth)),
         used=used,
         measured=used,
         spikes=np.zeros_like(used),
         baseline=data.sign * baseline * is_smooth,
-        trend=np.zeros(len(x)),
+        trend=np.zeros(len(used)),
         template=None,
         noise_sd=curves["noise_sd"].to_numpy() if data.noise_is_known else data.noise_sd,
         one_count=None,
         notes=(),
     )
-    own: dict[str, Any] = {"model": {"peaks": peaks, "other_peaks": False}, "baseline": is_smooth}
-    own |= {"known_peaks": (), "despike": False, "preset": "fast", "nuts": False, "narrowing": None}
-    refined = refine(local, lambda: None, replace(options, **own), lambda _: None)
-    found: Findings = with_remainders(
-        from_refined(result.spectrum, local, None, refined, {}), remainders
-    )
-    kept = (stand_ins | plan.labels_in(site)).items()
-    whole = {name: row for name, row in kept if name in remainders and remainders[name].share > 0.5}
-    found = _with_shapes(found, shapes, whole)
-    return WindowFit(with_instrument(found, options.instrument, options.seed), weight, stand_ins)
 
 
 def _with_shapes(found: Findings, shapes: pd.DataFrame, rows: dict[str, int]) -> Findings:
     """A peak that has kept its remainder has kept its shape, that of its row among `shapes`."""
-    own, both = every_shape(found), [every_shape(found), shapes]
+    own = every_shape(found)
     taken = [len(own) + rows[n] if n in rows else i for i, n in enumerate(found.candidates["name"])]
-    return replace(found, candidate_shapes=pd.concat(both).iloc[taken].reset_index(drop=True))
+    return replace(
+        found, candidate_shapes=pd.concat([own, shapes]).iloc[taken].reset_index(drop=True)
+    )
 
 
 def on_axis_of(data: Prepared, result: Findings) -> Prepared:
