@@ -226,7 +226,8 @@ class _Search:
         bands, height = self.model.bands, self.fits.lines.height.mean(axis=0)
         is_forbidden = self.model.is_forbidden(bands.location)
         hosts = (could_host(bands.location, height, bands.fwhm, n) for n in range(len(height)))
-        if (goes := is_forbidden & [np.any(own & ~is_forbidden) for own in hosts]).any():
+        has_host = np.array([np.any(own & ~is_forbidden) for own in hosts], bool)
+        if (goes := is_forbidden & has_host).any():
             self._take(bands.take(~goes))
             self._settle()
 

@@ -73,10 +73,10 @@ class _Curves:
 
     def __init__(self, result: Findings) -> None:
         curves, zeros = result.curves, np.zeros(result.curves.sizes["x"])
-        self.baseline, self.discrepancy, self.removed, self.used = (
-            np.array(curves.get(name, zeros))
-            for name in ("baseline", "discrepancy", "removed", "used")
+        self.baseline, self.discrepancy, self.removed = (
+            np.array(curves.get(name, zeros)) for name in ("baseline", "discrepancy", "removed")
         )
+        self.used = np.array(curves.get("used", zeros), bool)
         self._had_removed = "removed" in curves
 
     def blend(self, fit: WindowFit, is_smooth: bool) -> None:

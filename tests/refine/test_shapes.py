@@ -9,7 +9,7 @@ from jaxlinenarrow.model.shapes import FANO, FLAT, FRACTION, LOG_TAIL_LENGTH, RO
 
 X = np.linspace(-100, 100, 2001)
 LINES = np.array(
-    [[1, 2, 1, 0.5, 0.3, 0.4, 1.2, 0.2, 0.1], [-5, 1, 2, 0.9, -0.1, -0.6, 1, -0.3, -0.05]]
+    [[1, 2, 1, 0.5, 0.3, 0.4, 1.2, 0.2, 0.1, 0], [-5, 1, 2, 0.9, -0.1, -0.6, 1, -0.3, -0.05, 0]]
 ).T
 
 
@@ -60,7 +60,7 @@ def test_the_measures_are_those_of_the_curve():
         assert np.ptp(x[curve > curve.max() / 2]) == pytest.approx(np.exp(log_fwhm[i]), rel=1e-3)
 
 
-@pytest.mark.parametrize("row", range(ROWS))
+@pytest.mark.parametrize("row", range(shapes.FAMILY))
 def test_derivatives(row):
     step = np.zeros_like(LINES)
     step[row] = 1e-4

@@ -15,9 +15,9 @@ PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="ut
 RECIPES = dict(re.findall(r"^### ([^:\n]+).*\n\n```toml\n((?s:.*?))^```", PAGE, re.MULTILINE))
 
 
-def fit(recipe, x, mean):
+def fit(recipe, x, mean, preset="fast"):
     counts = np.random.default_rng(0).poisson(mean)
-    return jln.fit(x, counts, model=tomllib.loads(RECIPES[recipe]), preset="fast")
+    return jln.fit(x, counts, model=tomllib.loads(RECIPES[recipe]), preset=preset)
 
 
 def lorentz(x, location, height, fwhm):
@@ -89,5 +89,7 @@ def test_chromatography_of_a_fronting_peak_on_a_drift_that_no_line_follows():
     x = np.arange(3, 7, 0.01)
     fronting = 4e4 * exponnorm.pdf(-x, 0.8, -4.3, 0.05) + 1e4 * exponnorm.pdf(x, 1.5, 4.3, 0.04)
     drift = 3000 * np.exp(-(((x - 4.5) / 0.7) ** 2))
-    result = fit("Chromatography", x, 100 + drift + fronting + 5e4 * exponnorm.pdf(x, 1, 5.2, 0.06))
-    assert result.derived["value"].item() == pytest.approx(2.5, rel=0.03)
+    mean = 100 + drift + fronting + 5e4 * exponnorm.pdf(x, 1, 5.2, 0.06)
+    # The drift could be the peak's wings. One search picks either, and four span both.
+    ((_, low, high),) = fit("Chromatography", x, mean, preset="default").derived.to_numpy()
+    assert low < 2.5 < high < 1.12 * low

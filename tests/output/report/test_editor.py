@@ -93,7 +93,9 @@ class Driver:
     @property
     def locations(self):
         cells = self.frame.locator('#table tr.listed td[data-label^="Location"]').all_inner_texts()
-        return pytest.approx([float(text.split()[0]) for text in cells], abs=0.8)
+        return pytest.approx(
+            [float(text.split()[0]) for text in cells], abs=1.5
+        )  # a seventh of a FWHM
 
 
 def test_a_fit_is_corrected_in_a_browser_and_its_script_repeats_that(browser, view_of, served):
