@@ -66,6 +66,8 @@ def info(
 def _facts(spectra: Sequence[Spectrum]) -> Iterator[tuple[str, str]]:
     import numpy as np
 
+    from ..io.makers.photoelectrons import KINETIC, photon_energy
+
     first = spectra[0]
     yield "file", first.source
     yield from (
@@ -84,6 +86,8 @@ def _facts(spectra: Sequence[Spectrum]) -> Iterator[tuple[str, str]]:
         yield "note", "transmittance is converted to absorbance before fitting"
     if first.units.x == "nm" and "laser_nm" in first.metadata:
         yield "note", f"for Raman shift, add --laser-nm {first.metadata['laser_nm']}"
+    if first.labels.x == KINETIC and photon_energy(first.metadata):
+        yield "note", "for binding energy, add --x-column BE"
     places = [spectrum.coordinates for spectrum in spectra] if first.coordinates else []
     for name in first.coordinates:
         values = [place[name] for place in places if name in place]

@@ -10,7 +10,10 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-XColumn = Annotated[str | None, _option("COLUMN", "The axis, by heading or by number from 0.")]
+XColumn = Annotated[
+    str | None,
+    _option("COLUMN", "The axis, by heading or by number from 0; BE for binding energy."),
+]
 YColumn = Annotated[
     str | None, _option("COLUMN", "The intensities, likewise; or a block or graph.")
 ]

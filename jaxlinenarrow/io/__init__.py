@@ -31,8 +31,9 @@ def read(
 
     Args:
         path: Text, a workbook or a maker's own file, compressed or not.
-        x_column: The axis, by its heading or its number from 0.
-        y_column: The intensities, likewise. In an OPUS, VAMAS or WITec file, a record.
+        x_column: The axis, by its heading or its number from 0. In a VAMAS or Avantage file,
+            `"binding energy"` or `"kinetic energy"`.
+        y_column: The intensities, likewise. In an OPUS, JASCO, VAMAS or WITec file, a record.
         delimiter: One character, `"tab"`, or `"space"` for any run of blanks.
         decimal: `"."` or `","`.
         encoding: Such as `"cp1251"`.

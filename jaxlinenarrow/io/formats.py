@@ -11,11 +11,20 @@ import numpy as np
 from ..errors import InputError
 from . import archives
 from .limits import MAX_FILE_BYTES, MAX_WRAPPINGS
+from .makers import gsas
+from .makers.andi import read_andi
+from .makers.andor import read_sif
+from .makers.avantage import read_dump
 from .makers.brml import read_brml
+from .makers.bruker_raw import read_bruker_raw
+from .makers.compound import read_compound
 from .makers.emsa import read_emsa
+from .makers.jasco import read_flat_jws
 from .makers.jcamp import read_jcamp
+from .makers.labspec import read_labspec
 from .makers.omnic import read_omnic
 from .makers.opus import read_opus
+from .makers.perkin_elmer import read_sp
 from .makers.princeton import read_spe
 from .makers.rigaku import read_ras, read_rasx
 from .makers.spc import read_spc
@@ -37,6 +46,13 @@ _BY_BYTES: dict[bytes, Reader] = {
     rb"\n\n\xfe\xfe": read_opus,
     rb"Spectral Data File.{0,400}\0": read_omnic,
     rb"WIT_(PRCT|DATA|PR06|DA06)": read_witec,
+    rb"CDF[\x01\x02]": read_andi,
+    rb"Andor Technology Multi-Channel File\n": read_sif,
+    rb"RAW(1\.01|4\.00)\0": read_bruker_raw,
+    rb"\xd0\xcf\x11\xe0": read_compound,
+    rb"L~S .{0,99}\0": read_flat_jws,
+    rb"PEPE.{0,99}\0": read_sp,
+    rb"(\xef\xbb\xbf)?\s*<\?xml.*?<LSX_Data": read_labspec,
     rb".{2996}\x67\x45\x23\x01|(?=.{108}[\0-\x08]\0).{4098}UU": read_spe,
 }
 # SPC has only a version letter to know it by, which text may have too, but not with zero bytes.
@@ -51,6 +67,8 @@ _BY_OPENING: dict[str, Callable[[TextFile, Options], list[Stack]]] = {
     r"\A\s*#FORMAT\s*:\s*EMSA": read_emsa,
     r"\A\s*\*RAS_DATA_START": read_ras,
     r"\A\s*<.*<(\w+:)?xrdMeasurements\b": read_xrdml,
+    r"(\A|[\r\n])\$FORMAT=\d": read_dump,
+    rf"(\A|[\r\n])(?-i:{gsas.BANK})": gsas.read_gsas,
     # RRUFF files also have `##` records, but none of these.
     r"(\A|[\r\n])[ \t]*## ?(JCAMP|XY ?DATA|XY ?POINTS)": read_jcamp,
 }

@@ -5,22 +5,18 @@ import re
 from ..errors import InputError
 
 _TEXT = "Export the spectrum as text"
+_PASS_ON = _TEXT + ", or in Python open it with {} and pass the arrays on"
 _UNPACK = "Unpack it first"
 _SIGNATURES = {
     rb"LabSpec": ("a LabSpec binary file", "Export it from LabSpec as text or SPC"),
     rb".{0,16}NGSNextGen": ("a LabSpec NGS file", "Export it from LabSpec as text or SPC"),
     rb"Spectral Exte File": ("an OMNIC series or map", "Split it into SPA files, or export CSV"),
-    rb"PEPE": ("a PerkinElmer binary file", "Export it as ASC, CSV or JCAMP-DX"),
-    rb"L~S ": ("a JASCO binary file", "Export it as text or JCAMP-DX"),
-    rb"RAW( |2|1\.01|4\.00).{0,60}\0": ("a Bruker RAW file", "Export it as xy or BRML"),
+    rb"RAW( |2).{0,60}\0": ("a Bruker RAW file of version 1 or 2", "Export it as xy or BRML"),
     rb"FI\0\0": ("a Rigaku RAW file", "Export it as RAS or text"),
     rb"V[35](RD|SD).*\0": ("a Philips RD file", "Export it as XRDML, UDF or xy"),
     rb"RAW_1\.0\d.?POWDAT": ("a STOE RAW file", "Export it as xy"),
     rb"AVS\d\d[\0-\x08]": ("an AvaSoft binary file", "Convert it to ASCII in AvaSoft"),
-    rb"(Andor Technology|Oriel Instruments) Multi-Channel File": (
-        "an Andor SIF file",
-        "Export it as ASCII",
-    ),
+    rb"Oriel Instruments Multi-Channel File": ("an Oriel SIF file", "Export it as ASCII"),
     rb"SOFH\r?\n": ("a PHI MultiPak file", "Export it as VAMAS or text"),
     rb"(ASD|as\d).{0,200}\0\0": ("an ASD file", "Export it from ViewSpec as text"),
     rb"\x11Varian UV": ("a Cary binary file", "Export it as CSV"),
@@ -35,25 +31,16 @@ _SIGNATURES = {
     ),
     rb"\$SPEC_ID:": ("an ORTEC or IAEA spectrum", "Export energies and counts as two columns"),
     rb"<<PMCA SPECTRUM>>": ("an Amptek MCA file", "Export energies and counts as two columns"),
-    rb"\xd0\xcf\x11\xe0": (
-        "an old Excel file, or a maker's file built like one (Shimadzu, JASCO, Avantage)",
-        "Save it as xlsx or text",
-    ),
-    rb"\x89HDF|CDF[\x01\x02\x05]": (
+    rb"\x89HDF|CDF\x05": (
         "an HDF5 or netCDF file",
-        "Open a saved result with load(), other data with xarray",
+        "If it is a saved result, open it with `jaxlinenarrow edit` or load(); if not, export its "
+        "spectrum as text",
     ),
     rb"SQLite format 3": ("an SQLite database, such as SpecsLab's", "Export it as VAMAS or text"),
-    rb"MATLAB \d\.\d MAT-file": (
-        "a MATLAB file",
-        "Open it with scipy.io.loadmat and pass the arrays on",
-    ),
-    rb"\x93NUMPY": ("a NumPy array", "Open it with numpy.load and pass the array on"),
-    rb"PAR1\x15|ARROW1\0": (
-        "a Parquet or Arrow table",
-        "Open it with pandas and pass the columns on",
-    ),
-    rb"SIMPLE  =": ("a FITS file", "Open it with astropy and pass the arrays on"),
+    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", _PASS_ON.format("scipy.io.loadmat")),
+    rb"\x93NUMPY": ("a NumPy array", _PASS_ON.format("numpy.load")),
+    rb"PAR1\x15|ARROW1\0": ("a Parquet or Arrow table", _PASS_ON.format("pandas")),
+    rb"SIMPLE  =": ("a FITS file", _PASS_ON.format("astropy")),
     rb"%PDF": ("a PDF document", "Export the spectrum's numbers as text"),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}": (
         "a picture",
@@ -63,7 +50,6 @@ _SIGNATURES = {
     rb".{257}ustar[\0 ]": ("a tar archive", _UNPACK),
     rb"version https://git-lfs": ("a Git LFS pointer", "Fetch the file itself with `git lfs pull`"),
     rb"\s*<\?xml.*?<(indexedmzML|mzML|mzXML)": ("an mzML or mzXML file", _TEXT),
-    rb"\s*<\?xml.*?<LSX_Data": ("a LabSpec XML file", "Export it from LabSpec as text or SPC"),
     rb"\s*<\?xml.*?<TRTSpectrum": ("a Bruker SPX file", "Export it as EMSA or text"),
 }
 _ZIP_MEMBERS = {
@@ -71,7 +57,7 @@ _ZIP_MEMBERS = {
     r"content\.xml": ("an OpenDocument file", "Save it as xlsx or CSV"),
     r"xl/workbook\.bin": ("a binary Excel workbook", "Save it as xlsx"),
     r"(word|ppt)/.*": ("a Word or PowerPoint document", "Export the spectrum's numbers as text"),
-    r".*\.npy": ("a set of NumPy arrays", "Open it with numpy.load and pass the arrays on"),
+    r".*\.npy": ("a set of NumPy arrays", _PASS_ON.format("numpy.load")),
 }
 
 

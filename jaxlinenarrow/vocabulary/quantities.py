@@ -28,7 +28,7 @@ _UNITS = {
 _LABELS = {
     RAMAN_SHIFT: r"raman[ -]?shifts?|shift|rel(\.|ative) wave ?numbers?",
     "Wavenumber": r"wave ?numbers?|wn|wellenzahl",
-    "Wavelength": r"wave ?lengths?|lambda|λ|wl|wellenlänge",
+    "Wavelength": r"wave ?lengths?|lambda|λ|wv?l|wellenlänge",
     "Binding energy": r"binding energy|b\.?e\.?|e ?b(in)?",
     "Kinetic energy": r"kinetic energy|k\.?e\.?|e ?kin",
     "Energy": r"(photon )?energy",
@@ -40,7 +40,7 @@ _LABELS = {
     "Intensity": r"(raman )?intensit(y|ies)|int\.?",
     "Absorbance": r"abs(orbance|\.)?",
     "Transmittance": r"% ?tr?|t ?%|(%|percent)? ?transmission ?%?|.*transmittance.*|.* % ?t",
-    "Reflectance": r"% ?r|r ?%|%? ?reflectance ?%?",
+    "Reflectance": r"% ?r|r ?%|%? ?reflect(ance|\.) ?%?",
 }
 AXIS_LABELS = (RAMAN_SHIFT, "Wavenumber", "Wavelength", "Binding energy", "2θ", "x", "X")
 NAMED_BY_UNIT = {"cm-1": "Wavenumber", "nm": "Wavelength", "µm": "Wavelength", "Hz": "Frequency"}
@@ -87,9 +87,18 @@ def _split_unit(heading: str) -> tuple[str, str]:
     ):
         return f"{parts[1].strip()} {parts[3].strip()}".strip(), parts[2]
     for gap in re.finditer(r" in |[ _/,]+", heading):
-        if known_unit(heading[gap.end() :]):
-            return heading[: gap.start()], heading[gap.end() :]
+        name, unit = heading[: gap.start()], heading[gap.end() :]
+        if known_unit(unit) and not _is_setting(name, gap[0], known_unit(unit)):
+            return name, unit
     return heading, ""
+
+
+def _is_setting(name: str, gap: str, unit: str) -> bool:
+    """Whether a unit is that of the number before it, as in `PE: 600 eV`, and not the column's."""
+    number = re.search(r"(?<![^\W_])\d+([.,]\d+)?$", name)
+    if not number or gap.strip(" _") or unit in ("counts", "counts/s", "a.u."):
+        return False
+    return not known_label(name[: number.start()].strip(" _#"))
 
 
 def quantity(heading: str, unit: str = "") -> Quantity:

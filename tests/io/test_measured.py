@@ -45,6 +45,48 @@ def test_vamas_agrees_with_its_workbook(spectra):
     assert_allclose(float(vamas.metadata["source energy"]) - vamas.x, sheet.x, atol=0.011)
 
 
+@pytest.mark.parametrize(
+    ("name", "extract", "scale"),
+    [
+        ("FAP.XRA", "xrd_fluorapatite.txt", 1),
+        ("NIST660CBI.gsas", "xrd_lab6_nist.txt", 1),
+        ("agilent-hplc.cdf", "hplc_agilent_dad.txt", 60),
+    ],
+)
+def test_a_file_agrees_with_columns_extracted_from_it(spectra, name, extract, scale):
+    spectrum, (x, y) = read(spectra / "unread" / name), np.loadtxt(spectra / "known" / extract).T
+    at = np.searchsorted(spectrum.x, scale * (x - np.diff(x).min() / 2))
+    assert_allclose([spectrum.x[at] / scale, spectrum.y[at]], [x, y], atol=2e-4, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "top", "within"),
+    [
+        ("C1s_Scan.VGD", 1, 284.4, 0.3),  # graphite
+        ("Ruby_s20-5.sif", 1, 694.3, 1.5),  # R1
+        ("bruker.raw", 1, 43.3, 0.4),  # copper's 111, shifted by silver
+        ("spectra.sp", 1, 1650, 5),  # amide I
+        ("wafer4_newformat.csv", 4, 520.7, 0.6),  # silicon
+        ("three_decimals_refused.txt", 3, 665, 5),
+    ],
+)
+def test_the_tallest_line_is_where_the_sample_has_it(spectra, name, count, top, within):
+    found = read_many(spectra / "unread" / name)
+    assert len(found) == count
+    assert found[0].x[found[0].y.argmax()] == pytest.approx(top, abs=within)
+
+
+def test_values_agree_with_other_parts_of_the_header(spectra):
+    jasco = read(spectra / "unread/243.jws")
+    assert jasco.is_transmittance and (jasco.x[0], jasco.x[-1]) == pytest.approx(
+        (349.05, 7800.65), abs=0.01
+    )
+    assert read(spectra / "unread/Ruby_s20-5.sif").x[511] == pytest.approx(690, abs=0.01)
+    line = read_many(spectra / "unread/jobinyvon_test_linescan.xml")
+    assert [one.coordinates["y"] for one in line] == [0, 0.5, 1]
+    assert np.max([one.y for one in line]) == 1614 and line[0].metadata["laser_nm"] == "632.817"
+
+
 def test_wdf_agrees_with_its_text_export(spectra):
     stem = spectra / "standards/calcite/nCal_Qontor785_z005H12_100_1x3s"
     binary, text = read(stem.with_suffix(".wdf")), read(stem.with_suffix(".txt"))

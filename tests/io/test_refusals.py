@@ -109,12 +109,9 @@ def test_rows_need_an_axis_above_them(save):
 
 NOISE = np.random.default_rng(0).normal(300, 20, 3000)
 BINARIES = {
-    "Bruker RAW": b"RAW4.00\0" + NOISE.tobytes(),
+    "Bruker RAW": b"RAW2\1\0" + NOISE.tobytes(),
     "AvaSoft": b"AVS84\1" + NOISE.tobytes(),
-    "Andor SIF": b"Andor Technology Multi-Channel File\n65538 1\n1 2\n2 3\n3 4\n",
     "PHI MultiPak": b"SOFH\r\nPlatform: PC\r\n",
-    "PerkinElmer": b"PEPE2D constant interval\0",
-    "JASCO": b"L~S \0\0",
     "OMNIC series": b"Spectral Exte File\0",
     "ORTEC": b"$SPEC_ID:\r\n$DATA:\r\n0 3\r\n1\r\n5\r\n2\r\n",
     "tar archive": bytes(257) + b"ustar\0",

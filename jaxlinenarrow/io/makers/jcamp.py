@@ -138,7 +138,8 @@ def _page_settings(settings: dict[str, str], x_symbol: str, y_symbol: str) -> di
 
 
 def _is_time_domain(table: _Table) -> bool:
-    return "FID" in table.settings.get("DATATYPE", "").upper().split() and "PAGE" in table.settings
+    kind = table.settings.get("DATATYPE", "").upper()
+    return bool(re.search(r"(\b|NMR)FID\b", kind)) and "PAGE" in table.settings
 
 
 def _may_be_curve(table: _Table) -> bool:

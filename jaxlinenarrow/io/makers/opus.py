@@ -59,7 +59,8 @@ def _check_blocks(content: bytes) -> None:
         if end > len(content):
             raise damaged(KIND, f"the block at byte {offset} does not fit in it")
         holds_parameters = kind >> 4 & 0b111111
-        if not holds_parameters and kind >> 19 & 0b111 == _SERIES:
+        holds_data = not holds_parameters and kind >> 10 & 0b1111111  # a report names no quantity
+        if holds_data and kind >> 19 & 0b111 == _SERIES:
             count, _, size = struct.unpack_from("<4xIII", content, offset)
             check_size(size // 4, count)
         while holds_parameters and offset + 12 <= end and content[offset : offset + 3] != b"END":

@@ -1,4 +1,4 @@
-"""Galactic SPC, in its current little-endian form.
+"""Galactic SPC, in its current little-endian form and in its old one.
 
 A header is followed by x, unless that is evenly spaced; by a subfile for each spectrum; and by a
 log. spc-io is not used: it scales a lone spectrum by the wrong one of two exponents, raises on a
@@ -21,7 +21,7 @@ from ..text.stated import laser_line
 from .parsing import Cursor, record, texts
 
 KIND = "Galactic SPC"
-_CURRENT = ord("K")  # L is the big-endian form, and M the old one
+_BIG_ENDIAN, _OLD = b"LM"  # K is the current form
 _SHORT_Y, _MANY, _ANY_Z, _UNEVEN_Z, _OWN_LABELS, _OWN_X, _LISTED_X = 1, 4, 8, 16, 32, 64, 128
 _FLOAT_EXPONENT = -128
 
@@ -44,6 +44,18 @@ _HEADER = record(
     planes=(316, "<u4"),
     w_step=(320, "<f4"),
     w_type=(324, "u1"),
+)
+_OLD_HEADER = record(
+    224,
+    flags=(0, "u1"),
+    exponent=(2, "<i2"),
+    points=(4, "<f4"),
+    first=(8, "<f4"),
+    last=(12, "<f4"),
+    x_type=(16, "u1"),
+    y_type=(17, "u1"),
+    comment=(64, "S130"),
+    labels=(194, "S30"),
 )
 _SUBHEADER = record(
     32, exponent=(1, "i1"), z=(4, "<f4"), next_z=(8, "<f4"), points=(16, "<u4"), w=(24, "<f4")
@@ -80,13 +92,11 @@ _Y_TYPES = {
 def read_spc(path: Path, options: Options) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     cursor = Cursor(path.read_bytes(), KIND)
-    if cursor.content[1] != _CURRENT:
-        raise InputError(
-            "It seems to be SPC in the old or the big-endian form, which is not supported. "
-            "Save it again as SPC or as text."
-        )
-    header = cursor.take(_HEADER)[0]
-    subheaders, runs = _subfiles(cursor, header)
+    if cursor.content[1] == _BIG_ENDIAN:
+        raise InputError("It seems to be big-endian SPC. Save it again as SPC or as text.")
+    is_old = cursor.content[1] == _OLD
+    header = _old_header(cursor) if is_old else cursor.take(_HEADER)[0]
+    subheaders, runs = _subfiles(cursor, header, is_old)
     coordinates, units = _coordinates(header, subheaders)
     log = _log(cursor.content, int(header["log"]))
     metadata = log | laser_line(log) | units | {"format": KIND}
@@ -100,7 +110,23 @@ def read_spc(path: Path, options: Options) -> list[Stack]:
     return stacks
 
 
-def _subfiles(cursor: Cursor, header: Any) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
+def _old_header(cursor: Cursor) -> Any:
+    """The old header in the current form. The file's size gives its count of subfiles."""
+    old, header = cursor.take(_OLD_HEADER)[0], np.zeros(1, _HEADER)[0]
+    points, room = float(old["points"]), len(cursor.content) - cursor.position
+    size = _SUBHEADER.itemsize + points * (2 if old["flags"] & _SHORT_Y else 4)
+    is_whole = points >= 1 and points.is_integer() and size <= room and not room % size
+    if not is_whole or old["flags"] & (_OWN_X | _LISTED_X) or not -128 <= old["exponent"] < 128:
+        raise damaged(KIND, "its size is not what its header says")
+    for name in old.dtype.names:
+        header[name] = old[name]
+    header["count"] = room // size
+    return header
+
+
+def _subfiles(
+    cursor: Cursor, header: Any, is_old: bool
+) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
     """The subheaders, and each axis with the spectra on it."""
     flags, points = int(header["flags"]), int(header["points"])
     count = max(int(header["count"]), 1) if flags & _MANY else 1
@@ -125,7 +151,10 @@ def _subfiles(cursor: Cursor, header: Any) -> tuple[np.ndarray, list[tuple[np.nd
             rows.append(cursor.take("<f4", points))
         else:
             bits = 16 if flags & _SHORT_Y else 32
-            rows.append(cursor.take(f"<i{bits // 8}", points) * 2.0 ** (exponent - bits))
+            whole = cursor.take(f"<i{bits // 8}", points)
+            if is_old and bits == 32:  # the high half of each comes first
+                whole = whole.view("<u2").reshape(-1, 2)[:, ::-1].copy().view("<i4")[:, 0]
+            rows.append(whole * 2.0 ** (exponent - bits))
     if flags & _OWN_X:
         return np.array(subheaders), [(x, y[None]) for x, y in zip(axes, rows, strict=True)]
     if not flags & _LISTED_X:

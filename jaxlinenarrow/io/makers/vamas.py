@@ -5,7 +5,7 @@ The vamas package is not used: it fails on irregular scans and on depth profiles
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..options import Options
 from ..stack import Stack
 from ..text.decoding import TextFile
 from .parsing import numbers
+from .photoelectrons import on_energy_scale
 
 KIND = "VAMAS"
 _UNKNOWN = 1e37
@@ -74,8 +75,9 @@ def read_vamas(file: TextFile, options: Options) -> list[Stack]:
             stacks.append(stack)
     if not stacks:
         raise InputError(f"It is {KIND}, but no block of it holds a spectrum. Export the spectra.")
-    chosen = options.choose_records([stack.metadata["name"] for stack in stacks], KIND)
-    return [stacks[number] for number in chosen]
+    names = [stack.metadata["name"] for stack in stacks]
+    chosen = replace(options, x_column=None).choose_records(names, KIND)
+    return [on_energy_scale(stacks[number], options.x_column, KIND) for number in chosen]
 
 
 def _experiment(lines: _Lines) -> _Experiment:

@@ -1,4 +1,6 @@
-"""Tables with the axis along the top and a spectrum in each row, after its coordinates."""
+"""Tables with a spectrum in each row, after its coordinates, under one axis or each its own."""
+
+from itertools import groupby
 
 import numpy as np
 
@@ -6,10 +8,12 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity, quantity
 from ..options import Options
 from ..stack import Stack
+from .dialect import Dialect
 from .down_columns import name_coordinates
 from .headings import SPECTRAL, axis_rank, is_coordinate
-from .layout import Top
+from .ordering import FEWEST_EVEN, MIN_AXIS, is_even, is_monotonic
 from .tables import Table
+from .top_row import Top
 
 
 def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
@@ -37,3 +41,39 @@ def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
             notes={"name": row_names} if any(row_names) else {},
         )
     ]
+
+
+def read_row_pairs(table: Table, dialect: Dialect, options: Options) -> list[Stack]:
+    """The spectra of a table whose rows are an axis and its intensities in turn; else none.
+
+    Both rows of a pair may open with the same coordinates.
+    """
+    axes, rows = table.values[::2], table.values[1::2]
+    if not len(rows) or table.width < FEWEST_EVEN:
+        return []
+    is_shared = (axes[: len(rows)] == rows) | np.isnan(rows)
+    lead = int(np.argmin(is_shared.all(axis=0)))
+    if len(rows) == 1 and (len(axes) > 1 or not lead or np.isnan(rows[0, :lead]).all()):
+        return []  # one axis above the spectra
+    are_axes = all(is_even(x) or (len(x) >= MIN_AXIS and is_monotonic(x)) for x in axes[:, lead:])
+    if not are_axes or all(is_even(y) or is_monotonic(y) for y in rows[:, lead:]):
+        return []
+    if len(rows) < len(axes):
+        raise InputError("Its last axis has no row of intensities. Export it again, or remove it.")
+    options.forbid_columns("A table with a spectrum in each row")
+    headings = [*dialect.split(table.above[-1] if table.above else ""), *[""] * lead]
+    places = [index for index in range(lead) if np.isfinite(rows[:, index]).any()]
+    names, units = name_coordinates([quantity(headings[index]) for index in places])
+    stacks = []
+    for _, group in groupby(range(len(rows)), lambda row: axes[row, lead:].tobytes()):
+        own = list(group)
+        stacks.append(
+            Stack(
+                axes[own[0], lead:],
+                rows[own, lead:],
+                metadata={"layout": "pairs of rows", **units},
+                coordinates=dict(zip(names, rows[own].T[places], strict=True)),
+                notes={"name": [table.names[2 * row + 1] for row in own]} if table.names else {},
+            )
+        )
+    return stacks

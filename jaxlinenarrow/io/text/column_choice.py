@@ -25,6 +25,7 @@ from .ordering import (
     MIN_AXIS,
     changes,
     is_count,
+    is_even,
     is_level,
     is_monotonic,
     is_ordered,
@@ -32,6 +33,7 @@ from .ordering import (
 )
 from .side_columns import is_error_of, is_setting
 
+MOST_AXES = 6  # a wider table is a series, in which each column is a spectrum
 MOST_SIDE_COLUMNS = 2  # with more, a flat column is a map's dead spectrum, and must keep its place
 
 
@@ -135,6 +137,7 @@ class Columns:
         if is_named and index < axis < self.filled[-1]:
             return True  # even if the stage drifts within a spectrum
         is_placed = index < axis and (len(starts) > 1 or not self.headings[index])
+        is_placed |= len(starts) > 1 and len(changes(self.values[index])) > 0
         return (is_named or is_placed) and is_level(self.values[index], starts)
 
     def signals(self, candidates: list[int], axis: int) -> list[int]:
@@ -159,11 +162,18 @@ class Columns:
                 f"Give y_column, from {self.describe(*self.filled)}."
             )
         alike = [index for index, rank in zip(left, ranks, strict=True) if rank == best]
+        if len(alike) <= MOST_AXES:
+            alike = [index for index in alike if not self._is_other_axis(index)] or alike
         if 1 < len(alike) <= MOST_SIDE_COLUMNS + 1:
             varying = [i for i in alike if not is_setting(self.values[i])]
             alone = [i for i in varying if not self._is_unnamed_error(i, varying[0])]
             return alone if len(alone) == 1 else alike
         return alike
+
+    def _is_other_axis(self, index: int) -> bool:
+        """Whether a column is the axis in other terms, as a d-spacing is: no signal is so even."""
+        values = self.values[index]
+        return len(values) >= MIN_AXIS and is_monotonic(values) and is_even(values)
 
     def _is_unnamed_error(self, index: int, signal: int) -> bool:
         is_next = index > signal and not self.headings[index]
@@ -173,7 +183,21 @@ class Columns:
         """The column of errors for each signal that has one."""
         taken = {axis, *signals}
         found = {signal: self._error_column(signal) for signal in signals}
-        return {signal: index for signal, index in found.items() if index and index not in taken}
+        before = {signal: self._error_before(signal, axis) for signal in signals}
+        if found[signals[-1]] is None and None not in before.values():
+            found = before
+        return {
+            key: index for key, index in found.items() if index is not None and index not in taken
+        }
+
+    def _error_before(self, signal: int, axis: int) -> int | None:
+        """One that follows the axis may be the axis's, unless the table has errors for each."""
+        place = self.filled.index(signal)
+        index = self.filled[place - 1]
+        if not place or not is_error(self.quantities[index]) or np.any(self.values[index] < 0):
+            return None
+        is_alone = sum(map(is_error, self.quantities)) == 1
+        return None if is_alone and index == axis + 1 else index
 
     def _error_column(self, signal: int) -> int | None:
         """It is the next one. The spread of the spectra in a mean is not the error of that mean."""

@@ -14,7 +14,10 @@ from ..options import Options
 from ..stack import Stack
 from .column_choice import Columns
 from .headers import Header
+from .headings import channel_of
+from .interleaved import by_spectrum
 from .ordering import MIN_AXIS, is_even, is_monotonic, is_ordered, starts_of_runs
+from .orientation import is_in_doubt
 from .sniffing import NoTableError
 
 MOST_FOLDS = 10  # points to a line; formats that fold them keep to about 80 characters
@@ -34,6 +37,10 @@ def read_columns(
     if chosen in axes:
         raise InputError("x_column and y_column are the same column. Choose two.")
 
+    if len(axes) == 1 and (order := by_spectrum(values, axes[0], names)) is not None:
+        values, names = values[order], [names[row] for row in order if names]
+        columns = Columns(values, header)
+
     stacks = []
     for axis, low, high in zip(axes, [0, *axes[1:]], [*axes[1:], values.shape[1]], strict=True):
         if chosen is not None and not low <= chosen < high:
@@ -51,7 +58,23 @@ def read_columns(
                 if unused:
                     stack.metadata["columns_not_used"] = columns.describe(*unused)
                 stacks.append(stack)
+    if options.x_column is None and not columns.ranks[axes[0]]:
+        _check_orientation(stacks[0])
     return stacks
+
+
+def _check_orientation(stack: Stack) -> None:
+    """A long table that is sorted by x looks like one whose coordinate is x."""
+    moving = [at for at in stack.coordinates.values() if is_monotonic(at)]
+    if (
+        stack.metadata["layout"] == "long"
+        and moving
+        and is_in_doubt(stack.intensities, stack.x, moving[0])
+    ):
+        raise InputError(
+            f"Column {stack.metadata['x_column']} may be the axis, or may only tell apart spectra "
+            "whose rows alternate. Give x_column."
+        )
 
 
 def unfold(values: np.ndarray, header: Header) -> tuple[np.ndarray, Header] | None:
@@ -76,7 +99,7 @@ def _signal_quantity(columns: Columns, index: int) -> Quantity:
     """A heading that is a sample's name, or a stage of processing, is no label for the y axis."""
     label, unit = columns.quantities[index]
     known = ("Intensity", "Absorbance", "Transmittance", "Reflectance")
-    return Quantity(label if label in known else "", unit)
+    return Quantity(label if label in known else "", "" if channel_of(unit) else unit)
 
 
 def _stacks(

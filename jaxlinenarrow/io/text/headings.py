@@ -24,7 +24,7 @@ _ERROR = (
 _MEASURED = r"|counts|cps|y|i|y ?obs|observed|raw|data|experiment(al)?"
 # Initials that mean something only together: Ocean's, and those of a powder pattern.
 _OCEAN = {"W": "Wavelength", "D": "Dark", "R": "Reference", "S": "Sample", "P": "Processed"}
-_INITIALS = [(("WP", "WDS"), _OCEAN), (("XYE", "XIE", "QIE"), {"E": "Error"})]
+_INITIALS = [(("WP", "WDS"), _OCEAN), (("YE", "IE", "XYE", "XIE", "QIE"), {"E": "Error"})]
 
 # Best first. Only a whole heading counts, so that a sample called "raw honey" stays a sample.
 # A dark-subtracted signal beats one whose baseline was also taken off, as the fit has its own.
@@ -67,9 +67,9 @@ def signal_ranks(columns: list[Quantity]) -> list[int]:
     names = list(map(_name, columns))
     ranks = list(map(_signal_rank, names))
     results = [name in ("absorbance", "transmittance", "reflectance") for name in names]
-    if "dark" in names:  # then "sample" is the raw channel, behind any result
-        raw = AUXILIARY if any(results) else _signal_rank("raw")
-        return [raw if name == "sample" else r for name, r in zip(names, ranks, strict=True)]
+    if "dark" in names or (any(results) and {"ref", "reference"} & {*names}):
+        raw = AUXILIARY if any(results) else _signal_rank("raw")  # the channel behind any result
+        return [raw if n in ("sample", "target") else r for n, r in zip(names, ranks, strict=True)]
     if any(re.fullmatch(r"envelope.*|(calculated |total )?fit", name) for name in names):
         labels = (fold(column.label).removesuffix("intensity") for column in columns)
         measured = [bool(re.fullmatch(_MEASURED, label)) for label in labels]
@@ -78,8 +78,14 @@ def signal_ranks(columns: list[Quantity]) -> list[int]:
     return ranks
 
 
+def channel_of(bracketed: str) -> str:
+    """The channel that a heading such as `Radiance (Ref.)` names in its brackets, if any."""
+    name = fold(bracketed).removesuffix(".")
+    return name if name in ("ref", "reference", "dark", "sample", "target") else ""
+
+
 def _name(column: Quantity) -> str:
-    return _FILLER.sub("", fold(column.label)).strip()
+    return channel_of(column.unit) or _FILLER.sub("", fold(column.label)).strip()
 
 
 def is_error(column: Quantity) -> bool:

@@ -13,18 +13,19 @@ from ..limits import MIN_POINTS
 from ..options import BLANKS, Options
 from ..stack import Stack
 from . import stated
-from .along_rows import read_rows
+from .along_rows import read_row_pairs, read_rows
 from .decoding import TextFile
 from .dialect import Dialect
 from .down_columns import name_coordinates, read_columns, unfold
 from .headers import Header, read_header, settings
 from .implied_axis import has_implied_axis, read_implied_axis
-from .layout import runs_along_rows, top_row
+from .layout import runs_along_rows
 from .ordering import MIN_AXIS
 from .peak_tables import PeakTables, are_scattered
 from .sniffing import SAMPLE_CHARACTERS, NoTableError, sniff
 from .table_choice import spectral_tables
 from .tables import Cutter, Table
+from .top_row import top_row
 
 OPENING_LINES = 2000  # well past the longest header
 _NO_LABEL = ("", "x", "x-axis", "wave")
@@ -162,13 +163,16 @@ def _spectra(
         return read_columns(*unfolded, [], options)
     if table.short_end:
         raise table.short_end
+    if options.layout != "columns" and (pairs := read_row_pairs(table, dialect, options)):
+        return pairs
     top = top_row(table, dialect)
     if top and runs_along_rows(table, top, options, from_labspec=from_labspec):
         return read_rows(table, top, options)
     if options.layout == "rows":
         raise InputError("It has no row of x values above its spectra. Leave out layout.")
     if top and top.is_in_table and top.names_columns(table) and not any(header.headings):
-        header = Header(dialect.split(table.first_lines[0]), header.units, header.settings)
+        headings = top.corner + dialect.split(table.first_lines[0])[len(top.corner) :]
+        header = Header(headings, header.units, header.settings)
         return read_columns(table.values[1:], header, table.names[1:], options)
     return read_columns(table.values, header, table.names, options)
 

@@ -55,6 +55,8 @@ def sniff(lines: list[str], options: Options) -> tuple[Dialect, frozenset[int]]:
     best = max(trials, key=lambda trial: trial.score, default=None)
     if best is None or not best.score:
         raise NoTableError(options)
+    # Blanks may gain by parting the numbers in headings from their units, on the same rows.
+    best = next(t for t in trials if (t.lines == best.lines and t.rows == best.rows) or t is best)
     if options.decimal is None:
         best = _settle_decimal(best, trials)
         best = _settle_commas(best, lines, sample)
@@ -132,6 +134,9 @@ def _settle_decimal(best: Trial, trials: list[Trial]) -> Trial:
     if len(tied) < 2 or not marked:
         return best
     mark = marked[0][-4]
+    top = np.array([cell for cell in best.rows[0] if is_number(cell)])
+    if len(top) >= MIN_AXIS and is_monotonic(top):  # an axis need not be written as its spectra are
+        cells = cells[1:]
     # Whole numbers among numbers with exactly three decimals are what grouping looks like.
     mixed = any(
         any(mark in cell for cell in column) and any(cell.isdigit() for cell in column)

@@ -73,6 +73,22 @@ def test_spc_transmittance(save):
     assert read(save(spc([subfile(floats(MAP[0]))], y_type=128))).is_transmittance
 
 
+def old_spc(rows):
+    """Its whole numbers have their high half first, and it does not say how many rows it has."""
+    header = struct.pack("<BchfffBB", 4 * (len(rows) > 1), b"M", 10, 20, X[0], X[-1], 1, 2)
+    whole = [[divmod(int(value * 2**22), 2**16) for value in row] for row in rows]
+    packed = (b"".join(struct.pack("<hH", *halves) for halves in row) for row in whole)
+    return header.ljust(224, b"\0") + b"".join(subfile(data, exponent=10) for data in packed)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_the_old_form(save, count):
+    spectra = read_many(save(old_spc(MAP[:count] + 2**-20)))
+    assert_array_equal([spectrum.y for spectrum in spectra], MAP[:count] + 2**-20)
+    assert_array_equal(spectra[0].x, X)
+    assert spectra[0].labels == ("Wavenumber", "Absorbance")
+
+
 def with_directory(*starts):
     subfiles = [subfile(floats(X) + floats(y), points=20) for y in MAP[:3]]
     content = patched(spc(subfiles, flags=128 | 64 | 4), 24, "<I", len(starts))
@@ -89,7 +105,8 @@ def test_the_directory_says_which_subfiles_count_and_in_what_order(save):
     [
         (patched(SPC_SERIES, 4, "<I", 2**31), "limit"),
         (patched(SPC_SERIES, 24, "<I", 2**31), "limit"),
-        (patched(SPC_SERIES, 1, "c", b"M"), "old"),
+        (patched(SPC_SERIES, 1, "c", b"L"), "big-endian"),
+        (patched(SPC_SERIES, 1, "c", b"M"), "damaged"),
         (with_directory(512, 512), "directory"),
         (with_directory(512, 896)[:-5], "cut short"),
     ],
@@ -103,5 +120,6 @@ def test_a_false_or_unsupported_header_is_refused(save, content, message):
 def test_damage_gives_input_error(refuses_cuts, fuzz):
     refuses_cuts(SPC_SERIES)
     fuzz(SPC_SERIES)
-
     fuzz(with_directory(896, 512))
+    refuses_cuts(old_spc(MAP[:2]))
+    fuzz(old_spc(MAP))

@@ -56,6 +56,27 @@ def test_techniques_with_lines_of_their_own(save, technique):
     assert_array_equal(read(save(vamas(technique=technique)), y_column="c 1s").y, MAP[1])
 
 
+def test_binding_energy_is_the_photon_energy_less_the_kinetic(save):
+    spectrum = read(save(vamas()), x_column="binding energy", y_column="C 1s")
+    assert_array_equal([spectrum.x, spectrum.y], [1486.6 - X, MAP[1]])
+    assert (spectrum.labels.x, spectrum.units.x) == ("Binding energy", "eV")
+    assert_array_equal(read_many(save(vamas()), x_column="KE")[0].x, X)
+
+
+@pytest.mark.parametrize(
+    ("text", "axis", "message"),
+    [
+        (vamas(technique="AES diff"), "BE", "no photon energy"),
+        (vamas().replace("1486.6", "1E37"), "BE", "no photon energy"),
+        (vamas(), 0, "give 'binding energy'"),
+    ],
+    ids=["electron beam", "not recorded", "a number"],
+)
+def test_an_axis_that_it_cannot_give_is_refused(save, text, axis, message):
+    with pytest.raises(InputError, match=message):
+        read_many(save(text), x_column=axis)
+
+
 def test_a_lost_line_is_refused(save):
     with pytest.raises(InputError, match="damaged"):
         read_many(save(vamas().replace("FAT\r\n", "", 1)))

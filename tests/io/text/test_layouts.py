@@ -51,6 +51,37 @@ MAPS = {
         "shift\tcounts\ttime\n" + "".join(columns(X, y, [n] * 20) for n, y in enumerate(MAP)),
         [{"time": n} for n in range(6)],
     ),
+    "long, sorted by x": (
+        "shift\tX\tY\tcounts\n"
+        + lines(
+            (x, *at, y)
+            for x, ys in zip(X, MAP.T, strict=True)
+            for at, y in zip(PLACES, ys, strict=True)
+        ),
+        COORDINATES,
+    ),
+    "long, sorted by x, named": (
+        "shift\tsample\tcounts\n" + columns(X.repeat(6), [*"abcdfg"] * 20, MAP.T.ravel()),
+        NOWHERE,
+    ),
+    "wide, from one matrix": (
+        lines([[0, *range(1, 7)]]) + columns(X, *MAP),
+        [{"series": n} for n in range(1, 7)],
+    ),
+    "rows, from one matrix": (
+        lines([[0, *X], *np.c_[range(1, 7), MAP]]),
+        [{"series": n} for n in range(1, 7)],
+    ),
+    "rows, under R's headings": (lines([[f"X{x}" for x in X], *MAP]), NOWHERE),
+    "rows, counted, under headings with units": (
+        lines([["id", *(f"{x} nm" for x in X)], *np.c_[range(6), MAP]]),
+        [{"id": n} for n in range(6)],
+    ),
+    "pairs of rows": (lines(values for row in MAP for values in (X, row)), NOWHERE),
+    "pairs of rows, placed": (
+        "X\tY\n" + lines((*at, *v) for at, y in zip(PLACES, MAP, strict=True) for v in (X, y)),
+        COORDINATES,
+    ),
     "one after another": ("\n".join(columns(X, y) for y in MAP), NOWHERE),
     "blocks": ("".join(f"Scan {n}\n" + columns(X, y) for n, y in enumerate(MAP)), NOWHERE),
     "LabSpec": (lines([["", "", *X]]) + ROWS, COORDINATES),
@@ -111,6 +142,30 @@ def test_a_table_that_reads_both_ways_needs_its_layout(save):
     assert_array_equal(read_many(path, layout="columns")[3].y, values[:, 3])
 
 
+def test_bands_that_lie_across_the_likelier_reading_put_it_in_doubt(save):
+    pixels, kelvin = np.arange(40), 100 + 5 * np.arange(20)
+    band = 900 / (1 + ((pixels - 22) / 3) ** 2)
+    values = np.random.default_rng(0).poisson(50 + np.outer(np.ones(20), band))
+    wide = save(lines([["", *pixels], *np.c_[kelvin, values]]), "wide")
+    long = save(columns(pixels.repeat(20), np.tile(kelvin, 40), values.T.ravel()), "long")
+    for path, option in [(wide, {"layout": "rows"}), (long, {"x_column": 0})]:
+        with pytest.raises(InputError, match=f"Give {next(iter(option))}"):
+            read_many(path)
+        assert_array_equal([spectrum.y for spectrum in read_many(path, **option)], values)
+
+
+def test_numbered_headings_beside_an_axis_name_the_spectra(save):
+    values = np.random.default_rng(0).random((30, 20))
+    text = lines([["x", *(f"T{300 + 10 * n}" for n in range(30))]]) + columns(X, *values)
+    assert_array_equal([spectrum.y for spectrum in read_many(save(text))], values)
+
+
+def test_errors_that_stand_before_their_signals_go_with_those(save):
+    text = "shift\terror\ta\terror\tb\n" + columns(X, MAP[2], MAP[0], MAP[3], MAP[1])
+    assert_array_equal([spectrum.noise_sd for spectrum in read_many(save(text))], MAP[2:4])
+    assert read(save("shift\terror\tcounts\n" + columns(X, MAP[2], Y))).noise_sd is None
+
+
 @given(
     count=st.integers(2, 12),
     points=st.integers(16, 50),
@@ -159,7 +214,7 @@ def test_columns_can_be_given(save, x, y):
         (columns(*MAP), {}, "Give x_column"),
         (columns(X, Y, MAP[1]), {}, "choose one with y_column"),
         ("Pixel\tShift\tDark\n" + columns(range(20), X, Y), {}, "Give y_column"),
-        ("shift\tid\ty\n" + columns(X.repeat(6), [*range(6)] * 20, MAP.T.ravel()), {}, "sort"),
+        ("shift\ty\n" + columns(X.repeat(6), MAP.T.ravel()), {}, "sort"),
         (MAPS["LabSpec"][0], {"y_column": 3}, "no columns to choose"),
         (LONG.removesuffix(LONG.splitlines(keepends=True)[-1]), {}, "after 19 of 20"),
         ("counts\tshift\n" + columns(X, Y), {}, "not in order"),
