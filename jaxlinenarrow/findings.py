@@ -78,7 +78,7 @@ class Findings:
         curves: Over `x`: `observed`, `used`, `fitted`, `baseline`, `noise_sd` and, from `fit`,
             the `components` of each peak and their smooth `discrepancy` from the data.
         draws: Equally weighted posterior draws over `chain` and `draw`.
-        prior: Draws from the prior, likewise.
+        prior: Draws from the prior, likewise. It is partly estimated from the data.
         narrowing: The narrowed spectrum, the LGCP and the SMC history, if that stage ran.
         settings: The options used, and the seed.
         version: Of the package that made it.

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError
+from ..numerics.compilation_cache import dask_preloads
 from .outcome import FAILED, Done, Fitter, Job, Outcome
 
 LOOPBACK = "127.0.0.1"
@@ -45,6 +46,8 @@ def local_client(workers: int) -> Iterator[Any]:
 
     # JAX would give most of a GPU's memory to the first process that uses it.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # A list that is given replaces the configured one.
+    preloads = [*dask.config.get("distributed.worker.preload"), *dask_preloads(), IGNORE_CTRL_C]
     with (
         dask.config.set(LOCAL_SETTINGS),
         distributed.LocalCluster(
@@ -55,7 +58,7 @@ def local_client(workers: int) -> Iterator[Any]:
             # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
-            preload=[IGNORE_CTRL_C],
+            preload=preloads,
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

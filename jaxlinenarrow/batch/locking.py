@@ -10,7 +10,8 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from ..errors import InputError
 
@@ -37,7 +38,7 @@ def sole_connection(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _exclusive(path: Path, locks: bool = True) -> sqlite3.Connection:
-    address = path if locks else f"{path.absolute().as_uri()}?nolock=1"
+    address = path if locks else _without_locks(path.absolute())
     database = sqlite3.connect(address, timeout=0, uri=not locks)
     try:
         database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
@@ -45,6 +46,12 @@ def _exclusive(path: Path, locks: bool = True) -> sqlite3.Connection:
         database.close()
         raise
     return database
+
+
+def _without_locks(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a share's server is written as part of the path."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{'' if text.startswith('/') else '/'}{text}?nolock=1"
 
 
 def _is_about_locks(error: sqlite3.OperationalError) -> bool:

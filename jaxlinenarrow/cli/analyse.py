@@ -7,8 +7,8 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..numerics.compilation_cache import use_compilation_cache
 from .flag_sets import CommonFlags, FitFlags, NarrowFlags, with_flags
-from .startup import use_compilation_cache
 
 if TYPE_CHECKING:
     from ..batch.inputs import Inputs

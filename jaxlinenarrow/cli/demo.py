@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..numerics.compilation_cache import use_compilation_cache
 from ..output.wording import estimate
 from . import flags
-from .startup import use_compilation_cache
 from .terminal import note, say, say_table
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..numerics.compilation_cache import use_compilation_cache
 from . import flags
 from . import reading_flags as reading
-from .startup import use_compilation_cache
 from .terminal import note, say
 
 if TYPE_CHECKING:

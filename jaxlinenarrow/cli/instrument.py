@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..numerics.compilation_cache import use_compilation_cache
 from . import flags
 from . import reading_flags as reading
-from .startup import use_compilation_cache
 from .terminal import note, say
 
 if TYPE_CHECKING:
@@ -60,15 +60,21 @@ def instrument(
     from rich.progress import TimeElapsedColumn
 
     from ..batch.progress import bar
+    from ..instrument.repeats import averaged
     from ..instrument_learning import Instrument
-    from ..io import read
+    from ..io import read_many
 
     how = reading.reader_options(x_column, y_column, delimiter, decimal, encoding, layout, laser_nm)
-    spectra = [read(file, **how) for file in files]
+    recordings = []
+    for file, own in zip(files, standard * (len(files) // len(standard)), strict=True):
+        means = averaged(spectra := read_many(file, **how))
+        if len(means) < len(spectra):
+            note(f"Averaged the {len(spectra)} spectra in {file.name}.")
+        recordings += [(mean, own) for mean in means]
     with bar(TimeElapsedColumn()) as display:
         task = display.add_task("Starting", total=None)
         learnt = Instrument.from_standards(
-            zip(spectra, standard * (len(files) // len(standard)), strict=True),
+            recordings,
             drift=drift,
             tolerance=tolerance,
             exclude=[flags.excluded_range(text) for text in exclude or ()],

@@ -13,10 +13,9 @@ from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from ..numerics.compilation_cache import TRACES_VARIABLE, use_compilation_cache
 from ..numerics.processes import Worker, load, start_worker
 from ..numerics.threads import count_cores
-from ..vocabulary.choices import TRACES_VARIABLE
-from .startup import use_compilation_cache
 
 T = TypeVar("T")
 

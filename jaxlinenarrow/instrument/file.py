@@ -17,6 +17,7 @@ import numpy as np
 import tomli_w
 
 from ..errors import InputError
+from ..statement.toml_file import has_long_key
 from .calibration import Band, Calibration, Response
 from .curve import Curve
 
@@ -68,7 +69,9 @@ def write_calibration(calibration: Calibration, path: str | os.PathLike[str]) ->
 
 def read_calibration(path: str | os.PathLike[str]) -> Calibration:
     try:
-        content = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if has_long_key(text := Path(path).read_text(encoding="utf-8-sig")):
+            raise ValueError("a key has too many parts")
+        content = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"The instrument {path} cannot be opened: {error.strerror}.") from error
     except ValueError as error:

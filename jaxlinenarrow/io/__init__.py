@@ -55,8 +55,11 @@ def read(
     )
     if len(spectra) > 1:
         first, second = (spectrum.metadata.get("y_column") for spectrum in spectra[:2])
-        choose = f", or choose one with y_column, such as {first}" if first != second else ""
-        raise InputError(f"{path}: It holds {len(spectra):,} spectra. Use read_many{choose}.")
+        one = f"choose one with y_column, such as {first}" if first != second else "export one"
+        raise InputError(
+            f"{path}: It holds {len(spectra):,} spectra. Use read_many or `jaxlinenarrow fit` for "
+            f"all of them, or {one}."
+        )
     return spectra[0]
 
 

@@ -17,7 +17,7 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float
 
-from ..numerics.tracing import jit
+from ..numerics.tracing import jit, storable
 
 MIN_SINES = 80  # enough for every length scale of the defaults, which thus share one compilation
 HIGHEST_FREQUENCY = 4.0  # over the length scale: the power beyond it is 6e-5 of the whole
@@ -29,6 +29,7 @@ MODE_TOLERANCE = 1e-5  # and for the mode that is reported
 MAX_ITERATIONS = 200  # of L-BFGS; twenty are usual
 
 
+@storable
 class Laplace(NamedTuple):
     """The Gaussian approximation to the posterior of the log intensity.
 

@@ -13,7 +13,7 @@ from blackjax.smc.tempered import TemperedSMCState
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
-from ..numerics.tracing import jit
+from ..numerics.tracing import jit, storable
 from .lomep import Lomep, Terms, chi_squared
 from .priors import ParticlePrior
 
@@ -37,6 +37,7 @@ class Target(NamedTuple):
     noise_is_exact: Bool[ArrayLike, ""]
 
 
+@storable
 class Particles(NamedTuple):
     """A population. It carries its likelihoods, which BlackJAX would otherwise compute again."""
 
@@ -45,6 +46,7 @@ class Particles(NamedTuple):
     log_likelihood: Float[Array, " particle"]
 
 
+@storable
 class Stages(NamedTuple):
     """The diagnostics of each stage, and NaN after the last.
 

@@ -19,7 +19,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from threading import Condition, Lock, Thread, Timer
+from queue import Empty, SimpleQueue
+from threading import Condition, Lock, Thread
 from typing import Any, Generic, TypeVar
 
 from .threads import count_cores
@@ -79,15 +80,22 @@ def start_worker() -> Worker | None:
 
 
 def serve() -> None:
-    """Answer calls until their source has gone."""
-    replies = os.fdopen(os.dup(1), "wb")
+    """Answer calls until their source has gone, and then end at once, even in the middle of one."""
+    source, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a library prints must not be taken for a reply
-    with suppress(EOFError, OSError, KeyboardInterrupt, pickle.UnpicklingError):
+    requests: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                requests.put(pickle.load(source))
+        os._exit(0)
+
+    Thread(target=listen, daemon=True).start()
+    with suppress(Empty, OSError, KeyboardInterrupt):
         while True:
-            idle = Timer(IDLE_SECONDS, os._exit, [0])
-            idle.start()
-            request = pickle.load(sys.stdin.buffer)
-            idle.cancel()
+            request = requests.get(timeout=IDLE_SECONDS)
             try:
                 function, arguments = pickle.loads(request)
                 reply = pickle.dumps([function(*arguments)])

@@ -1,7 +1,8 @@
 """`jax.jit`, with the traced program kept between runs of the command line.
 
 JAX's cache is found by the lowered program, so every process still traces and lowers it. For the
-sampler that takes five times as long as running it.
+sampler that takes five times as long as running it. An entry is in JAX's own format, and holds no
+Python objects.
 """
 
 from __future__ import annotations
@@ -9,7 +10,6 @@ from __future__ import annotations
 import hashlib
 import inspect
 import os
-import pickle
 import re
 import uuid
 import zlib
@@ -19,11 +19,23 @@ from functools import cache, update_wrapper
 from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
+from jax.export import Exported
 
-from ..vocabulary.choices import TRACES_VARIABLE
+from .compilation_cache import TRACES_VARIABLE
+
+T = TypeVar("T", bound=type)
+# JAX's settings that have these words in their names do not change a program.
+_INCIDENTAL = re.compile(r"cache|_log|dump")
+
+
+def storable(named_tuple: T) -> T:
+    """A decorator for the named tuples that a stored program returns."""
+    name = f"{named_tuple.__module__}.{named_tuple.__name__}"
+    jax.export.register_namedtuple_serialization(named_tuple, serialized_name=name)
+    return named_tuple
 
 
 class jit:
@@ -33,7 +45,7 @@ class jit:
         self._jitted = jax.jit(function, static_argnames=static_argnames, **options)
         self._function, self._options = function, options
         self._static = {static_argnames} if isinstance(static_argnames, str) else {*static_argnames}
-        self._programs: dict[str, tuple[Any, Any]] = {}
+        self._programs: dict[str, Callable[..., Any]] = {}
         self._lock = Lock()
         self.trace, self.lower = self._jitted.trace, self._jitted.lower
         update_wrapper(self, function)
@@ -48,23 +60,18 @@ class jit:
         with self._lock:
             if (key := _key(call)) not in self._programs:
                 path = Path(folder, f"{self._function.__name__}-{key}-trace")
-                stored = _read(path) or _write(path, self._trace(static, layout, leaves))
-                program, result = pickle.loads(stored)
-                run = _named(jax.export.deserialize(program).call, self._function.__name__)
-                self._programs[key] = jax.jit(run, **self._options), result
-        run, result = self._programs[key]
-        return jax.tree.unflatten(result, run(*leaves))
+                program = _read(path) or _write(path, self._trace(static, layout, leaves))
+                run = _named(program.call, self._function.__name__)
+                self._programs[key] = jax.jit(run, **self._options)
+        return self._programs[key](*leaves)
 
-    def _trace(self, static: dict[str, Any], layout: Any, leaves: list[Any]) -> bytes:
-        """The program on flat lists, since JAX stores no named tuples, and its result's layout."""
-        layouts = []
+    def _trace(self, static: dict[str, Any], layout: Any, leaves: list[Any]) -> Exported:
+        """The program on a flat list of arrays, so that its arguments may be of any class."""
 
-        def flat(*values: Any) -> list[Any]:
-            outputs, result = jax.tree.flatten(self._function(**static, **layout.unflatten(values)))
-            layouts.append(result)
-            return outputs
+        def flat(*values: Any) -> Any:
+            return self._function(**static, **layout.unflatten(values))
 
-        return pickle.dumps((jax.export.export(jax.jit(flat))(*leaves).serialize(), layouts[0]))
+        return jax.export.export(jax.jit(flat))(*leaves)
 
 
 def _named(function: Callable[..., Any], name: str) -> Callable[..., Any]:
@@ -78,7 +85,8 @@ def _named(function: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 
 def _key(call: Any) -> str:
-    setting = jax.__version__, jax.default_backend(), jax.config.values["jax_enable_x64"]
+    config = sorted(item for item in jax.config.values.items() if not _INCIDENTAL.search(item[0]))
+    setting = jax.default_backend(), config
     text = re.sub(r" at 0x\w+", "", repr((call, setting, _source_digest())))
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -86,26 +94,27 @@ def _key(call: Any) -> str:
 @cache
 def _source_digest() -> str:
     """It changes with our code, and with that of the libraries that are traced along with it."""
-    digest = hashlib.sha256(repr([version(name) for name in ("blackjax", "optax")]).encode())
+    libraries = "jax", "jaxlib", "blackjax", "numpyro", "optax"
+    digest = hashlib.sha256(repr([version(name) for name in libraries]).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def _read(path: Path) -> bytes | None:
-    """None if the entry is missing or fails zlib's checksum."""
+def _read(path: Path) -> Exported | None:
+    """None if the entry is missing, fails zlib's checksum or is no program."""
     try:
-        return zlib.decompress(path.read_bytes())
-    except (OSError, zlib.error):
+        return jax.export.deserialize(bytearray(zlib.decompress(path.read_bytes())))
+    except Exception:  # JAX raises whatever its next line happens to
         return None
 
 
-def _write(path: Path, content: bytes) -> bytes:
+def _write(path: Path, program: Exported) -> Exported:
     draft = path.with_name(f"{uuid.uuid4().hex}.part")
     with suppress(OSError):  # no room only means tracing again
         try:
-            draft.write_bytes(zlib.compress(content, 1))
+            draft.write_bytes(zlib.compress(program.serialize(), 1))
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    return content
+    return program

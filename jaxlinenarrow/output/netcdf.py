@@ -91,7 +91,7 @@ def _verified(path: Path) -> bytes:
     """The file's netCDF part. One wrong byte can make HDF5 hang, so it is checked first."""
     with path.open("rb") as file:
         if file.read(len(HDF5_SIGNATURE)) != HDF5_SIGNATURE:
-            raise InputError("It is not a saved result. To open a spectrum, use read().")
+            raise InputError("It is not a saved result. Give the result.nc that a fit wrote.")
         whole = HDF5_SIGNATURE + file.read()
     content, sealed, checksum = whole.rpartition(SEAL)
     if not sealed:

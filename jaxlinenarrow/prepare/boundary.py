@@ -95,6 +95,8 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
     stated = stated_variance(spectrum, options)
     variance = np.ones(len(spectrum.y)) if stated is None else stated
     x, y, variance, notes = ordered(spectrum.x, spectrum.y, variance, options.region)
+    if options.model and options.model.is_empty:
+        notes.append(f"{options.model.source or 'The model'} states nothing, so it had no effect.")
     units, labels = spectrum.units, spectrum.labels
     sign = -1 if options.direction == "down" else 1
     opaque = np.zeros(len(x), bool)

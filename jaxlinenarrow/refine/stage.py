@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..findings import LISTED_PROBABILITY
 from ..model.piece import Piece
 from ..numerics.processes import TaskQueue, shared_workers
@@ -27,6 +28,9 @@ from .search.naming import could_hide
 from .search.start import as_lines
 from .search.strategies import Strategy, strategies_for
 from .summary.refined import Refined, summarise
+
+# The named lines of a piece are all fitted together. So many take a minute, and 100 take five.
+MOST_STATED = 64
 
 
 def refine(
@@ -45,11 +49,21 @@ def refine(
     stated = model.constrained(options.shape)
     while True:
         pieces = cut(data, options, model.among(stated))
+        _check_stated(pieces)
         posteriors = [pooled(*each, rng) for each in zip(pieces, searches.of(pieces), strict=True)]
         posteriors, unlabelled = _labelled(model.among(model.names - stated), posteriors, rng)
         if not unlabelled:
             return summarise(posteriors, rng)
         stated |= model.linked_to(unlabelled)
+
+
+def _check_stated(pieces: list[Piece]) -> None:
+    if (most := max(len(piece.named.peaks) for piece in pieces)) > MOST_STATED:
+        raise InputError(
+            f"{most} named peaks would have to be fitted together, as they have ties or shapes, or "
+            f"label no peak that the data show. The limit is {MOST_STATED}. Fit the axis in "
+            "regions, each with its own names."
+        )
 
 
 @dataclass

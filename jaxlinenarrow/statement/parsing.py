@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 import os
-import tomllib
 from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError
 from itertools import product
@@ -21,9 +19,10 @@ from .columns import read_column
 from .expressions import ELEMENTWISE, Expression, parse
 from .mistakes import blame, unknown
 from .peaks import LINKED, SIZES, Bounds, NamedPeak, RelativeBound, Stated, Statement
+from .toml_file import load_toml
 
 # Far more than anyone writes. They keep a wrong file from taking minutes to refuse.
-MOST_BYTES, MOST_NAMES, LONGEST_NAME = 2**20, 500, 200
+MOST_NAMES, LONGEST_NAME = 500, 200
 SECTIONS = ("peaks", "derived", "other_peaks", "columns", "axis", "no_peaks")
 
 Check = Callable[[str, Any], Any]
@@ -37,7 +36,7 @@ def read_model(model: Any, options: Mapping[str, Check]) -> Statement:
         raise InputError(f"model is a {type(model).__name__}; give a dict or a TOML file's path.")
     source = "" if isinstance(model, Mapping) else os.fspath(model)
     with blame(source):
-        content = model if isinstance(model, Mapping) else _load(source)
+        content = model if isinstance(model, Mapping) else load_toml(source)
         _refuse_unknown_keys(content, [*SECTIONS, *options])
         content = _with_blank_beside(source, content)
         own = {name: options[name](name, content[name]) for name in options if name in content}
@@ -100,27 +99,6 @@ def _no_peaks(given: Any, peaks: Collection[NamedPeak]) -> tuple[Bounds, ...]:
                 "remove that peak."
             )
     return ranges
-
-
-def _load(source: str) -> dict[str, Any]:
-    try:
-        with Path(source).expanduser().open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except (OSError, ValueError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{reason}. Give the path of a model's TOML file.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError("It is too large to be a model. Give the path of a model's TOML file.")
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError("It is not UTF-8 text. Save the model as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"It is not valid TOML: {error}. Put ties and other text in straight quotes, write "
-            "decimals with a point, and give each key once."
-        ) from None
 
 
 def _refuse_unknown_keys(table: Mapping[Any, Any], known: Collection[str]) -> None:

@@ -126,6 +126,11 @@ class Statement:
         return self._components(pairs)
 
     @property
+    def is_empty(self) -> bool:
+        parts = self.peaks, self.derived, self.options, self.columns, self.axis, self.no_peaks
+        return self.other_peaks and not any(parts)
+
+    @property
     def names(self) -> set[str]:
         return {peak.name for peak in self.peaks}
 

@@ -10,8 +10,6 @@ Shape = Literal[
 KernelName = Literal["lorentz", "gauss", "voigt"]
 Preset = Literal["default", "fast"]
 
-# The command line names the folder for traced programs in this variable, which workers inherit.
-TRACES_VARIABLE = "JAXLINENARROW_TRACES"
 
 QUANTITIES = ("location", "height", "area", "fwhm")
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.batch import cluster
 from jaxlinenarrow.batch.cluster import local_client, remote_client, run_on
 from jaxlinenarrow.batch.ledger import Ledger
 from jaxlinenarrow.batch.one_by_one import OneByOne
@@ -19,13 +20,25 @@ from jaxlinenarrow.options import Options
 pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
 psutil = pytest.importorskip("psutil")
+MARK = "def dask_setup(worker):\n    worker.{} = True"
 
 
 @pytest.fixture(scope="module")
 def client():
     """Dask gives up on a task at its first death here, so that few workers need starting."""
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_client(2) as client:
-        yield client
+    settings = {"scheduler.allowed-failures": 0, "worker.preload": [MARK.format("configured")]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cluster, "dask_preloads", lambda: [MARK.format("cached")])
+        with (
+            dask.config.set({f"distributed.{k}": v for k, v in settings.items()}),
+            local_client(2) as client,
+        ):
+            yield client
+
+
+def test_workers_load_what_is_configured_and_what_the_cache_needs(client):
+    marks = client.run(lambda dask_worker: (dask_worker.configured, dask_worker.cached))
+    assert list(marks.values()) == [(True, True)] * 2
 
 
 @pytest.fixture

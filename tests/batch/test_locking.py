@@ -5,6 +5,8 @@ import socket
 import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
@@ -53,3 +55,13 @@ def test_the_claim_of_a_killed_run_is_taken_over(tmp_path):
     os.utime(claim, (long_ago, long_ago))
     with open_ledger(tmp_path / "db"):
         assert claim.read_text().endswith(f" {os.getpid()}")
+
+
+def test_the_address_without_locks_is_one_that_sqlite_takes(tmp_path):
+    share, drive = PureWindowsPath(r"\\server\data\a b.db"), PureWindowsPath(r"C:\a?.db")
+    assert locking._without_locks(share) == "file:////server/data/a%20b.db?nolock=1"
+    assert locking._without_locks(drive) == "file:///C:/a%3F.db?nolock=1"
+    like_a_share = PurePosixPath(f"/{tmp_path}/a #%?.db")  # here two slashes mean the root
+    with closing(sqlite3.connect(locking._without_locks(like_a_share), uri=True)) as database:
+        database.execute("CREATE TABLE t (a)")
+    assert (tmp_path / "a #%?.db").exists()

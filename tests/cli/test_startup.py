@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from jaxlinenarrow.cli.startup import use_compilation_cache
+from jaxlinenarrow.numerics import compilation_cache
+from jaxlinenarrow.numerics.compilation_cache import use_compilation_cache
 
 
 def start(words):
@@ -58,6 +59,24 @@ def test_a_home_that_cannot_be_written_means_no_cache(environment):
     assert "JAX_COMPILATION_CACHE_DIR" not in environment
 
 
+def test_a_folder_that_others_can_write_to_is_not_used(environment):
+    Path(".cache/jaxlinenarrow").mkdir(parents=True)
+    Path(".cache/jaxlinenarrow").chmod(0o777)
+    use_compilation_cache()
+    assert not any("JAX" in name for name in environment) and not compilation_cache.dask_preloads()
+
+
+def test_the_entries_used_longest_ago_go_when_the_cache_is_full(environment, monkeypatch):
+    (folder := Path(".cache/jaxlinenarrow")).mkdir(0o700, parents=True)
+    for age, name in enumerate(["a-trace", "b-cache", "c-cache", "d-trace", "notes.txt"]):
+        (folder / name).write_bytes(bytes(100))
+        os.utime(folder / name, (1000 - age,) * 2)
+    monkeypatch.setattr(compilation_cache, "MOST_BYTES", 250)
+    use_compilation_cache()
+    assert {entry.name for entry in folder.iterdir()} == {"a-trace", "b-cache", "notes.txt"}
+    assert compilation_cache.dask_preloads() == [compilation_cache.__name__]
+
+
 def test_the_users_own_cache_setting_is_left_alone(environment):
     environment["JAX_COMPILATION_CACHE_DIR"] = "elsewhere"
     use_compilation_cache()
@@ -77,7 +96,8 @@ def test_the_cache_can_be_turned_off(command, monkeypatch):
 
 def test_a_damaged_entry_is_replaced_without_a_word(environment, tmp_path):
     code = (
-        "from jaxlinenarrow.cli.startup import use_compilation_cache; use_compilation_cache();"
+        "from jaxlinenarrow.numerics.compilation_cache import use_compilation_cache;"
+        "use_compilation_cache();"
         "import jax; jax.jit(lambda x: x + 1)(1.0)"
     )
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)

@@ -71,6 +71,9 @@ def test_the_command_writes_an_instrument_that_fit_takes(lab, tmp_path, monkeypa
     for name, lines in {"calcite": calcite, "sample": [(900, 200, 8)]}.items():
         spectrum = lab.record(lines)
         np.savetxt(f"{name}.txt", np.c_[spectrum.x, spectrum.y])
+    # Repeats, of which only the mean is calcite.
+    (x, y), other = np.loadtxt("calcite.txt").T, np.roll(spectrum.y, 40)
+    np.savetxt("calcite.txt", np.c_[x, y + other, y - other])
     printed = run(command := "instrument calcite.txt --standard calcite -o lab.toml").stdout
     assert "residual" in printed
     assert "1085.91" in printed

@@ -2,6 +2,8 @@
 
 import operator
 import os
+import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -66,3 +68,15 @@ def test_a_seed_gives_the_same_result_with_and_without_workers(worker, monkeypat
     pd.testing.assert_frame_equal(*(each.candidates for each in found), check_exact=True)
     xr.testing.assert_identical(*(each.draws for each in found))
     xr.testing.assert_identical(*(each.curves for each in found))
+
+
+def test_a_busy_worker_ends_with_its_owner():
+    """It shares its owner's stderr, which stays open for as long as either runs."""
+    code = (
+        "from jaxlinenarrow.numerics.processes import Worker;"
+        "Worker().ask(exec, 'import time; print(flush=True); time.sleep(600)')"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as owner:
+        owner.stderr.readline()
+        owner.terminate()
+        assert owner.communicate(timeout=60)[1] == b""

@@ -103,7 +103,7 @@ def test_a_path_that_is_no_file_is_refused(blank, tmp_path, name, cause):
 
 def test_other_files_are_refused(tmp_path):
     (tmp_path / "spectrum.txt").write_text("1 2\n3 4\n")
-    with pytest.raises(jln.InputError, match=r"spectrum\.txt.*use read\(\)"):
+    with pytest.raises(jln.InputError, match=r"spectrum\.txt.*not a saved result"):
         jln.load(tmp_path / "spectrum.txt")
     xr.Dataset({"y": ("x", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with pytest.raises(jln.InputError, match="not a result saved by jaxlinenarrow"):

@@ -117,6 +117,32 @@ def test_what_is_no_model_is_refused(model):
         Options(model=model)
 
 
+@pytest.mark.parametrize("part", ["a", '"a,="', "'#'"])
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", 'a = """\n"\n"""\nb = {{ {} = 1 }}'])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(file, part, form):
+    file.write_text(form.format(".".join([part] * 40_000)))
+    with pytest.raises(jln.InputError, match="over 8 parts"):
+        Options(model=file)
+
+
+def test_points_in_names_numbers_and_comments_are_no_parts_of_a_key(file):
+    name, ranges = "a." * 20, [[n + 0.1, n + 0.2] for n in range(20)]
+    file.write_text(f'no_peaks = {ranges}  # {name}\n[peaks."{name}"]\nlocation = [30.5, 40.5]')
+    assert Options(model=file).model.names == {name}
+
+
+def test_an_empty_model_is_remarked_on(file):
+    file.write_text("# nothing yet")
+    assert "states nothing" in jln.fit(X, Y, model=file, preset="fast").diagnostics.preparation[0]
+
+
+def test_more_names_than_can_be_fitted_together_are_refused():
+    places = np.linspace(X[0], X[-1], 501)
+    peaks = {f"p{n}": {"location": places[n : n + 2]} for n in range(500)}
+    with pytest.raises(jln.InputError, match="The limit is 64"):
+        jln.fit(X, Y, model={"peaks": peaks}, preset="fast")
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -14,12 +14,17 @@ from ..search.moves import with_lines
 
 # So many different shapes are measured, and shared among the draws.
 SHAPES_DRAWN = 200
+FROM_THE_DATA = "The prior of heights, areas and widths is centred and scaled on the fitted peaks."
 
 
 def prior_draws(
     posteriors: list[PiecePosterior], size: tuple[int, int], rng: np.random.Generator
 ) -> xr.Dataset:
-    """The count, and any one line that was not stated."""
+    """The count, and any one line that was not stated.
+
+    The centre and scale of the heights' prior, and the centre of the widths', are estimated from
+    the fitted lines. So these draws are not independent of the data.
+    """
     piece, fit = posteriors[0].piece, posteriors[0].fit
     prior, stated = fit.problem.prior, fit.problem.stated.count
     model = with_lines(fit.model.without(np.arange(stated, fit.model.count)), np.zeros((3, 1)), 1)
@@ -51,4 +56,5 @@ def prior_draws(
         "lorentz_fraction": lines[FRACTION].clip(0, 1),
         "skew": -top,
     }
-    return xr.Dataset({name: (("chain", "draw"), v) for name, v in values.items()})
+    variables = {name: (("chain", "draw"), v) for name, v in values.items()}
+    return xr.Dataset(variables, attrs={"comment": FROM_THE_DATA})

@@ -1,16 +1,20 @@
-"""Start quickly: keep JAX's compiled code between runs."""
+"""Keep JAX's traced and compiled code between runs of the command line.
+
+Compiled code is run as it is found, so a folder is used only if nobody else can write to it.
+"""
 
 import glob
 import os
+import stat
 import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..vocabulary.choices import TRACES_VARIABLE
-
-JAX_VARIABLE, PRELOAD_VARIABLE = "JAX_COMPILATION_CACHE_DIR", "DASK_DISTRIBUTED__WORKER__PRELOAD"
+JAX_VARIABLE = "JAX_COMPILATION_CACHE_DIR"
+TRACES_VARIABLE = "JAXLINENARROW_TRACES"  # the folder for traced programs, which workers inherit
+MOST_BYTES = 500 * 2**20  # a usual run adds a few MB
 # JAX by default keeps only what took a second to compile, and our many small programs add up.
 SETTINGS = {
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
@@ -34,16 +38,39 @@ def use_compilation_cache() -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except (OSError, RuntimeError):  # no home, or a read-only one
         return
-    if os.access(folder, os.W_OK):
+    if os.access(folder, os.W_OK) and _is_private(folder):
+        _prune(folder, ("-trace",) if own else ("-trace", "-cache", "-atime", ".part"))
         settings = {} if own else {JAX_VARIABLE: str(folder), **SETTINGS}
-        settings |= {TRACES_VARIABLE: str(folder), PRELOAD_VARIABLE: repr([__name__])}
-        for name, value in settings.items():
+        for name, value in (settings | {TRACES_VARIABLE: str(folder)}).items():
             os.environ.setdefault(name, value)
         _mend_on_warning()
 
 
+def _is_private(folder: Path) -> bool:
+    if not hasattr(os, "geteuid"):  # Windows has no such modes, and a profile is private
+        return True
+    status = folder.stat()
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _prune(folder: Path, endings: tuple[str, ...]) -> None:
+    """Delete the entries that were used longest ago, until the rest are within the limit."""
+    with suppress(OSError):  # another run may be doing the same
+        entries = {each: each.stat() for each in folder.iterdir() if each.name.endswith(endings)}
+        excess = sum(status.st_size for status in entries.values()) - MOST_BYTES
+        for entry in sorted(entries, key=lambda e: max(entries[e].st_atime, entries[e].st_mtime)):
+            if excess <= 0:
+                break
+            entry.unlink()
+            excess -= entries[entry].st_size
+
+
+def dask_preloads() -> list[str]:
+    """The modules whose `dask_setup` a local worker must call."""
+    return [__name__] if TRACES_VARIABLE in os.environ and JAX_VARIABLE in os.environ else []
+
+
 def dask_setup(worker: object) -> None:
-    """Dask calls this in each local worker, as its environment asks."""
     _mend_on_warning()
 
 
