@@ -5,6 +5,7 @@ Every line is exactly a Voigt, and a lone lopsided line is there as a control. A
 correct as in `score.py`. `oracle` is least squares started at the truth, which keeps a line only
 if the BIC does: it shows what the data hold. `true_count` is the probability given to the true
 number of lines, or to the oracle's; `ruled_out` is the share of spectra where that is under 0.05.
+The peer `phspectra` fits Gaussians only, and must be installed from PyPI.
 """
 
 from __future__ import annotations
@@ -47,6 +48,13 @@ def unlike(rng: Rng) -> WildCase:
     return case(lines, cluster(rng, lines, (0.7, 1.2), 400), heights, 400, white(rng))
 
 
+def gaussians(rng: Rng) -> WildCase:
+    """Three to eight Gaussians of unlike widths, some apart and some blended, from 5 sds tall."""
+    lines = [voigt(width, 0.0) for width in rng.uniform(6, 20, rng.integers(3, 9))]
+    heights = between(rng, 5, 60, len(lines))
+    return case(lines, cluster(rng, lines, (0.8, 3.5), 800), heights, 800, white(rng))
+
+
 def envelope(rng: Rng) -> WildCase:
     """Four to six like lines under one outline, as in amide I or a carbon 1s region."""
     lines = [voigt(rng.uniform(18, 28), rng.uniform(0.2, 1))] * rng.integers(4, 7)
@@ -73,7 +81,9 @@ def lopsided(rng: Rng) -> WildCase:
     return case(lines, spaced(rng, lines, 400, 6, 0.25), heights, 400, white(rng))
 
 
-SUITES = {suite.__name__: suite for suite in (pair, unlike, envelope, witnessed, lopsided)}
+SUITES = {
+    suite.__name__: suite for suite in (pair, unlike, gaussians, envelope, witnessed, lopsided)
+}
 
 
 def draw(suite: str, count: int, seed: int) -> list[WildCase]:
@@ -109,14 +119,29 @@ def oracle(one: WildCase, one_width: bool) -> np.ndarray:
     return best[1]
 
 
+def phspectra_places(one: WildCase) -> np.ndarray:
+    """With its defaults. It has no baseline, so a line through both ends is taken off first."""
+    from phspectra import fit_gaussians
+
+    ends = np.abs(one.x - one.x.mean()) > 0.42 * np.ptp(one.x)
+    level = one.y - np.polynomial.Polynomial.fit(one.x[ends], one.y[ends], 1)(one.x)
+    return np.interp([each.mean for each in fit_gaussians(level)], np.arange(len(one.x)), one.x)
+
+
 def score(method: str, suite: str, cases: list[WildCase], **options: object) -> dict[str, float]:
     import jaxlinenarrow
 
     rows, start = [], time.process_time()
     for one in cases:
-        held = one.locations if suite == "lopsided" else oracle(one, suite != "unlike")
+        held = (
+            one.locations
+            if suite == "lopsided"
+            else oracle(one, suite not in ("unlike", "gaussians"))
+        )
         places, chance = held, np.nan
-        if method != "oracle":
+        if method == "phspectra":
+            places = phspectra_places(one)
+        elif method != "oracle":
             result = getattr(jaxlinenarrow, method)(one.x, one.y, **options)
             places = result.peaks.location.to_numpy()
             chance = max(result.n_peaks.get(len(each), 0) for each in (held, one.locations))
@@ -133,7 +158,7 @@ def score(method: str, suite: str, cases: list[WildCase], **options: object) -> 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--methods", nargs="+", choices=("fit", "narrow", "oracle"), default=["fit"]
+        "--methods", nargs="+", choices=("fit", "narrow", "oracle", "phspectra"), default=["fit"]
     )
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--count", type=int, default=20, help="spectra per suite")
@@ -144,4 +169,4 @@ if __name__ == "__main__":
         for method in args.methods:
             figures = score(method, name, draw(name, args.count, args.seed), **args.options)
             row = "  ".join(f"{key} {value:6.3f}" for key, value in figures.items())
-            print(f"{name:11}{method:8}{row}", flush=True)
+            print(f"{name:11}{method:9}{row}", flush=True)
