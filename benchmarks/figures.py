@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
+from simulated_maps import simulate_map
 
 import jaxlinenarrow as jln
 
@@ -50,6 +51,22 @@ def editor(result, path):
             server.terminate()
 
 
+def map_report(path):
+    """A screenshot of a simulated map's report, at the band whose location drifts."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        results = jln.fit_many(simulate_map(30, seed=0).spectra, joint=True, output=folder)
+        drifting = results.peaks.groupby("band")["location"].std().idxmax()
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1150, "height": 800})
+        page.goto(Path(folder, "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        page.select_option("#subject", index=int(drifting))
+        page.select_option("#quantity", "Location (cm⁻¹)")
+        page.click("#map")
+        page.mouse.move(0, 0)
+        page.screenshot(path=path)
+
+
 def anorthite(file, path):
     """The posteriors of width, count and locations, with the paper's settings and the defaults."""
     spectrum = jln.read(file)
@@ -67,5 +84,6 @@ def anorthite(file, path):
 
 if __name__ == "__main__":
     editor(readme(HERE.parent / "docs" / "fit.png"), HERE.parent / "docs" / "editor.png")
+    map_report(HERE.parent / "docs" / "map.png")
     if len(sys.argv) > 1:
         anorthite(sys.argv[1], HERE / "results" / "anorthite.png")
