@@ -21,7 +21,9 @@ from .parsing import numbers
 
 KIND = "GSAS"
 # The bank's number, its counts of points and of lines, its binning, and the binning's coefficients.
-BANK = r"BANK +(\d{1,4}) +(\d{1,12}) +\d+ +([A-Z_]{3,8}) +([-+.\d][^\r\n]*)"
+BANK = r"[^\S\r\n]+".join(
+    ["BANK", r"(\d{1,4})", r"(\d{1,12})", r"\d+", "([A-Z_]{3,8})", r"([-+.\d][^\r\n]*)"]
+)
 _VALUES_PER_POINT = {"STD": 1, "ESD": 2, "FXY": 2, "FXYE": 3}
 _EVEN_STEPS, _TIME_OF_FLIGHT = ("CONS", "CONST"), ("RALF", "SLOG", "TIME_MAP")
 _FIELD, _COUNTERS = 8, 2  # characters of a fixed field, and of the count of detectors that opens it

@@ -34,6 +34,7 @@ FORMS = {
     "ESD": (bank("ESD", [f"{v:8.1f}" for v in np.c_[Y, SD].ravel()], 10), Y, SD),
     "FXY": ("# made up\n" + bank("FXY", listed(100 * X, Y), 2), Y, None),
     "FXYE": (bank("FXYE", listed(100 * X, Y, SD), 3), Y, SD),
+    "other blanks": (bank("FXY", listed(100 * X, Y), 2).replace("BANK 1 ", "BANK\t1\xa0"), Y, None),
 }
 
 
