@@ -1,0 +1,25 @@
+"""How many library spectra give the same table again when fitted under their own `to_model()`.
+
+python benchmarks/own_model.py [--every 10]
+"""
+
+import argparse
+from pathlib import Path
+
+from jaxlinenarrow import fit, read
+
+LIBRARY = Path(__file__).resolve().parents[2] / "shared" / "spectra" / "library"
+
+
+def repeats(path: Path) -> bool:
+    first = fit(spectrum := read(path))
+    again = fit(spectrum, model=first.to_model())
+    return again.peaks[list(first.peaks)].equals(first.peaks)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--every", type=int, default=10, help="of the library's spectra")
+    paths = sorted(LIBRARY.glob("*.txt"))[:: parser.parse_args().every]
+    changed = [path.name for path in paths if not repeats(path)]
+    print(*changed, f"{len(paths) - len(changed)} of {len(paths)} are the same", sep="\n")
