@@ -1,6 +1,9 @@
-"""How many library spectra give the same table again when fitted under their own `to_model()`.
+"""How many library spectra give the same peaks again when fitted under their own `to_model()`.
 
-python benchmarks/own_model.py [--every 10]
+    python benchmarks/own_model.py [--every 10]
+
+Values and probabilities must be equal. The ends of intervals come from random draws, of which a
+named peak has more, so they are not compared.
 """
 
 import argparse
@@ -9,12 +12,13 @@ from pathlib import Path
 from jaxlinenarrow import fit, read
 
 LIBRARY = Path(__file__).resolve().parents[2] / "shared" / "spectra" / "library"
+COMPARED = ["location", "height", "area", "fwhm", "probability"]
 
 
 def repeats(path: Path) -> bool:
     first = fit(spectrum := read(path))
     again = fit(spectrum, model=first.to_model())
-    return again.peaks[list(first.peaks)].equals(first.peaks)
+    return again.peaks[COMPARED].equals(first.peaks[COMPARED])
 
 
 if __name__ == "__main__":
