@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -33,38 +34,42 @@ def readme(path):
     return result
 
 
+@contextmanager
+def screenshot(address, height, path):
+    """A page in Chromium, once it is drawn. Its picture is taken on leaving."""
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1150, "height": height})
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        yield page
+        page.screenshot(path=path)
+
+
 def editor(result, path):
-    """A screenshot of the editor, served as a user would start it. It needs Chromium."""
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+    """A screenshot of the editor, served as a user would start it."""
+    with tempfile.TemporaryDirectory() as folder:
         model = {"peaks": {"quartz": {"location": [455, 472]}}}
         result.refit(remove=[640.0], model=model).save(Path(folder, "result.nc"))
         command = [sys.executable, "-m", "jaxlinenarrow", "edit", "result.nc", "-o", "out"]
         with subprocess.Popen(
             [*command, "--no-browser"], stdout=subprocess.PIPE, cwd=folder
         ) as server:
-            browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-            page = browser.new_page(viewport={"width": 1150, "height": 1020})
-            page.goto(server.stdout.readline().decode())
-            page.wait_for_selector("body[data-ready]")
-            page.click('#tools label:has-text("Remove")')
-            page.screenshot(path=path)
+            with screenshot(server.stdout.readline().decode(), 1020, path) as page:
+                page.click('#tools label:has-text("Remove")')
             server.terminate()
 
 
 def map_report(path):
     """A screenshot of a simulated map's report, at the band whose location drifts."""
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+    with tempfile.TemporaryDirectory() as folder:
         results = jln.fit_many(simulate_map(30, seed=0).spectra, joint=True, output=folder)
         drifting = results.peaks.groupby("band")["location"].std().idxmax()
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1150, "height": 800})
-        page.goto(Path(folder, "report.html").as_uri())
-        page.wait_for_selector("body[data-ready]")
-        page.select_option("#subject", index=int(drifting))
-        page.select_option("#quantity", "Location (cm⁻¹)")
-        page.click("#map")
-        page.mouse.move(0, 0)
-        page.screenshot(path=path)
+        with screenshot(Path(folder, "report.html").as_uri(), 800, path) as page:
+            page.select_option("#subject", index=int(drifting))
+            page.select_option("#quantity", "Location (cm⁻¹)")
+            page.click("#map")
+            page.mouse.move(0, 0)
 
 
 def anorthite(file, path):

@@ -9,9 +9,10 @@ named peak has more, so they are not compared.
 import argparse
 from pathlib import Path
 
+from refit import LIBRARY
+
 from jaxlinenarrow import fit, read
 
-LIBRARY = Path(__file__).resolve().parents[2] / "shared" / "spectra" / "library"
 COMPARED = ["location", "height", "area", "fwhm", "probability"]
 
 

@@ -131,17 +131,15 @@ def phspectra_places(one: WildCase) -> np.ndarray:
 def score(method: str, suite: str, cases: list[WildCase], **options: object) -> dict[str, float]:
     import jaxlinenarrow
 
+    one_width = suite not in ("unlike", "gaussians")
     rows, start = [], time.process_time()
     for one in cases:
-        held = (
-            one.locations
-            if suite == "lopsided"
-            else oracle(one, suite not in ("unlike", "gaussians"))
-        )
-        places, chance = held, np.nan
+        chance = np.nan
         if method == "phspectra":
             places = phspectra_places(one)
-        elif method != "oracle":
+        else:
+            places = held = one.locations if suite == "lopsided" else oracle(one, one_width)
+        if method in ("fit", "narrow"):
             result = getattr(jaxlinenarrow, method)(one.x, one.y, **options)
             places = result.peaks.location.to_numpy()
             chance = max(result.n_peaks.get(len(each), 0) for each in (held, one.locations))
@@ -169,4 +167,4 @@ if __name__ == "__main__":
         for method in args.methods:
             figures = score(method, name, draw(name, args.count, args.seed), **args.options)
             row = "  ".join(f"{key} {value:6.3f}" for key, value in figures.items())
-            print(f"{name:11}{method:9}{row}", flush=True)
+            print(f"{name:11}{method:10}{row}", flush=True)
