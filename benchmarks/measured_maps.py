@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from jaxlinenarrow import fit, read_many
-from jaxlinenarrow.joint.alone import SURE_PROBABILITY, compared
+from jaxlinenarrow.joint.learning.self_check import SURE_PROBABILITY, compared
 
 ALONE = 20
 # Each file, and its region.

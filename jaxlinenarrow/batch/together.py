@@ -18,13 +18,13 @@ from ..errors import InputError
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS, SHAPE_NAMES
 from ..instrument.applying import cautions, table_with_instrument
 from ..joint.bands import SetModel
-from ..joint.blocks import Blocks
 from ..joint.estimates import column_estimates, estimates
-from ..joint.learning import learn, sample_size
+from ..joint.fitting.blocks import Blocks
+from ..joint.fitting.stack_fit import StackFit, fit_stack
+from ..joint.flags import remarks
+from ..joint.learning.search import learn, sample_size
 from ..joint.lines import profiles
-from ..joint.remarks import remarks
 from ..joint.stack import stacked
-from ..joint.stack_fit import StackFit, fit_stack
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..output.packing import MapCurves, pack_curves

@@ -14,9 +14,9 @@ from ..options import Options
 from ..spectrum import Axes
 from ..statement import Statement
 from .baseline import baseline_columns
-from .lines import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 from .noise import SetNoise
 from .stack import Channels
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 
 # A band is looked for this many FWHM beyond where it has been seen, and may be this many times
 # wider or narrower than usual, but no narrower than so many channels.
@@ -84,11 +84,13 @@ class SetModel:
     """The bands, the baseline and the noise of a set.
 
     Attributes:
-        patterns: The two curves that every baseline may use.
+        template: The edges, humps and ripples of the background, which every baseline may use.
         baseline_scale, least_scale: The usual and the least prior sd of its curved terms, over a
             spectrum's mean intensity.
         offsets: The detector's fixed pattern, which is no band, and flags no spectrum.
-        features: Those of each summary, by which a spectrum finds the one to start from.
+        descriptors: Those of each summary, by which a spectrum finds the one to start from.
+        has_true_shapes: `fit` matched a summary to within white noise, or the user has set
+            `resolve`. A band that makes no shoulder is then a peak all the same.
         notes: Sentences about the whole set.
     """
 
@@ -96,11 +98,12 @@ class SetModel:
     channels: Channels
     bands: Bands
     noise: SetNoise
-    patterns: np.ndarray
+    template: np.ndarray
     baseline_scale: float
     least_scale: float
     offsets: np.ndarray
-    features: np.ndarray
+    descriptors: np.ndarray
+    has_true_shapes: bool
     notes: str = ""
 
     @property
@@ -112,13 +115,17 @@ class SetModel:
         """1 if the bands point up, -1 if they point down, and 0 if they may do either."""
         return {"down": -1.0, "both": 0.0}.get(self.options.direction or "up", 1.0)
 
+    def upward(self, values: np.ndarray) -> np.ndarray:
+        """Positive where they point the way that a band would."""
+        return self.way * values if self.way else np.abs(values)
+
     @cached_property
     def ties(self) -> Ties:
         return Ties(self.options.model or Statement(), self.options.companion)
 
     @cached_property
     def baseline_columns(self) -> np.ndarray:
-        return baseline_columns(self.channels.x, self.options, self.patterns)
+        return baseline_columns(self.channels.x, self.options, self.template)
 
     def is_forbidden(self, location: np.ndarray) -> np.ndarray:
         """Whether each band, along the last axis, is unnamed and in a range of `no_peaks`."""

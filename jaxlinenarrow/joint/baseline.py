@@ -1,4 +1,4 @@
-"""Each spectrum's baseline: that of a single fit, and two patterns that the whole set shares."""
+"""Each spectrum's baseline: the smooth terms of a single fit, and a multiple of one template."""
 
 from __future__ import annotations
 
@@ -8,42 +8,39 @@ from ..model.background import BaselineParts, baseline_terms
 from ..options import Options
 from .lines import Array
 
-# The terms: a straight line, a step, two patterns, and then the curved ones. The step is Shirley's,
-# which each spectrum makes from its own lines; or else a blank, or Tougaard's background. `fit`
-# gives the richest summary and the most typical one a baseline each. The patterns are their mean
-# and half their difference, per unit of intensity.
-STEP_TERM, FIRST_PATTERN, FIRST_CURVED = 2, 3, 5
+# The terms: a straight line, the template, and then the curved ones. The template is the features
+# that `fit` found in a summary; or if stated, a blank, or Shirley's or Tougaard's background.
+# The first three curved terms are too slow to draw a band.
+TEMPLATE_TERM, FIRST_CURVED, FIRST_FAST = 2, 3, 6
 # There are more curved terms on an axis of over so many channels.
 FEW_CURVED, MANY_CURVED, LONG_AXIS = 11, 27, 768
-# Prior sds, as multiples of a spectrum's mean intensity.
-POLYNOMIAL_SD, PATTERN_SD = 100.0, 1.0
+# The prior sd of the first three terms, over a spectrum's mean intensity plus its range.
+VAGUE_SD = 100.0
 # The set's usual scale of the curved terms counts for this many of a spectrum's own.
 POOLED_TERMS = 1.0
 # That scale is at least this share of a spectrum's mean intensity.
 LEAST_SCALE = 0.01
-# So many of the curved terms are too slow to draw a band.
-SLOW_TERMS = 3
 
 
-def baseline_columns(x: np.ndarray, options: Options, patterns: np.ndarray) -> np.ndarray:
+def baseline_columns(x: np.ndarray, options: Options, template: np.ndarray) -> np.ndarray:
     """A row for each term. Those that a stated form lacks are zero."""
     form, stated = options.baseline_form, options.stated_baseline
     vague, curved = baseline_terms(x - x[0], form, BaselineParts(stated.degree, stated.scale))
     # A polynomial's higher terms stand in for the curved ones, too large for their prior to matter.
-    straight, curved = vague[:STEP_TERM], np.vstack([POLYNOMIAL_SD * vague[STEP_TERM:], curved])
+    straight, curved = vague[:2], np.vstack([VAGUE_SD * vague[2:], curved])
     count = MANY_CURVED if len(x) > LONG_AXIS else FEW_CURVED
     columns = np.zeros((FIRST_CURVED + count, len(x)))
     columns[: len(straight)] = straight
-    columns[FIRST_PATTERN:FIRST_CURVED] = patterns * (form is True)
+    columns[TEMPLATE_TERM] = template * (form is True)
     columns[FIRST_CURVED:][: len(curved)] = curved[:count]
     return columns
 
 
 def fast_part(baselines: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """What the slow terms and the patterns leave of some baselines. It may be drawing a band."""
+    """What the slow terms and the template leave of some baselines. It may be drawing a band."""
     if not columns[FIRST_CURVED:].any():
         return np.zeros_like(baselines)
-    slow = columns[: FIRST_CURVED + SLOW_TERMS]
+    slow = columns[:FIRST_FAST]
     return baselines - baselines @ np.linalg.pinv(slow) @ slow
 
 
@@ -54,9 +51,8 @@ def unforeseen(scale: Array, least: Array) -> Array:
 
 def baseline_sd(terms: int, size: Array, span: Array, scale: Array) -> Array:
     """The prior sd of each term, for a spectrum of this mean size and this range."""
-    kind = np.searchsorted([FIRST_PATTERN, FIRST_CURVED], np.arange(terms), side="right")
-    vague = POLYNOMIAL_SD * (size + span)
-    return (kind == 0) * vague + (kind == 1) * PATTERN_SD * size + (kind == 2) * scale
+    is_curved = np.arange(terms) >= FIRST_CURVED
+    return is_curved * scale + ~is_curved * VAGUE_SD * (size + span)
 
 
 def updated_scale(means: Array, variances: Array, scale: Array, usual: Array) -> Array:

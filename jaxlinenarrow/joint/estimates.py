@@ -13,8 +13,9 @@ from ..instrument.calibration import offset_sd
 from ..numerics.normal import truncated_quantiles
 from ..statement.columns import column_values, with_interval
 from .bands import SetModel
-from .lines import AMOUNT, LOCATION, LOG_FWHM, Array, BandValues
-from .stack_fit import StackFit
+from .fitting.stack_fit import StackFit
+from .lines import Array
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
 
 LEVELS = np.array([0.5, *INTERVAL])
 # Named peaks and derived quantities come from so many quasi-random draws, the same for every

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,39 @@ from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..prepare.artefacts import describe
 from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..refine.checks import independent
+from ..refine.checks.cautions import MISFIT_SDS
 from .bands import SetModel
-from .residuals import UNEXPLAINED_SDS, unexplained
-from .stack_fit import StackFit
+from .fitting.stack_fit import StackFit
+from .misfit import largest_misfit
 
 # The first look for a lost maximum is at means of so many points.
 SMOOTHING = 5
+
+
+def remarks(model: SetModel, fits: StackFit, table: np.ndarray) -> Iterator[tuple[str, str]]:
+    """For each spectrum, what was done to it, and the warnings that flag it, if any.
+
+    `table` holds its `PEAK_COLUMNS` for each band.
+    """
+    x, left_out = model.channels.x, {"saturated points": fits.stack.saturated}
+    left_out["spikes"] = fits.fit.rays
+    has_any = {what: np.any(points, axis=1).tolist() for what, points in left_out.items()}
+    found = flags(model, fits, table)
+    for row in range(len(table)):
+        notes = [
+            f"Left out {what}: {describe(x, points[row])}."
+            for what, points in left_out.items()
+            if has_any[what][row]
+        ]
+        yield " ".join([model.channels.notes, *notes]).strip(), " ".join(found[row])
 
 
 def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[str]]:
     """The sentences for each row that has any. `table` is (spectra, bands, `PEAK_COLUMNS`)."""
     x = model.channels.x
     found: dict[Any, list[str]] = defaultdict(list)
-    sds, channel = unexplained(model, fits)
-    for row in np.flatnonzero(sds > UNEXPLAINED_SDS):
+    sds, channel = largest_misfit(model, fits)
+    for row in np.flatnonzero(sds > MISFIT_SDS):
         found[row].append(
             f"The bands do not explain this spectrum near {x[channel[row]]:.5g}, where it is "
             f"{sds[row]:.0f} sd off. Fit it on its own to see what it holds."

@@ -14,8 +14,9 @@ from ..errors import InputError
 from ..options import Options
 from ..prepare import prepare
 from ..prepare.axis import MIN_POINTS
-from ..prepare.boundary import absorbance, stated_variance
+from ..prepare.noise import stated_variance
 from ..prepare.saturation import SATURATED_RUN, saturated
+from ..prepare.transmittance import absorbance, absorbance_variance, is_to_convert
 from ..spectrum import Axes, Spectrum
 
 # A spectrum on another axis is fitted if it has a value for this share of the channels.
@@ -153,13 +154,13 @@ def _values(
     """The intensities to fit, and their weights if the noise is stated."""
     if spectrum.units.x not in ("", channels.units.x) and channels.units.x:
         raise InputError(f"Its axis is in {spectrum.units.x}, the others' in {channels.units.x}.")
-    if (spectrum.is_transmittance and options.direction is None) != channels.is_converted:
+    if is_to_convert(spectrum, options) != channels.is_converted:
         raise InputError("Some of the spectra are transmittance and some are not.")
     y, variance = spectrum.y, stated_variance(spectrum, options)
     if channels.is_converted:
         converted, opaque = absorbance(np.where(np.isfinite(y), y, 0), spectrum.units.y)
-        if variance is not None and (options.noise_sd is None or isinstance(options.noise_sd, str)):
-            variance = variance / (np.log(10) * np.where(opaque, 1, y)) ** 2  # it was the light's
+        if variance is not None:
+            variance = absorbance_variance(variance, y, opaque, options)
         y = np.where(opaque, np.nan, converted)
     elif isinstance(options.noise_sd, str):  # the fitted counts will give it, without bias
         variance = np.ones(len(y))

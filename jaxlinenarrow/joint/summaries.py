@@ -8,6 +8,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 
+from ..model.noise import OUTLIER_SDS
+
 GROUPS, SORTING_PASSES = 64, 4
 # A group's summary is the mean of at most so many spectra. More would show flaws of the detector,
 # and part bands that no single spectrum does.
@@ -15,18 +17,16 @@ MOST_IN_SUMMARY = 4
 # They differ by at most this share of a line's height, as a shift of a fifth of its width does,
 # and so many sds.
 ALIKE_SHARE, ALIKE_SDS = 0.25, 2.5
-# Features are what lies between these scales: the points of a median that no ray survives, and
+# Descriptors are what lies between these scales: the points of a median that no ray survives, and
 # a share of the axis.
 MEDIAN_POINTS, BROADEST = 5, 1 / 5
 # They grow as the logarithm beyond so many sds, so that a weak band counts beside a strong one.
 LINEAR_SDS = 3.0
 NOISE_DEPTH = 1.2  # sds, by which noise lowers the level under the lines
-# A shift of over a width still counts as less than a larger one, as features are compared blurred
+# A shift of over a width still counts as less than a larger one, as they are compared blurred
 # by this share of the axis too.
 BLUR = 1 / 50
 SD_PER_MEAN_STEP = 0.886  # of white noise, per mean absolute difference between neighbours
-# In a summary, a sharp point is cut down to twice the next largest in its group and so many sds.
-RAY_SDS = 4.0
 
 
 class Groups(NamedTuple):
@@ -35,7 +35,7 @@ class Groups(NamedTuple):
     label: np.ndarray
     summaries: np.ndarray
     sizes: np.ndarray
-    features: np.ndarray
+    descriptors: np.ndarray
 
 
 def richest(groups: Groups, direction: str | None) -> int:
@@ -46,18 +46,14 @@ def richest(groups: Groups, direction: str | None) -> int:
     return int(np.arcsinh(sds / LINEAR_SDS).sum(axis=1).argmax())
 
 
-def typical(groups: Groups) -> int:
-    """The summary that is most like the median spectrum."""
-    median = np.median(groups.features[groups.label], axis=0)
-    return int(nearest(median[None], groups.features)[0])
-
-
-def features_of(y: np.ndarray, direction: str | None) -> np.ndarray:
+def descriptors_of(y: np.ndarray, direction: str | None) -> np.ndarray:
     """Rows that are close if two spectra have the same bands at the same places."""
-    features = np.arcsinh(_heights_in_sds(y, _noise(y), direction) / LINEAR_SDS)
+    descriptors = np.arcsinh(_heights_in_sds(y, _noise(y), direction) / LINEAR_SDS)
     # Brightness should not matter, yet a spectrum of noise alone should stay near zero.
     of_noise = y.shape[1] / LINEAR_SDS**2
-    return features / np.sqrt(np.sum(features**2, axis=1, keepdims=True) + np.float32(of_noise))
+    return descriptors / np.sqrt(
+        np.sum(descriptors**2, axis=1, keepdims=True) + np.float32(of_noise)
+    )
 
 
 def _heights_in_sds(y: np.ndarray, noise_sd: np.ndarray, direction: str | None) -> np.ndarray:
@@ -70,27 +66,27 @@ def _heights_in_sds(y: np.ndarray, noise_sd: np.ndarray, direction: str | None) 
     return np.maximum(sign * smooth - level - NOISE_DEPTH, 0)
 
 
-def nearest(features: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    return np.argmin(np.sum(centres**2, axis=1) - 2 * features @ centres.T, axis=1)
+def nearest(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return np.argmin(np.sum(centres**2, axis=1) - 2 * descriptors @ centres.T, axis=1)
 
 
 def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
     """By k-means, started from spectra that are far apart so that a rare kind gets a group."""
-    features = features_of(y, direction)
-    norms = np.sum(features**2, axis=1)
+    descriptors = descriptors_of(y, direction)
+    norms = np.sum(descriptors**2, axis=1)
     chosen, distance = [int(norms.argmax())], np.full(len(y), np.inf)
     while len(chosen) < min(GROUPS, len(y)):
-        to_last = norms + norms[chosen[-1]] - 2 * features @ features[chosen[-1]]
+        to_last = norms + norms[chosen[-1]] - 2 * descriptors @ descriptors[chosen[-1]]
         distance = np.minimum(distance, to_last)
         chosen.append(int(distance.argmax()))
-    centres = features[chosen]
+    centres = descriptors[chosen]
     for _ in range(SORTING_PASSES):
-        label = np.unique(nearest(features, centres), return_inverse=True)[1]
+        label = np.unique(nearest(descriptors, centres), return_inverse=True)[1]
         members = [np.flatnonzero(label == group) for group in range(label.max() + 1)]
-        centres = np.array([features[own].mean(axis=0) for own in members])
+        centres = np.array([descriptors[own].mean(axis=0) for own in members])
     cores = []
     for own, centre in zip(members, centres, strict=True):
-        distance = norms - 2 * features @ centre
+        distance = norms - 2 * descriptors @ centre
         distance[own[distance[own].argmin()]] = -np.inf
         closest = np.argsort(distance, kind="stable")[:MOST_IN_SUMMARY]
         cores.append(closest[_are_alike(y[closest], direction)])
@@ -98,11 +94,11 @@ def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
     return Groups(label, summaries, np.array([len(own) for own in cores]), centres)
 
 
-def differences(features: np.ndarray) -> np.ndarray:
-    """The distance between each two summaries' features, as they are and blurred."""
-    blurred = ndimage.gaussian_filter1d(features, BLUR * features.shape[1])
-    gain = np.linalg.norm(features) / max(np.linalg.norm(blurred), np.finfo("float32").tiny)
-    return squareform(pdist(np.c_[features, gain * blurred]))
+def differences(descriptors: np.ndarray) -> np.ndarray:
+    """The distance between each two summaries' descriptors, as they are and blurred."""
+    blurred = ndimage.gaussian_filter1d(descriptors, BLUR * descriptors.shape[1])
+    gain = np.linalg.norm(descriptors) / max(np.linalg.norm(blurred), np.finfo("float32").tiny)
+    return squareform(pdist(np.c_[descriptors, gain * blurred]))
 
 
 def tree_levels(distance: np.ndarray, root: int) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -127,10 +123,11 @@ def _are_alike(y: np.ndarray, direction: str | None) -> np.ndarray:
 
 
 def _mean_without_rays(y: np.ndarray) -> np.ndarray:
+    """A sharp point is replaced if it is far over twice the next largest at its channel."""
     if len(y) == 1:
         return y[0]
     sharp = y - _median(y)
-    limit = 2 * np.sort(np.abs(sharp), axis=0)[-2] + RAY_SDS * _noise(y)
+    limit = 2 * np.sort(np.abs(sharp), axis=0)[-2] + OUTLIER_SDS * _noise(y)
     return np.mean(y - sharp * (np.abs(sharp) > limit), axis=0)
 
 
@@ -144,6 +141,7 @@ def _median(y: np.ndarray) -> np.ndarray:
 
 
 def _noise(y: np.ndarray) -> np.ndarray:
+    """Each row's sd from its steps. `noise_level` is better, but too slow for every spectrum."""
     steps = np.abs(np.diff(y))
     usual = steps.mean(axis=1, keepdims=True)
-    return SD_PER_MEAN_STEP * np.minimum(steps, RAY_SDS * usual).mean(axis=1, keepdims=True)
+    return SD_PER_MEAN_STEP * np.minimum(steps, OUTLIER_SDS * usual).mean(axis=1, keepdims=True)

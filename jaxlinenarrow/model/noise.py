@@ -17,8 +17,9 @@ SIGNAL_GAINS = np.r_[0, np.geomspace(0.3, 1000, 12)]
 DRIFT_SHARES, SHORTEST_DRIFT = (1 / 6, 1 / 16, 1 / 40, 1 / 100), 12
 # Each free parameter of the noise must raise the log likelihood by this much.
 PARAMETER_COST = 3.5
-# Squared residuals are capped at this many variances, so that a few cannot set the level.
-LARGEST_SQUARE = 16.0
+# Residuals are cut off at this many sds where a level is estimated, so that a few cannot set it.
+OUTLIER_SDS = 4.0
+LARGEST_SQUARE = OUTLIER_SDS**2
 # The highest order of the autoregression. NumPy convolves longer filters far more slowly.
 HIGHEST_ORDER = 10
 # Resampled data hold almost no noise at high frequencies, where interpolation has spoilt the
@@ -139,7 +140,7 @@ def estimate(
     # Quiet stretches count as much as those where a line is still missing.
     squares, reach = scaled**2 + floor**2 / noise.sd**2 * left, 2 * HIGHEST_ORDER
     nearby = smoothed(squares, reach) / smoothed(left, reach)
-    rows[:, 0] = np.clip(scaled / np.sqrt(nearby), *np.sqrt(LARGEST_SQUARE) * np.array([-1, 1]))
+    rows[:, 0] = np.clip(scaled / np.sqrt(nearby), -OUTLIER_SDS, OUTLIER_SDS)
     lags = range(min(HIGHEST_ORDER, size // 20) + 1)
     covariance = np.array([np.vdot(rows[k:], rows[: size - k]) for k in lags])
     order = _best_order(covariance, size)

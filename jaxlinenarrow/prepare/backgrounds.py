@@ -6,7 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
+from ..options import Options
 from ..spectrum import Spectrum
+from .transmittance import absorbance
 
 # Of Tougaard's universal cross-section, in eV^2.
 TOUGAARD_C = 1643.0
@@ -15,6 +17,20 @@ END_SHARE = 0.05
 # The level at an anchor is a mean over so many points, or this share of them if that is more.
 ANCHOR_POINTS, ANCHOR_SHARE = 7, 0.01
 BLOCK = 256  # points of the integral at once, to bound the memory
+
+
+def baseline_template(
+    x: np.ndarray, y: np.ndarray, used: np.ndarray, options: Options, is_converted: bool
+) -> np.ndarray | None:
+    """The blank or Tougaard's background at these points, with a largest size of 1; or None."""
+    if blank := options.stated_baseline.placed_blank:
+        values = absorbance(blank.y, blank.units.y)[0] if is_converted else blank.y
+        curve = np.interp(x, x[used], blank_on(x[used], blank, values))
+    elif options.baseline == "tougaard":
+        curve = tougaard(x, np.interp(x, x[used], y[used]))
+    else:
+        return None
+    return curve / (np.abs(curve).max() or 1)
 
 
 def tougaard(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
-"""A first estimate of the noise, before any line is fitted."""
+"""The noise before any line is fitted: as it is stated, or a first estimate."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
 
+from ..errors import InputError
 from ..numerics.maxima import find_tops
+from ..options import Options
+from ..spectrum import Spectrum
 
 # Differences of this order cancel any line that spans a few points.
 ORDER = 4
@@ -27,6 +30,30 @@ VALLEY_MARGIN = 2.5
 REDUNDANT, SHORTEST_THINNED = 0.25, 600
 # Noise-free data are given this share of their range, the accuracy of the line shapes.
 NOISE_FLOOR = 3e-5
+
+
+def stated_variance(spectrum: Spectrum, options: Options) -> np.ndarray | None:
+    """At each point as given, from the option or else the file; None if neither tells."""
+    sd, y = spectrum.noise_sd if options.noise_sd is None else options.noise_sd, spectrum.y
+    if isinstance(sd, str):
+        if np.any(y < 0):
+            raise InputError(
+                f"noise_sd is 'poisson', but the intensity falls to {np.nanmin(y):g}, and counts "
+                "are never negative. Give the raw counts, or leave noise_sd out."
+            )
+        return np.maximum(y, 1.0)
+    if sd is None:
+        return None
+    if np.ndim(sd) and np.shape(sd) != y.shape:
+        raise InputError(
+            f"noise_sd has {np.size(sd)} values, and the spectrum {len(y)} points. Give one for "
+            "each point as the spectrum has them, whatever the region."
+        )
+    sd = np.broadcast_to(sd, y.shape)
+    if not (is_given := np.isfinite(sd) & (sd > 0)).any():
+        return None
+    # A file may give no error where nothing was counted. Such a point takes its neighbours'.
+    return np.interp(np.arange(len(y)), np.flatnonzero(is_given), sd[is_given]) ** 2
 
 
 def noise_level(y: np.ndarray) -> np.ndarray:

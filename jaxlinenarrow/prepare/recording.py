@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
 from .artefacts import runs
+from .axis import ordered
 
 # Up to this many counts in the darker channels, a normal law would not do.
 FEW_COUNTS = 15
@@ -17,6 +20,32 @@ LEVEL_POINTS = 15
 BELOW_SHARE = 0.2
 # At a threshold a line still falls at this share of its rate further up; on a baseline it slows.
 STILL_FALLING = 0.75
+
+
+class Recorded(NamedTuple):
+    """Values on an ascending axis, and how they were recorded.
+
+    Attributes:
+        opaque: The points at which no light came through.
+        one_count, threshold: As the functions of those names give them.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    opaque: np.ndarray
+    one_count: float | None = None
+    threshold: float | None = None
+
+
+def thresholded(x: np.ndarray, y: np.ndarray, unmeasured: np.ndarray, notes: list[str]) -> Recorded:
+    """The values with their threshold, if any, and zeros for those that it dropped."""
+    if len(missing := dropped(x, y, unmeasured)):
+        x, y = np.r_[x, missing], np.r_[y, 0 * missing]
+        x, y, *_ = ordered(x, y, np.ones(len(x)), None)
+        notes.append(f"Put in zeros for {len(missing)} values that a threshold had dropped.")
+    if level := threshold(y):
+        notes.append(f"Took the zeros for values under a threshold of about {level:.3g}.")
+    return Recorded(x, y, np.zeros(len(x), bool), threshold=level)
 
 
 def one_count(y: np.ndarray) -> float | None:

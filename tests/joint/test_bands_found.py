@@ -64,6 +64,23 @@ def test_a_pair_that_drifts_through_its_own_places_keeps_its_order(sets, jointly
     np.testing.assert_allclose(jointly(shuffled).bands["location"], truth, atol=0.6)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_like_lines_that_drift_by_several_of_their_spacings_keep_their_identities(
+    sets, jointly, seed
+):
+    truth = 115 + 17 * np.arange(5)[:, None] + np.linspace(0, 80, 24)[None]
+    spectra = sets(24, lambda n, _: [(at, 5, 500) for at in truth[:, n]], seed)
+    np.testing.assert_allclose(jointly(spectra).bands["location"], truth, atol=0.6)
+
+
+def test_a_line_two_points_wide_in_a_few_spectra_is_a_band_and_no_ray(sets, jointly):
+    def bands(n, _):
+        return [(140, 9, 400), (180, 8, 300 * (n > 50)), (250.3, 1.8, 150 * (n < 8))]
+
+    peaks = jointly(sets(200, bands)).peaks.query("abs(location - 250.3) < 0.5 and height > 100")
+    assert peaks["index"].tolist() == list(range(8))
+
+
 def test_two_phases_are_two_bands_and_not_one_that_jumps(sets, jointly):
     bands = jointly(sets(60, lambda n, _: [(130, 7, 300), (200 + 11 * (n % 2), 7, 300)])).bands
     assert bands["centre"].to_numpy() == pytest.approx([130, 200, 211], abs=0.3)

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jaxlinenarrow.joint.alone import SelfCheck
-from jaxlinenarrow.joint.blocks import Blocks
+from jaxlinenarrow.findings import PEAK_COLUMNS
 from jaxlinenarrow.joint.estimates import estimates
+from jaxlinenarrow.joint.fitting.blocks import Blocks
+from jaxlinenarrow.joint.fitting.stack_fit import fit_stack
 from jaxlinenarrow.joint.flags import flags
-from jaxlinenarrow.joint.learning import learn
+from jaxlinenarrow.joint.learning.notes import on_disagreements
+from jaxlinenarrow.joint.learning.search import learn
+from jaxlinenarrow.joint.learning.self_check import SelfCheck
 from jaxlinenarrow.joint.noise import updated_noise
-from jaxlinenarrow.joint.remarks import on_disagreements
 from jaxlinenarrow.joint.stack import stacked
-from jaxlinenarrow.joint.stack_fit import fit_stack
 from jaxlinenarrow.options import Options
 
 
@@ -73,6 +74,23 @@ def test_the_self_check_names_a_missing_band_and_a_wrong_area(model, spectra):
         (230, True),
     ]
     assert "no band, near 2" in on_disagreements(found, 1) and not on_disagreements([], 1)
+
+
+@pytest.mark.parametrize("has_true_shapes", [True, False])
+def test_a_hidden_band_is_a_peak_only_if_shapes_are_true(
+    model, sets, has_true_shapes
+):
+    bands = model.bands.take(slice(None))
+    bands.centre[1, [0, 2]], bands.seen[1], bands.starts[1] = (151, np.log(22)), 151, 151
+    spectra = sets(3, lambda *_: [(150, 8, 9000), (151, 22, 600)])
+    hidden = replace(model, bands=bands, has_true_shapes=has_true_shapes)
+    table = estimates(hidden, fitted(hidden, spectra))[0]
+    column = {name: table[..., index] for index, name in enumerate(PEAK_COLUMNS)}
+    is_listed = column["probability"] > 0.5
+    assert is_listed.tolist() == 3 * [[True, has_true_shapes]]
+    assert (column["height_high"][:, 1] > 500).all()
+    heights = np.sum(column["height"] * is_listed, axis=1)
+    np.testing.assert_allclose(heights, 9600, rtol=0.05)
 
 
 def test_the_noise_profile_of_even_noise_stays_flat_from_pass_to_pass(model, spectra):

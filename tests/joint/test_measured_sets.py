@@ -1,6 +1,9 @@
 """The small measured sets. The large ones are in benchmarks/joint.py."""
 
 import numpy as np
+import pytest
+
+import jaxlinenarrow as jln
 
 
 def test_fifty_recordings_of_silicon_give_one_band_at_520(spectra, jointly):
@@ -9,3 +12,15 @@ def test_fifty_recordings_of_silicon_give_one_band_at_520(spectra, jointly):
     assert near["n_spectra"].to_numpy().tolist() == [50]
     np.testing.assert_allclose(near["location"], 520.4, atol=0.2)
     assert (results.status["warnings"] == "").all()
+
+
+@pytest.mark.parametrize("region", [(1950, 2300), (2000, 2250)])
+def test_carbon_monoxide_has_its_four_bands_and_none_taller_than_the_data(spectra, jointly, region):
+    series = jln.read_many(spectra / "maps" / "CO_Mo_Al2O3.SPG")
+    peaks = jointly(series, region=region).peaks
+    first = peaks.query("index == 0 and height > 0.02")
+    np.testing.assert_allclose(first["location"], [2070, 2115, 2158, 2189], atol=6)
+    for peak in peaks.itertuples():
+        x, y = series[peak.index].x, series[peak.index].y
+        ground = y[(region[0] < x) & (x < region[1])].min()
+        assert peak.height < 1.1 * (y[np.abs(x - peak.location).argmin()] - ground) + 0.002

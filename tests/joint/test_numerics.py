@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected, shape_of
 from jaxlinenarrow.joint.lines import profiles
-from jaxlinenarrow.joint.shapes import BUMPS, corrected, shape_of
 from jaxlinenarrow.model.shapes import FRACTION, ROWS
 from jaxlinenarrow.numerics.normal import truncated_quantiles
 from jaxlinenarrow.refine.posterior.candidates import Members

@@ -8,10 +8,10 @@ import pytest
 from jaxlinenarrow.batch import together
 from jaxlinenarrow.batch.cluster import local_client
 from jaxlinenarrow.batch.ledger import Ledger
-from jaxlinenarrow.joint.blocks import ACCELERATOR_BLOCK, Blocks
-from jaxlinenarrow.joint.learning import learn
-from jaxlinenarrow.joint.priors import population_priors
-from jaxlinenarrow.joint.spectrum_fit import fit_block
+from jaxlinenarrow.joint.fitting.blocks import ACCELERATOR_BLOCK, Blocks
+from jaxlinenarrow.joint.fitting.priors import population_priors
+from jaxlinenarrow.joint.fitting.spectrum_fit import fit_block
+from jaxlinenarrow.joint.learning.search import learn
 from jaxlinenarrow.joint.stack import stacked
 from jaxlinenarrow.options import Options
 
@@ -82,4 +82,4 @@ def test_the_fit_lowers_for_cuda_under_vmap_with_no_host_callback(series):
         traced = fit_block.trace(blocks.shared, inputs, model.ties, False, ACCELERATOR_BLOCK)
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "callback" not in text and "lapack" not in text
-    assert f"tensor<{ACCELERATOR_BLOCK}x34x34xf64>" in text
+    assert f"tensor<{ACCELERATOR_BLOCK}x32x32xf64>" in text

@@ -14,7 +14,7 @@ from jaxlinenarrow.model.local import LocalFit
 from jaxlinenarrow.model.shapes import LOG_HWHM
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
-from jaxlinenarrow.prepare.trend import slope_under
+from jaxlinenarrow.prepare.first_baseline import slope_under
 from jaxlinenarrow.refine import refine
 from jaxlinenarrow.refine.search.cutting import cut
 from jaxlinenarrow.refine.search.moves import Move, with_lines

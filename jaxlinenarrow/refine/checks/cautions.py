@@ -9,7 +9,8 @@ import numpy as np
 
 from ...prepare.artefacts import describe, runs
 
-# A residual, averaged over some points, is a misfit from this many sds.
+# A residual, averaged over some points, is a misfit from this many sds. Noise gives one in under
+# one spectrum in 10,000.
 MISFIT_SDS = 5.5
 # It is averaged over these lengths.
 MISFIT_POINTS = 5, 25

@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ..vocabulary.choices import Preset
-from .bands import SetModel
-from .baseline import fast_part
-from .estimates import estimates
-from .residuals import UNEXPLAINED_SDS, unexplained
-from .stack_fit import StackFit
+from ...findings import LISTED_PROBABILITY, PEAK_COLUMNS
+from ...refine.checks.cautions import MISFIT_SDS
+from ...prepare.clear_lines import PLAIN_SHARE
+from ...vocabulary.choices import Preset
+from ..bands import SetModel
+from ..baseline import fast_part
+from ..estimates import estimates
+from ..fitting.stack_fit import StackFit
+from ..misfit import largest_misfit
 from .summary_fits import fit_summary
 
-# A peak is compared if it is this probable, and has this share of the tallest one's height.
-SURE_PROBABILITY, PLAIN_HEIGHT = 0.95, 0.05
+# A peak is compared if it is this probable, and plain beside the tallest.
+SURE_PROBABILITY = 0.95
 # It is a band if their locations are within this share of the larger FWHM.
 SAME_PLACE = 0.5
 
@@ -76,18 +78,19 @@ class SelfCheck:
             channels = model.channels._replace(x=fits.stack.x[0], blind=fits.fit.weight[0] == 0)
             options = replace(model.options, preset=preset)
             peaks = fit_summary(channels, fits.stack.y[0], options).candidates
-            is_plain = peaks["height"].abs() > PLAIN_HEIGHT * peaks["height"].abs().max()
+            is_plain = peaks["height"].abs() > PLAIN_SHARE * peaks["height"].abs().max()
             self.found[row, preset] = peaks[is_plain & (peaks["probability"] >= SURE_PROBABILITY)]
         return self.found[row, preset]
 
 
 def _chosen(model: SetModel, fits: StackFit) -> np.ndarray:
-    """The spectrum with most signal, a typical one, and the one whose baseline bends most.
+    """The strongest spectrum, a typical one, and those with most misfit and most baseline bends.
 
     One that is flagged is already known to be wrong, and is passed over if any is not.
     """
-    is_flagged = unexplained(model, fits)[0] > UNEXPLAINED_SDS
-    rows, fit = np.flatnonzero(~is_flagged | is_flagged.all()), fits.fit
-    by_signal = rows[np.argsort(np.abs(fit.signal[rows]).sum(axis=1), kind="stable")]
+    misfit, fit = largest_misfit(model, fits)[0], fits.fit
+    rows = np.flatnonzero((misfit <= MISFIT_SDS) | (misfit.min() > MISFIT_SDS))
+    by_signal = np.argsort(np.abs(fit.signal[rows]).sum(axis=1), kind="stable")
     bends = fast_part(fit.baseline[rows], model.baseline_columns) ** 2 / fit.variance[rows]
-    return np.unique([by_signal[-1], by_signal[len(rows) // 2], rows[bends.sum(axis=1).argmax()]])
+    worst = misfit[rows].argmax(), bends.sum(axis=1).argmax()
+    return np.unique(rows[[by_signal[-1], by_signal[len(rows) // 2], *worst]])

@@ -11,28 +11,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..local_refit.plan import could_host
-from ..model.matching import NO_BAND, assigned, distances
-from ..numerics.threads import one_blas_thread
-from ..options import Options
-from ..refine.checks.diagnosis import diagnose
-from ..spectrum import Spectrum
+from ...errors import InputError
+from ...local_refit.plan import could_host
+from ...numerics.threads import one_blas_thread
+from ...options import Options
+from ...refine.checks.diagnosis import diagnose
+from ...spectrum import Spectrum
+from ..bands import Bands, SetModel
+from ..fitting.blocks import Blocks
+from ..fitting.stack_fit import fit_stack
+from ..noise import SetNoise
+from ..stack import Channels, Stack, common_channels, stacked
+from ..summaries import MOST_IN_SUMMARY, descriptors_of, richest, sort_into_groups
 from . import population
-from .alone import SURE_PROBABILITY, SelfCheck
-from .bands import REACH, Bands, SetModel
-from .baseline import LEAST_SCALE
-from .blocks import Blocks
-from .lines import LOCATION, LOG_FWHM
-from .noise import SetNoise
+from .hints import MissingBandHint, hints
+from .new_bands import aligned_mean, new_bands
+from .notes import on_disagreements, on_faint_bands, on_forbidden_bands
 from .refitting import refitted
-from .refusal import check_explained, check_steady
-from .remarks import on_disagreements, on_faint_bands, on_forbidden_bands
-from .residuals import BAND_SDS, MissingBandHint, hints, support
-from .stack import Channels, Stack, common_channels, stacked
-from .stack_fit import fit_stack
-from .summaries import MOST_IN_SUMMARY, features_of, richest, sort_into_groups, typical
-from .summary_fits import bands_in, baseline_of, fit_summary, options_for, summary_for
+from .refusal import check_steady
+from .self_check import SelfCheck
+from .summary_fits import (
+    background_features,
+    bands_in,
+    baseline_scale,
+    fit_summary,
+)
 from .tracking import tracked
 
 # The sample has at most so many spectra, or values. It then holds 20 that have a band of 1%.
@@ -42,13 +45,9 @@ FROM_EACH_GROUP = 2
 # The search ends after so many summaries, or after so many in a row that held nothing new.
 MOST_SUMMARIES, MOST_FRUITLESS = 16, 3
 MOST_LOOKS = 3  # at the whole sample, each of which costs as much as fitting it
-# Bands are refitted until no range grows by this many FWHM, but at most so many times.
-GROWTH, MOST_PASSES = 0.5, 30
-# In the first few of those passes, no shape may gain so much log likelihood either.
-SHAPINGS, RESHAPING = 6, 15.0
-# A new band is at least this many channels wide. A narrower one is a flaw of the detector.
-NARROWEST_NEW = 1.5
-CHANGES = population.without_unsupported, population.without_duplicates, population.parted_at_jumps
+# Bands are refitted until no range grows by this many FWHM and no shape gains this much log
+# likelihood, but at most so many times.
+GROWTH, SHAPE_GAIN, MOST_PASSES = 0.5, 15.0, 30
 
 
 def sample_size(points: int) -> int:
@@ -96,23 +95,22 @@ class _Search:
 
         root = richest(groups, options.direction)
         result = fit_summary(channels, self.summaries[root], options)
-        usual = fit_summary(channels, self.summaries[typical(groups)], options)
-        baselines = [baseline_of(each, channels) for each in (result, usual)]
-        patterns, scales = zip(*baselines, strict=True)
-        scale = max(*scales, LEAST_SCALE)
-        warnings = diagnose(result.posteriors[0].piece.data, result).warnings
+        scale = baseline_scale(result)
+        checked = diagnose(result.posteriors[0].piece.data, result)
+        is_imperfect = checked.measures["line_shape_error"] or checked.measures["noise_correlation"]
         is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
         self.model = SetModel(
             options,
             channels,
             bands_in(result, len(self.summaries)),
             SetNoise.guessed(self.summaries, is_poisson, options.despike),
-            np.array([np.add(*patterns), np.subtract(*patterns)]) / 2,
+            background_features(result, channels.x),
             scale,
             scale,
             np.zeros(len(channels.x)),
-            groups.features,
-            " ".join(warnings) if options.model else "",
+            groups.descriptors,
+            options.resolve or not is_imperfect,
+            " ".join(checked.warnings) if options.model else "",
         )
         self._track(root, np.ones(self.model.count, bool))
 
@@ -140,60 +138,24 @@ class _Search:
         return None
 
     def follow(self, hint: MissingBandHint) -> None:
-        """Take in the bands that a hint's summary shows."""
-        model, before = self.model, self.model.count
+        """Take in the bands that a hint's spectra show, with their mean as a further summary."""
+        model, mean = self.model, aligned_mean(self.model, self.fits, hint)
         self.tried.append(hint)
         self.fruitless.append(hint)
-        y, curves, location, fwhm = summary_for(model, self.fits, hint)
-        options = options_for(hint, model)
-        # `fit` cannot judge a band that the region cuts, so that is taken out.
-        low, high = np.clip(np.array(options.region), *model.channels.x[[1, -2]])
-        is_cut = (location - fwhm < low) & (low > model.channels.x[1])
-        is_cut |= (location + fwhm > high) & (high < model.channels.x[-2])
-        known, sds = np.where(is_cut, np.inf, location), support(model, self.fits, hint.weights)
-        low, high = np.transpose(hint.places)[..., None]
-        # One search may part a band that several would not, so they confirm a peak on another.
-        for preset in ("fast", "default"):
-            refined = fit_summary(
-                model.channels, y - is_cut @ curves, replace(options, preset=preset)
-            )
-            found = bands_in(refined, len(self.summaries) + 1)
-            peaks = found.centre[:, [LOCATION, LOG_FWHM]]
-            partner = assigned(distances(peaks, np.c_[known, np.log(fwhm)]))
-            is_hinted = np.any((low <= found.location) & (found.location <= high), axis=0)
-            is_supported = np.interp(found.location, model.channels.x, sds) > BAND_SDS
-            is_wide = found.fwhm > NARROWEST_NEW * model.channels.step(found.location)
-            gaps = np.abs(found.location[:, None] - known)
-            is_on_another = np.any(gaps < (found.fwhm[:, None] + fwhm) / 2, axis=1)
-            is_sure = ~is_on_another | (2 * found.share >= SURE_PROBABILITY)
-            is_new = (partner == NO_BAND) & is_wide & is_sure & (is_hinted | is_supported)
-            if not is_new.any():
-                return
-            if not is_on_another[is_new].any():
-                break
-
-        is_of_many = np.count_nonzero(hint.weights) > MOST_IN_SUMMARY
-        found.is_kept[:] = is_supported & is_of_many
-        bands = model.bands._replace(starts=np.c_[model.bands.starts, location])
-        bands = bands.joined(found.take(is_new))
-        # A band beside a new one had been standing in for it, and starts afresh too.
-        apart = np.abs(found.location[:, None] - found.location[is_new]).min(axis=1)
-        afresh = (partner >= len(model.ties.statement.peaks)) & (apart < REACH * found.fwhm)
-        afresh[afresh] = ~bands.is_kept[partner[afresh]]
-        for values, fresh in zip(bands, found.take(afresh), strict=True):
-            values[partner[afresh]] = fresh
-        is_tracked = np.isin(np.arange(len(bands.sign)), partner[afresh])
-        is_tracked[before:] = True
-
+        if not (found := new_bands(model, self.fits, hint, mean)):
+            return
         showing = np.argsort(-hint.weights, kind="stable")[:MOST_IN_SUMMARY]
         self.rows = np.union1d(self.rows, self.fitted_rows[showing[hint.weights[showing] > 0]])
-        self.summaries = np.r_[self.summaries, y[None]]
-        features = np.r_[model.features, features_of(y[None], options.direction)]
+        self.summaries = np.r_[self.summaries, mean.y[None]]
+        bands = model.bands._replace(starts=np.c_[model.bands.starts, mean.location]).joined(found)
+        descriptors = np.r_[
+            model.descriptors, descriptors_of(mean.y[None], model.options.direction)
+        ]
         self.model = replace(
-            model, bands=bands, features=features, baseline_scale=model.least_scale
+            model, bands=bands, descriptors=descriptors, baseline_scale=model.least_scale
         )
-        self._track(len(features) - 1, is_tracked)
-        if self.model.count > before:
+        self._track(len(descriptors) - 1, np.arange(self.model.count) >= model.count)
+        if self.model.count > model.count:
             self.fruitless = []
 
     def look_at_all(self) -> None:
@@ -214,12 +176,11 @@ class _Search:
             self._settle()
 
     def finished(self) -> SetModel:
-        check_explained(self.model, self.fits)
-        notes = " ".join([self.model.notes, *on_faint_bands(self.model, self.fits)]).strip()
+        notes = [self.model.notes, *on_faint_bands(self.model, self.fits)]
         found = self.check.disagreements(self.model, self.fits, self.fitted_rows)
         self._merge_forbidden()
-        notes = f"{notes} {on_disagreements(found, len(self.check.rows))}".strip()
-        return replace(self.model, notes=f"{notes} {on_forbidden_bands(self.model)}".strip())
+        notes += on_disagreements(found, len(self.check.rows)), on_forbidden_bands(self.model)
+        return replace(self.model, notes=" ".join(filter(None, notes)))
 
     def _merge_forbidden(self) -> None:
         """Drop a band in `no_peaks` that a neighbour can take. Any other stays, unlisted."""
@@ -239,21 +200,18 @@ class _Search:
     def _settle(self) -> None:
         """Refit the working rows until the bands stay as they are."""
         self.has_seen_all, is_settled = False, False
-        for number in range(MOST_PASSES):
+        for _ in range(MOST_PASSES):
             self._fit_rows(self.rows)
             if is_settled:
                 return
             before = self.model.bands
             self.model, reshaping = refitted(self.model, self.fits)
             self._take(self._with_population())
-            is_settled = not self._has_grown(before) and (
-                reshaping < RESHAPING or number >= SHAPINGS
-            )
-            for change in CHANGES:
-                if changed := change(self.model, self.fits):
-                    self._take(changed)
-                    is_settled = False
-                    break
+            is_settled = not self._has_grown(before) and reshaping < SHAPE_GAIN
+            fewer = population.without_unsupported(self.model, self.fits)
+            if changed := fewer or population.parted_at_jumps(self.model, self.fits):
+                self._take(changed)
+                is_settled = False
         self._fit_rows(self.rows)
 
     def _fit_rows(self, rows: np.ndarray) -> None:

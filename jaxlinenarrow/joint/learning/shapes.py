@@ -11,14 +11,14 @@ from itertools import chain
 
 import numpy as np
 
-from ..model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
-from ..model.measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
-from ..model.shapes import LOG_HEIGHT, Shapes, profile
-from ..refine.posterior.candidates import Members
-from .bands import Bands, SetModel
-from .lines import NODES, looked_up, node_positions, profiles
-from .noise import OUTLIER_SDS
-from .stack_fit import StackFit
+from ...model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
+from ...model.measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
+from ...model.noise import OUTLIER_SDS
+from ...model.shapes import LOG_HEIGHT, Shapes, profile
+from ...refine.posterior.candidates import Members
+from ..bands import Bands, SetModel
+from ..fitting.stack_fit import StackFit
+from ..lines import NODES, looked_up, node_positions, profiles
 
 # A shape is corrected by so many bumps, which reach so many half widths, from so many spectra.
 BUMPS, REACH, SPECTRA = 15, 7.0, 48
@@ -26,8 +26,10 @@ BUMPS, REACH, SPECTRA = 15, 7.0, 48
 BUMPS_SDS = 20.0
 # The prior sd of the change in its Lorentzian fraction.
 FRACTION_SD = 0.25
-# No correction is over so many prior sds.
-MOST_SDS = 2.5
+# Each pass keeps this share of the last correction, and adds what is still missing. That settles at
+# r / (r + 1 - KEPT_SHARE) of the best fit, where r is the share that neighbours cannot make up for.
+# So overlapping bands do not trade their wings away for a slightly better fit.
+KEPT_SHARE = 0.7
 # The top is the middle of the part above this share of the height, which suits a flat top too.
 TOP_SHARE = 0.9
 
@@ -59,7 +61,7 @@ def reshaped(model: SetModel, fits: StackFit, departures: np.ndarray) -> tuple[B
         precision, gradient = _likelihood(design, weight, departures[rows[:, None], points])
         is_strong = np.median(fits.presence.sds[rows, band]) > BUMPS_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
-        gradient += precision @ bands.correction[band]
+        gradient += KEPT_SHARE * precision @ bands.correction[band]
         weights, fraction_sd = _posterior(precision, gradient, levels)
         change, bands.correction[band] = weights - bands.correction[band], weights
         departures[rows[:, None], points] -= change @ design[:, : len(change)]
@@ -126,8 +128,7 @@ def _posterior(
     covariance = np.linalg.inv(scaled) * sds[:, :, None] * sds[:, None]
     evidence = (covariance @ gradient @ gradient - np.linalg.slogdet(scaled)[1]) / 2
     level = np.argmax((evidence + TYPICAL_LOG_PRIOR)[:levels])
-    most = MOST_SDS * sds[level]
-    return (covariance[level] @ gradient).clip(-most, most), float(np.sqrt(covariance[level, 0, 0]))
+    return covariance[level] @ gradient, float(np.sqrt(covariance[level, 0, 0]))
 
 
 def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .bands import SetModel
-from .baseline import fast_part, unforeseen
-from .noise import fixed_pattern, updated_noise
+from ..bands import SetModel
+from ..baseline import fast_part, unforeseen
+from ..fitting.stack_fit import StackFit
+from ..noise import fixed_pattern, updated_noise
 from .shapes import reshaped
-from .stack_fit import StackFit
 
 
 def refitted(model: SetModel, fits: StackFit) -> tuple[SetModel, float]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .lines import Array
-from .noise import SetNoise
+from ..lines import Array
+from ..noise import SetNoise
 
 # The least amount of a band, as a share of its prior sd. It keeps ties finite.
 NEGLIGIBLE = 1e-10

@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 
+from ..lines import Array, profiles
+from ..ties import LOG_FWHM, Ties
 from .inputs import BandShapes, SpectrumInputs
-from .lines import LOG_FWHM, Array, Ties, profiles
 
 FIRST_DAMPING, DAMPING_AFTER_FAILURE, DAMPING_FACTOR = 1e-4, 0.3, 5.0
 # One step moves a line by at most this share of its width, or widens it by as much.

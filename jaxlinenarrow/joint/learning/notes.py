@@ -1,39 +1,17 @@
-"""The sentences of a joint fit: about each spectrum, and about the whole set."""
+"""What a joint fit says of the whole set."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..findings import LISTED_PROBABILITY
-from ..prepare.artefacts import describe
-from .alone import Disagreement
-from .bands import SetModel
-from .flags import flags
-from .lines import AMOUNT
-from .stack_fit import StackFit
+from ...findings import LISTED_PROBABILITY
+from ..bands import SetModel
+from ..fitting.stack_fit import StackFit
+from ..ties import AMOUNT
+from .self_check import Disagreement
 
 # A band is pointed out as faint if most of its area is in spectra that do not list it.
 LISTED_SHARE = 0.5
-
-
-def remarks(model: SetModel, fits: StackFit, table: np.ndarray) -> Iterator[tuple[str, str]]:
-    """For each spectrum, what was done to it, and the warnings that flag it, if any.
-
-    `table` holds its `PEAK_COLUMNS` for each band.
-    """
-    x, left_out = model.channels.x, {"saturated points": fits.stack.saturated}
-    left_out["spikes"] = fits.fit.rays
-    has_any = {what: np.any(points, axis=1).tolist() for what, points in left_out.items()}
-    found = flags(model, fits, table)
-    for row in range(len(table)):
-        notes = [
-            f"Left out {what}: {describe(x, points[row])}."
-            for what, points in left_out.items()
-            if has_any[what][row]
-        ]
-        yield " ".join([model.channels.notes, *notes]).strip(), " ".join(found[row])
 
 
 def on_faint_bands(model: SetModel, fits: StackFit) -> list[str]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .bands import SetModel
+from ..bands import SetModel
+from ..ties import AMOUNT, LOCATION
 from .inputs import SpectrumFit
 from .least_squares import prior_cost
-from .lines import AMOUNT, LOCATION
 from .priors import BandPriors
 
 # A band that is there may have any amount up to so many of its sds. At even odds it is then listed
@@ -40,7 +40,7 @@ class Presence(NamedTuple):
         return self.probability > CLEAR
 
 
-def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors | None = None) -> Presence:
+def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors) -> Presence:
     """Judge the bands of each spectrum.
 
     Where two bands could each stand for the other, neither is needed, yet one is there. So the
@@ -48,9 +48,8 @@ def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors | None = None
     values that it then has.
     """
     bands, count, rows = model.bands, model.count, np.arange(len(fit.parameters))
-    centre, spread = (priors.centre, priors.spread) if priors else (bands.centre.T, bands.spread.T)
-    spread = spread[..., LOCATION, :]
-    stray = prior_cost((fit.parameters[:, LOCATION] - centre[..., LOCATION, :]) / spread)[0]
+    centre, spread = priors.centre[:, LOCATION], priors.spread[:, LOCATION]
+    stray = prior_cost((fit.parameters[:, LOCATION] - centre) / spread)[0]
     log_odds = special.logit(np.minimum(bands.share, MOST_PRIOR)) - stray - np.log(AMOUNT_SDS)
     leader = model.ties.leaders(count)
     is_fitted = model.ties.is_free(count)[AMOUNT]

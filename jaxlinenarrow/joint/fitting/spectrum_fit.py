@@ -13,20 +13,29 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..model.background import ANCHOR_SD, SAG_FREELY, SAG_POINTS, SAG_SD
-from ..model.discrepancy import (
+from ...model.background import ANCHOR_SD, SAG_FREELY, SAG_POINTS, SAG_SD
+from ...model.discrepancy import (
     CORRELATION_LENGTH,
     SHAPE_ERRORS,
     TYPICAL_LOG_PRIOR,
     envelope,
     level_log_evidence,
 )
-from .baseline import FIRST_CURVED, SLOW_TERMS, STEP_TERM, baseline_sd, unforeseen, updated_scale
+from ..baseline import (
+    FIRST_CURVED,
+    FIRST_FAST,
+    TEMPLATE_TERM,
+    baseline_sd,
+    unforeseen,
+    updated_scale,
+)
+from ..lines import Array, shape_variances
+from ..noise import noise_variance
+from ..ties import AMOUNT, LOCATION, LOG_FWHM, Ties
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import LeastSquares, solved
-from .lines import AMOUNT, LOCATION, LOG_FWHM, Array, Ties, shape_variances
-from .noise import PLACED_ERROR, UNPLACED_ERROR, noise_variance, rays
 from .placing import better_places
+from .rays import PLACED_ERROR, UNPLACED_ERROR, rays
 
 # A round ends when a step's predicted gain in log probability is under this. The first only solves
 # for heights and baseline. Rounds past the last of these follow only if something has changed.
@@ -75,7 +84,7 @@ class _Spectrum:
         self.count, self.terms = inputs.start.shape[1], len(shared.columns)
         self.size, self.span = jnp.abs(inputs.y).mean(), jnp.ptp(inputs.y)
         per_height = jnp.where(ties.counts_area(self.count), jnp.exp(inputs.centre[LOG_FWHM]), 1)
-        vague = VAGUE * self.span * per_height
+        vague = VAGUE * self.span * per_height * jnp.where(inputs.high[AMOUNT] > 0, 1, NEGLIGIBLE)
         self.inputs = inputs._replace(
             centre=inputs.centre.at[AMOUNT].set(0),
             spread=inputs.spread.at[AMOUNT].set(vague),
@@ -135,7 +144,7 @@ class _Spectrum:
         curved, scale = slice(3 * count + FIRST_CURVED, 3 * count + terms), last.baseline_scale
         posterior = point.values[curved] / scale, jnp.diag(covariance)[curved] / scale**2
         baseline_scale = updated_scale(*posterior, scale, shared.baseline_scale * self.size)
-        fast = slice(FIRST_CURVED + SLOW_TERMS, terms)
+        fast = slice(FIRST_FAST, terms)
         excess = unforeseen(scale, shared.least_scale * self.size)
         departure = residual + discrepancy + excess * linear[fast] @ problem.columns[fast]
         precision = (last.weight > 0) / (shared.noise.inflation * variance)
@@ -172,9 +181,9 @@ class _Spectrum:
         shared, columns, span = self.shared, self.shared.columns, self.span
         if self.has_step:
             step = jnp.cumsum(last.signal) / (jnp.abs(last.signal).sum() + span)
-            columns = columns.at[STEP_TERM].set(step)
+            columns = columns.at[TEMPLATE_TERM].set(step)
         elif self.inputs.template.size:
-            columns = columns.at[STEP_TERM].set(self.inputs.template)
+            columns = columns.at[TEMPLATE_TERM].set(self.inputs.template)
         lines = self.ties.lines(last.parameters, shared.shapes.sign, shared.shapes.unit_area)
         bump_sd = shared.bump_band @ (last.shape_error * jnp.abs(lines.height)) + NEGLIGIBLE * span
         term_sd = jnp.r_[baseline_sd(self.terms, self.size, span, last.baseline_scale), bump_sd]
@@ -200,7 +209,9 @@ class _Spectrum:
         misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
         fwhm = jnp.exp(inputs.centre[LOG_FWHM])
         ranges = inputs.low[LOCATION] - fwhm, inputs.high[LOCATION] + fwhm
-        found = rays(noise, inputs.x, residual * used, fit.variance, misfit_sd, fwhm, ranges)
+        found = noise.despike & rays(
+            inputs.x, residual * used, fit.variance, misfit_sd, fwhm, ranges
+        )
         weight = (used & ~found) / (noise.inflation * fit.variance + white)
         return fit._replace(shape_sd=shape_sd, weight=weight, rays=used & found)
 

@@ -7,18 +7,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
-from ..numerics.threads import in_parallel
-from ..prepare.backgrounds import anchor_weights
-from ..prepare.boundary import baseline_template
-from ..statement import Statement
-from .bands import SetModel
+from ...model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
+from ...numerics.threads import in_parallel
+from ...prepare.backgrounds import anchor_weights, baseline_template
+from ...statement import Statement
+from ..bands import SetModel
+from ..lines import profiles
+from ..stack import Stack
+from ..ties import LOCATION
 from .inputs import NEGLIGIBLE, BandShapes, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import SINGLE
-from .lines import LOCATION, profiles
-from .priors import BandPriors, population_priors
+from .priors import BandPriors
 from .spectrum_fit import fit_block
-from .stack import Stack
 
 # The bands are padded to the first of these counts that holds them, and the channels likewise.
 BAND_COUNTS, CHANNEL_MULTIPLE = (6, 10, 16, 24, 36, 54, 80, 120), 64
@@ -47,10 +47,10 @@ class Blocks:
         with jax.enable_x64(True):
             self.shared = jax.device_put(self._shared())
 
-    def fit(self, stack: Stack, priors: BandPriors | None = None) -> SpectrumFit:
+    def fit(self, stack: Stack, priors: BandPriors) -> SpectrumFit:
         """The fits of all spectra, as NumPy arrays."""
         model, rows = self.model, len(stack.y)
-        inputs = self.inputs(stack, priors or population_priors(model, stack))
+        inputs = self.inputs(stack, priors)
 
         # Models that differ only in what the fit does not see share their compiled code.
         ties = model.ties._replace(statement=Statement(model.ties.statement.peaks))

@@ -6,48 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
-from ..model.background import BASELINE_SCALES, FADING
-from ..model.discrepancy import SHAPE_ERRORS
-from ..model.measures import AREA, FWHM, HEIGHT
-from ..options import Options
-from ..prepare import prepare
-from ..refine import refine
-from ..refine.posterior.candidates import Candidate
-from ..refine.summary.refined import Refined
-from ..refine.summary.shape_table import shape_table
-from ..statement import Bounds, Statement
-from .bands import Bands, SetModel
-from .lines import LOCATION, LOG_FWHM, NODES, Ties, profiles
+from ...findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
+from ...model.background import BASELINE_SCALES, FADING
+from ...model.discrepancy import SHAPE_ERRORS
+from ...model.measures import AREA, FWHM, HEIGHT, TOP
+from ...options import Options
+from ...prepare import prepare
+from ...refine import refine
+from ...refine.posterior.candidates import Candidate
+from ...refine.summary.refined import Refined
+from ...refine.summary.shape_table import shape_table
+from ...statement import Bounds, Statement
+from ..bands import Bands
+from ..baseline import LEAST_SCALE
+from ..lines import NODES
+from ..stack import Channels
+from ..ties import LOCATION, LOG_FWHM, Ties
 from .population import FIRST_SPREAD, WIDEST_SPREAD
-from .residuals import MissingBandHint
 from .shapes import BUMPS, shape_of
-from .stack import Channels
-from .stack_fit import StackFit
 
 # Of the corrections to a band's shape, so many are free under each stated shape.
 FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
-SURROUNDINGS = 150  # channels on each side of a hint: enough for its neighbours and its baseline
 
 
 def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
     """What `fit` makes of some values on the channels, without the narrowing's proposals."""
     options = replace(options, noise_sd=None, instrument=None)
     return refine(prepare(channels.spectrum(y), options), lambda: None, options, lambda _: None)
-
-
-def options_for(hint: MissingBandHint, model: SetModel) -> Options:
-    """Those with which `fit` looks at a hint: in its surroundings only, which is much faster."""
-    x, options = model.channels.x, model.options
-    first, last = np.searchsorted(x, [np.min(hint.places), np.max(hint.places)])
-    margin = max(SURROUNDINGS, last - first)
-    region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
-    region = (x[0], x[-1]) if hint.kind == "alone" else region
-    if through := options.stated_baseline.through:
-        inside = tuple(at for at in through if region[0] < at < region[1])
-        options = replace(options, baseline=replace(options.stated_baseline, through=inside))
-    despike = options.despike and hint.kind != "sharp"
-    return replace(options, region=region, despike=despike, model=None, known_peaks=())
 
 
 def bands_in(refined: Refined, summaries: int) -> Bands:
@@ -107,14 +92,30 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     return bands
 
 
-def baseline_of(refined: Refined, channels: Channels) -> tuple[np.ndarray, float]:
-    """A summary's baseline about its mean, and its scale, per unit of the mean intensity.
+def background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
+    """A summary's background less its smooth part, with a largest size of 1, or zero.
 
-    The scale is the prior sd that most searches gave the slowest cosine over the whole axis.
+    That is its edges, humps and ripples, and the lines that no piece lists. The pieces overlap, so
+    each gives the curve's rises over its own range.
     """
+    pieces = [own.piece for own in refined.posteriors]
+    x = pieces[0].data.x
+    rises = np.zeros(len(x))
+    for own in refined.posteriors:
+        piece, fit = own.piece, own.fit
+        features = piece.units.scale * (fit.parts["baseline"] - fit.smooth)
+        curve = np.interp(piece.axis(x), fit.problem.x, features)
+        for peak in (each for each in own.candidates if each.is_likely):
+            if peak.is_dip or not any(each.reports_at(peak.middle[TOP]) for each in pieces):
+                curve += peak.curve
+        rises[1:] += np.diff(curve) * ((piece.low < x[1:]) & (x[1:] <= piece.high))
+    whole = np.interp(at, x, np.cumsum(rises))
+    return whole / (np.abs(whole).max() or 1)
+
+
+def baseline_scale(refined: Refined) -> float:
+    """The prior sd that most searches gave the whole axis's slowest cosine, over the intensity."""
     data = refined.posteriors[0].piece.data
-    baseline = np.interp(channels.x, data.x, refined.curves["baseline"])
-    size = np.abs(data.y).mean()
     scales = [
         BASELINE_SCALES[chain.model.baseline_scale_level]
         * abs(own.piece.units.scale)
@@ -122,7 +123,7 @@ def baseline_of(refined: Refined, channels: Channels) -> tuple[np.ndarray, float
         for own in refined.posteriors
         for chain in own.chains
     ]
-    return (baseline - baseline.mean()) / size, np.quantile(scales, 0.5, method="lower") / size
+    return max(np.quantile(scales, 0.5, method="lower") / np.abs(data.y).mean(), LEAST_SCALE)
 
 
 def _relative_sd(peak: Candidate, quantity: int) -> float:
@@ -131,27 +132,3 @@ def _relative_sd(peak: Candidate, quantity: int) -> float:
         return 0.0
     ends = np.quantile(peak.values[quantity, peak.is_whole], INTERVAL) / peak.middle[quantity]
     return float(min(np.abs(ends - 1).max() / 1.96, 1))
-
-
-def summary_for(
-    model: SetModel, fits: StackFit, hint: MissingBandHint
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The mean of a hint's spectra with the bands aligned, and their curves, places and widths."""
-    fit, lines = fits.fit, fits.lines
-    weights = hint.weights / np.sqrt(np.median(fit.variance, axis=1))
-    weights /= weights.sum()
-    is_counted = (fit.weight > 0) | (fit.rays & (hint.kind == "sharp"))
-    rest = weights @ (fit.baseline + fit.discrepancy + is_counted * (fits.residual - model.offsets))
-    amounts = weights[:, None] * np.abs(lines.height) + np.finfo(float).tiny
-    location, fwhm = (
-        np.array([_median(*own) for own in zip(values.T, amounts.T, strict=True)])
-        for values in (lines.location, lines.fwhm)
-    )
-    x, tables = model.channels.x, model.bands.table
-    shapes = profiles(x, location, fwhm, tables, model.ties.companion)[0]
-    curves = (weights @ lines.height)[:, None] * shapes
-    return rest + curves.sum(axis=0), curves, location, fwhm
-
-
-def _median(values: np.ndarray, weights: np.ndarray) -> float:
-    return np.quantile(values, 0.5, weights=weights, method="inverted_cdf")

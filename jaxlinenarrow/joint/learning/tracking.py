@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .bands import Bands, SetModel
-from .blocks import Blocks
-from .lines import LOCATION, LOG_FWHM
-from .priors import BandPriors
-from .stack import Stack
-from .stack_fit import fit_stack
-from .summaries import differences, tree_levels
+from ..bands import Bands, SetModel
+from ..fitting.blocks import Blocks
+from ..fitting.priors import BandPriors
+from ..fitting.stack_fit import fit_stack
+from ..stack import Stack
+from ..summaries import differences, tree_levels
+from ..ties import LOCATION, LOG_FWHM
 
 # From a summary to the one most like it, a band moves by about so many FWHM and widens by as much.
 STEP = {LOCATION: 0.5, LOG_FWHM: 0.2}
@@ -22,7 +22,7 @@ RETRIES = 4  # a summary that lacks a band is tried again from so many of those 
 
 def tracked(model: SetModel, summaries: np.ndarray, root: int, is_new: np.ndarray) -> Bands:
     """The bands, with the starts and the ranges of the new ones filled in."""
-    steps, distance = _Steps(model, summaries, is_new), differences(model.features)
+    steps, distance = _Steps(model, summaries, is_new), differences(model.descriptors)
     parameters = np.repeat(model.bands.centre.T[None], len(summaries), axis=0)
     is_clear = np.zeros((len(summaries), model.count), bool)
     for rows, parents in tree_levels(distance, root):

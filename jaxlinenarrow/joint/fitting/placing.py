@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
+from ..lines import Array
+from ..ties import LOCATION, LOG_FWHM, Ties
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import prior_cost
-from .lines import LOCATION, LOG_FWHM, Array, Ties
 
 # A band moves elsewhere only for a peak of so many sds there, and this gain in log posterior.
 JUMP_SDS, JUMP_GAIN = 3.0, 1.0

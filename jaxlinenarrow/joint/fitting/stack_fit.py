@@ -1,0 +1,79 @@
+"""Some spectra with their fits: what every step of the learning looks at."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ...findings import LISTED_PROBABILITY
+from ...model.blends import UNLIKE_CLOSEST
+from ..bands import SetModel
+from ..stack import Stack
+from ..ties import AMOUNT, BandValues
+from .blocks import Blocks
+from .inputs import SpectrumFit
+from .presence import Presence, presence
+from .priors import BandPriors, population_priors
+
+# A band so many times sharper than another shows on top of it.
+SHARPER = 2.0
+
+
+class StackFit(NamedTuple):
+    """A stack, its fits, its bands' presence, and their lines."""
+
+    stack: Stack
+    fit: SpectrumFit
+    presence: Presence
+    lines: BandValues
+
+    def take(self, rows: Any) -> StackFit:
+        return jax.tree.map(lambda values: values[np.asarray(rows)], self)
+
+    @property
+    def residual(self) -> np.ndarray:
+        return self.stack.y - self.fit.signal - self.fit.baseline - self.fit.discrepancy
+
+    @property
+    def is_sound(self) -> np.ndarray:
+        """False for a spectrum whose arithmetic broke down, as values of 1e300 would make it."""
+        return np.isfinite(self.residual.sum(axis=1) + self.presence.probability.sum(axis=1))
+
+
+def fit_stack(blocks: Blocks, stack: Stack, priors: BandPriors | None = None) -> StackFit:
+    """Fit every spectrum, and again without any band that may only correct another's shape there.
+
+    Such a band keeps its first values, as upper limits.
+    """
+    model, priors = blocks.model, priors or population_priors(blocks.model, stack)
+    fit = blocks.fit(stack, priors)
+    first = presence(model, fit, priors)
+    lines = model.lines(fit.parameters)
+    is_hidden = _is_hidden(model, lines) & (first.probability > LISTED_PROBABILITY)
+    rows = np.flatnonzero(is_hidden.any(axis=1))
+    if model.has_true_shapes or not len(rows):
+        return StackFit(stack, fit, first, lines)
+    without = BandPriors(*(values[rows] for values in priors))
+    without.high[:, AMOUNT][is_hidden[rows]] = 0
+    for values, again in zip(fit, blocks.fit(stack.take(rows), without), strict=True):
+        values[rows] = again
+    found, (row, band) = presence(model, fit, priors), np.nonzero(is_hidden)
+    found.mean[row, :, band] = first.mean[row, :, band]
+    found.covariance[row, band] = first.covariance[row, band]
+    return StackFit(stack, fit, found, model.lines(fit.parameters))
+
+
+def _is_hidden(model: SetModel, lines: BandValues) -> np.ndarray:
+    """(spectra, bands): the unnamed ones that lie too close under a band of more area to show.
+
+    The distance is the single fit's `separation`. A far sharper band shows wherever it lies.
+    """
+    location, _, area, fwhm = (each[:, :, None] for each in lines)
+    host_location, _, host_area, host_fwhm = (each[:, None] for each in lines)
+    with np.errstate(all="ignore"):
+        gap = 2 * (location - host_location) / np.sqrt(fwhm * host_fwhm)
+        is_close = np.hypot(gap, np.log(fwhm / host_fwhm) / 2) < UNLIKE_CLOSEST
+        is_under = is_close & (host_area / area > 1) & (SHARPER * fwhm > host_fwhm)
+    return is_under.any(axis=2) & (np.arange(model.count) >= len(model.ties.statement.peaks))

@@ -1,0 +1,107 @@
+"""Ask `fit` whether the spectra behind a hint show a band that is not yet known."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.matching import NO_BAND, assigned, distances
+from ...options import Options
+from ..bands import Bands, SetModel
+from ..fitting.stack_fit import StackFit
+from ..lines import profiles
+from ..misfit import z_of_means
+from ..summaries import MOST_IN_SUMMARY
+from ..ties import LOCATION, LOG_FWHM
+from .hints import MissingBandHint
+from .population import STRONG_SDS
+from .self_check import SURE_PROBABILITY
+from .summary_fits import bands_in, fit_summary
+
+SURROUNDINGS = 150  # channels on each side of a hint: enough for its neighbours and its baseline
+# A new band is at least this many channels wide. A narrower one is a fault of the detector.
+NARROWEST_NEW = 1.5
+
+
+class AlignedMean(NamedTuple):
+    """The mean `y` of some spectra with each known band at one place, and those bands in it."""
+
+    y: np.ndarray
+    curves: np.ndarray
+    location: np.ndarray
+    fwhm: np.ndarray
+
+
+def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> AlignedMean:
+    """The mean of a hint's spectra less their bands, plus each band at its median values."""
+    fit, lines = fits.fit, fits.lines
+    weights = hint.weights / np.sqrt(np.median(fit.variance, axis=1))
+    weights /= weights.sum()
+    is_counted = (fit.weight > 0) | (fit.rays & (hint.kind == "sharp"))
+    rest = weights @ (fit.baseline + fit.discrepancy + is_counted * (fits.residual - model.offsets))
+    amounts = weights[:, None] * np.abs(lines.height) + np.finfo(float).tiny
+    location, fwhm = (
+        np.array([_median(*own) for own in zip(values.T, amounts.T, strict=True)])
+        for values in (lines.location, lines.fwhm)
+    )
+    shapes = profiles(model.channels.x, location, fwhm, model.bands.table, model.ties.companion)[0]
+    curves = (weights @ lines.height)[:, None] * shapes
+    return AlignedMean(rest + curves.sum(axis=0), curves, location, fwhm)
+
+
+def new_bands(
+    model: SetModel, fits: StackFit, hint: MissingBandHint, mean: AlignedMean
+) -> Bands | None:
+    """The peaks of the mean that are no known band, and are at the hint or show in the residuals.
+
+    One search may part a band that several would not. So a peak that overlaps a known band must be
+    sure under the default preset.
+    """
+    channels, options = model.channels, _options_for(hint, model)
+    is_cut = _is_cut(channels.x, options, mean.location, mean.fwhm)
+    known = np.c_[np.where(is_cut, np.inf, mean.location), np.log(mean.fwhm)]
+    z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
+    low, high = np.transpose(hint.places)[..., None]
+    for preset in ("fast", "default"):
+        y = mean.y - is_cut @ mean.curves
+        refined = fit_summary(channels, y, replace(options, preset=preset))
+        found = bands_in(refined, len(model.descriptors) + 1)
+        location, fwhm = found.location, found.fwhm
+        in_residuals = np.interp(location, channels.x, z) > STRONG_SDS
+        overlaps = np.any(
+            np.abs(location[:, None] - mean.location) < (fwhm[:, None] + mean.fwhm) / 2, axis=1
+        )
+        is_new = assigned(distances(found.centre[:, [LOCATION, LOG_FWHM]], known)) == NO_BAND
+        is_new &= in_residuals | np.any((low <= location) & (location <= high), axis=0)
+        is_new &= fwhm > NARROWEST_NEW * channels.step(location)
+        is_new &= ~_is_cut(channels.x, options, location, fwhm)
+        is_new &= ~overlaps | (found.share >= SURE_PROBABILITY / 2)  # as `bands_in` halves it
+        if not overlaps[is_new].any():
+            break
+    found.is_kept[:] = in_residuals & (np.count_nonzero(hint.weights) > MOST_IN_SUMMARY)
+    return found.take(is_new) if is_new.any() else None
+
+
+def _options_for(hint: MissingBandHint, model: SetModel) -> Options:
+    """Those with which `fit` looks at a hint: in its surroundings only, which is much faster."""
+    x, options = model.channels.x, model.options
+    first, last = np.searchsorted(x, [np.min(hint.places), np.max(hint.places)])
+    margin = len(x) if hint.kind == "alone" else max(SURROUNDINGS, last - first)
+    region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
+    if through := options.stated_baseline.through:
+        inside = tuple(at for at in through if region[0] < at < region[1])
+        options = replace(options, baseline=replace(options.stated_baseline, through=inside))
+    despike = options.despike and hint.kind != "sharp"
+    return replace(options, region=region, despike=despike, model=None, known_peaks=())
+
+
+def _is_cut(x: np.ndarray, options: Options, location: np.ndarray, fwhm: np.ndarray) -> np.ndarray:
+    """The bands within a FWHM of where the region cuts the axis, which `fit` cannot judge."""
+    low, high = np.array(options.region)
+    return ((location - fwhm < low) & (low > x[1])) | ((location + fwhm > high) & (high < x[-2]))
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    return np.quantile(values, 0.5, weights=weights, method="inverted_cdf")

@@ -1,0 +1,83 @@
+"""The points that are left out of a fit, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..errors import InputError
+from ..options import Options
+from ..spectrum import Spectrum
+from . import artefacts, optics, saturation, spikes
+from .axis import MIN_POINTS
+from .noise import noise_level
+from .recording import Recorded
+
+# So many points on each side of a known peak are never spikes.
+SPARED_POINTS = 3
+
+
+class Masks(NamedTuple):
+    """These are described in `Prepared`."""
+
+    used: np.ndarray
+    blind: np.ndarray
+    measured: np.ndarray
+    laser: np.ndarray
+    saturated: np.ndarray
+    spikes: np.ndarray
+
+
+def left_out(spectrum: Spectrum, values: Recorded, options: Options, notes: list[str]) -> Masks:
+    """Look for each kind in turn among the points that remain, and add a note for each."""
+    x, y = values.x, values.y
+    points = _Remaining(x, y, notes)
+    for low, high in options.exclude:
+        points.leave_out((low <= x) & (x <= high), "an excluded range")
+    excluded, (padding, laser, is_spike) = ~points.used, np.zeros((3, len(x)), bool)
+    is_sparse = bool(values.one_count or values.threshold)  # then zeros and lone values are data
+    if not is_sparse:
+        if options.baseline:  # or else constant stretches are just where there are no peaks
+            padding = artefacts.padding(y) & ~values.opaque
+            points.leave_out(padding, "constant padding")
+        if sees_laser := optics.sees_laser(spectrum, x, y):
+            points.leave_out(laser := points.search(optics.rayleigh_line), "the Rayleigh line")
+        edge = points.search(optics.raman_edge if sees_laser else optics.filter_edges)
+        points.leave_out(edge, "a filter edge")
+    # A line may have its top in a stretch of fill values, if there are data on both sides.
+    blind = ~points.used & ~(padding & ndimage.binary_fill_holes(points.used)) | excluded
+    clipped = points.search(lambda _, y, __: saturation.saturated(y)) & (not values.one_count)
+    points.leave_out(saturated := clipped | values.opaque, "saturated points")
+    if options.despike and not is_sparse:
+        known = np.isin(np.arange(len(x)), np.searchsorted(x, options.known_peaks))
+        is_spike = points.search(spikes.spikes)
+        is_spike &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)
+        points.leave_out(is_spike, "spikes", tells=options.method == "narrow")
+    return Masks(points.used, blind, ~(excluded | padding), laser, saturated & ~blind, is_spike)
+
+
+class _Remaining:
+    """The points still in use, with a note for each kind that was left out."""
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, notes: list[str]) -> None:
+        self.x, self.y, self.notes, self.used = x, y, notes, np.ones(len(x), bool)
+
+    def leave_out(self, points: np.ndarray, what: str, tells: bool = True) -> None:
+        if (points := points & self.used).any() and tells:
+            self.notes.append(f"Left out {what}: {artefacts.describe(self.x, points)}.")
+        self.used = self.used & ~points
+        if self.used.sum() < MIN_POINTS:
+            raise InputError(
+                f"Only {self.used.sum()} points remain after leaving out {what}; at least "
+                f"{MIN_POINTS} are needed. Check the data, the region and the exclusions."
+            )
+        if np.ptp(self.y[self.used]) == 0:
+            raise InputError(f"The intensity is constant apart from {what}. Check the y column.")
+
+    def search(self, finder: Callable[..., np.ndarray]) -> np.ndarray:
+        found, y = np.zeros(len(self.x), bool), self.y[self.used]
+        found[self.used] = finder(self.x[self.used], y, noise_level(y))
+        return found
