@@ -44,8 +44,8 @@ def fast_part(baselines: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return baselines - baselines @ np.linalg.pinv(slow) @ slow
 
 
-def unforeseen(scale: Array, least: Array) -> Array:
-    """The share of the curved terms' prior variance beyond what `fit` gave the summaries."""
+def excess_share(scale: Array, least: Array) -> Array:
+    """The share of the curved terms' prior variance beyond what `fit` gave a summary."""
     return (1 - (least / scale) ** 2).clip(0)
 
 

@@ -81,6 +81,21 @@ def test_a_line_two_points_wide_in_a_few_spectra_is_a_band_and_no_ray(sets, join
     assert peaks["index"].tolist() == list(range(8))
 
 
+@pytest.mark.parametrize("most_skew", [0.05, 0.2])
+def test_a_sharp_line_is_kept_on_a_gaussian_band_whose_skew_varies(sets, jointly, most_skew):
+    def gauss(location, fwhm):
+        return 0.5 ** ((2 * (sets.x - location) / fwhm) ** 2)
+
+    skews = np.linspace(-most_skew, most_skew, 20)[:, None] * np.sign(sets.x - 190)[None]
+    mean = 100 + 20_000 * np.array([gauss(190, 60 + 60 * k) + 0.045 * gauss(176, 3) for k in skews])
+    peaks = jointly([(sets.x, y) for y in np.random.default_rng(0).poisson(mean)]).peaks
+    sharp = peaks.query("fwhm < 6")
+    np.testing.assert_allclose(sharp["location"], np.full(20, 176), atol=0.6)
+    assert np.median(sharp["height_high"] - sharp["height_low"]) < 600
+    areas = peaks.query("fwhm > 6").groupby("index")["area"].sum()
+    np.testing.assert_allclose(areas, 1.0645 * 60 * 20_000, rtol=0.03)
+
+
 def test_two_phases_are_two_bands_and_not_one_that_jumps(sets, jointly):
     bands = jointly(sets(60, lambda n, _: [(130, 7, 300), (200 + 11 * (n % 2), 7, 300)])).bands
     assert bands["centre"].to_numpy() == pytest.approx([130, 200, 211], abs=0.3)

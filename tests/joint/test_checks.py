@@ -77,9 +77,7 @@ def test_the_self_check_names_a_missing_band_and_a_wrong_area(model, spectra):
 
 
 @pytest.mark.parametrize("has_true_shapes", [True, False])
-def test_a_hidden_band_is_a_peak_only_if_shapes_are_true(
-    model, sets, has_true_shapes
-):
+def test_a_hidden_band_is_a_peak_only_if_shapes_are_true(model, sets, has_true_shapes):
     bands = model.bands.take(slice(None))
     bands.centre[1, [0, 2]], bands.seen[1], bands.starts[1] = (151, np.log(22)), 151, 151
     spectra = sets(3, lambda *_: [(150, 8, 9000), (151, 22, 600)])

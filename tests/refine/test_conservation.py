@@ -15,6 +15,14 @@ def fit(y, x=X):
     return jln.fit(x, y, preset="fast")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_splice_of_three_noise_sds_is_a_step_and_no_peak(seed):
+    y = total([lorentz(X, at, 30, 10) for at in (70, 330)])[0] + 3 * (X > 190) + noise(seed, X, 1)
+    result = jln.fit(X, y)
+    np.testing.assert_allclose(result.peaks["location"], [70, 330], atol=1)
+    assert any("a step at" in note for note in result.diagnostics.preparation)
+
+
 @pytest.mark.drawn(12, (0, 1.3), (0.1, 1), (0.5, 3), range(1000))
 def test_a_bands_area_does_not_depend_on_how_it_is_parted(gap, share, wider, seed):
     parts = [gauss(X, 200, 300, 16), gauss(X, 200 + 16 * gap, 300 * share, 16 * wider)]

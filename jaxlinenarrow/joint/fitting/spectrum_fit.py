@@ -26,7 +26,7 @@ from ..baseline import (
     FIRST_FAST,
     TEMPLATE_TERM,
     baseline_sd,
-    unforeseen,
+    excess_share,
     updated_scale,
 )
 from ..lines import Array, shape_variances
@@ -145,7 +145,7 @@ class _Spectrum:
         posterior = point.values[curved] / scale, jnp.diag(covariance)[curved] / scale**2
         baseline_scale = updated_scale(*posterior, scale, shared.baseline_scale * self.size)
         fast = slice(FIRST_FAST, terms)
-        excess = unforeseen(scale, shared.least_scale * self.size)
+        excess = excess_share(scale, shared.least_scale * self.size)
         departure = residual + discrepancy + excess * linear[fast] @ problem.columns[fast]
         precision = (last.weight > 0) / (shared.noise.inflation * variance)
         shape_error = _shape_errors(inputs.x, lines, departure, precision)

@@ -66,9 +66,10 @@ def fit_stack(blocks: Blocks, stack: Stack, priors: BandPriors | None = None) ->
 
 
 def _is_hidden(model: SetModel, lines: BandValues) -> np.ndarray:
-    """(spectra, bands): the unnamed ones that lie too close under a band of more area to show.
+    """(spectra, bands): those that lie too close under a band of more area to show.
 
-    The distance is the single fit's `separation`. A far sharper band shows wherever it lies.
+    The distance is the single fit's `separation`. A far sharper band shows wherever it lies, and
+    one that `is_kept`, as named and known peaks are, never counts as hidden.
     """
     location, _, area, fwhm = (each[:, :, None] for each in lines)
     host_location, _, host_area, host_fwhm = (each[:, None] for each in lines)
@@ -76,4 +77,4 @@ def _is_hidden(model: SetModel, lines: BandValues) -> np.ndarray:
         gap = 2 * (location - host_location) / np.sqrt(fwhm * host_fwhm)
         is_close = np.hypot(gap, np.log(fwhm / host_fwhm) / 2) < UNLIKE_CLOSEST
         is_under = is_close & (host_area / area > 1) & (SHARPER * fwhm > host_fwhm)
-    return is_under.any(axis=2) & (np.arange(model.count) >= len(model.ties.statement.peaks))
+    return is_under.any(axis=2) & ~model.bands.is_kept

@@ -23,6 +23,9 @@ STRAY_SHARE = 0.03
 # A band that jumps by a whole width, and by this share of its range at once, is two bands.
 JUMP_SHARE = 0.3
 SMALLER_PART = 0.1  # of its detections, at least this share are on each side of the jump
+# Two bands are one if their widths are within this factor, their ranges within so many FWHM, and
+# no more than this share of the rarer one's spectra clearly have both.
+SAME_WIDTHS, SAME_GAP, SAME_SHARE = 2.0, 1.0, 0.05
 RAREST = 0.003  # the least share of the spectra that a band is in; rarer things are only flagged
 STRONG_SDS = 5.0  # noise alone never makes a band so strong
 
@@ -109,6 +112,29 @@ def _starts(starts: np.ndarray, location: np.ndarray, label: np.ndarray) -> np.n
     groups, first, count = np.unique(label[order], return_index=True, return_counts=True)
     starts[groups] = location[order][first + count // 2]
     return starts
+
+
+def without_duplicates(model: SetModel, fits: StackFit) -> Bands | None:
+    """Join two bands that are one band at two places of its drift, if there are any."""
+    bands, clear = model.bands, fits.presence.is_clear.astype(float)
+    both = clear.T @ clear
+    count, fwhm, by_chance = np.diag(both), bands.fwhm, least_support(len(clear)) - 1
+    gap = np.maximum.outer(*2 * [bands.seen[:, 0]]) - np.minimum.outer(*2 * [bands.seen[:, 1]])
+    are_same = (
+        (gap < SAME_GAP * np.minimum.outer(fwhm, fwhm))
+        & (np.abs(np.log(fwhm[:, None] / fwhm)) < np.log(SAME_WIDTHS))
+        & (both <= np.maximum(SAME_SHARE * np.minimum.outer(count, count), by_chance))
+        & (bands.sign[:, None] == bands.sign)
+        & ~np.eye(model.count, dtype=bool)
+    )
+    for band in np.argsort(count, kind="stable"):
+        if not bands.is_kept[band] and len(same := np.flatnonzero(are_same[band])):
+            joined, other = bands.take(slice(None)), same[count[same].argmax()]
+            ends = bands.seen[[band, other]] if count[band] else bands.seen[other]
+            joined.seen[other] = ends.min(), ends.max()
+            joined.spread[other, LOCATION] = max(bands.spread[other, LOCATION], np.ptp(ends) / 2)
+            return joined.take(np.arange(model.count) != band)
+    return None
 
 
 def parted_at_jumps(model: SetModel, fits: StackFit) -> Bands | None:

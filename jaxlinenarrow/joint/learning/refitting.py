@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..bands import SetModel
-from ..baseline import fast_part, unforeseen
+from ..baseline import excess_share, fast_part
 from ..fitting.stack_fit import StackFit
 from ..noise import fixed_pattern, updated_noise
 from .shapes import reshaped
@@ -21,7 +21,7 @@ def refitted(model: SetModel, fits: StackFit) -> tuple[SetModel, float]:
     """
     fit, size = fits.fit, np.abs(fits.stack.y).mean(axis=1)
     bends = fast_part(fit.baseline, model.baseline_columns)
-    bends *= unforeseen(fit.baseline_scale, model.least_scale * size)[:, None]
+    bends *= excess_share(fit.baseline_scale, model.least_scale * size)[:, None]
     bands, gain = reshaped(model, fits, fits.residual + fit.discrepancy + bends)
     model = replace(
         model,

@@ -15,12 +15,10 @@ from ...errors import InputError
 from ...local_refit.plan import could_host
 from ...numerics.threads import one_blas_thread
 from ...options import Options
-from ...refine.checks.diagnosis import diagnose
 from ...spectrum import Spectrum
 from ..bands import Bands, SetModel
 from ..fitting.blocks import Blocks
 from ..fitting.stack_fit import fit_stack
-from ..noise import SetNoise
 from ..stack import Channels, Stack, common_channels, stacked
 from ..summaries import MOST_IN_SUMMARY, descriptors_of, richest, sort_into_groups
 from . import population
@@ -30,12 +28,7 @@ from .notes import on_disagreements, on_faint_bands, on_forbidden_bands
 from .refitting import refitted
 from .refusal import check_steady
 from .self_check import SelfCheck
-from .summary_fits import (
-    background_features,
-    bands_in,
-    baseline_scale,
-    fit_summary,
-)
+from .summary_fits import first_model
 from .tracking import tracked
 
 # The sample has at most so many spectra, or values. It then holds 20 that have a band of 1%.
@@ -48,6 +41,8 @@ MOST_LOOKS = 3  # at the whole sample, each of which costs as much as fitting it
 # Bands are refitted until no range grows by this many FWHM and no shape gains this much log
 # likelihood, but at most so many times.
 GROWTH, SHAPE_GAIN, MOST_PASSES = 0.5, 15.0, 30
+# After each pass, the first of these that applies changes the list of bands.
+CHANGES = population.without_unsupported, population.without_duplicates, population.parted_at_jumps
 
 
 def sample_size(points: int) -> int:
@@ -94,27 +89,11 @@ class _Search:
         self.rows = np.sort(np.concatenate([rows[:FROM_EACH_GROUP] for rows in own]))
 
         root = richest(groups, options.direction)
-        result = fit_summary(channels, self.summaries[root], options)
-        scale = baseline_scale(result)
-        checked = diagnose(result.posteriors[0].piece.data, result)
-        is_imperfect = checked.measures["line_shape_error"] or checked.measures["noise_correlation"]
-        is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
-        self.model = SetModel(
-            options,
-            channels,
-            bands_in(result, len(self.summaries)),
-            SetNoise.guessed(self.summaries, is_poisson, options.despike),
-            background_features(result, channels.x),
-            scale,
-            scale,
-            np.zeros(len(channels.x)),
-            groups.descriptors,
-            options.resolve or not is_imperfect,
-            " ".join(checked.warnings) if options.model else "",
-        )
+        self.model = first_model(channels, groups, root, options)
         self._track(root, np.ones(self.model.count, bool))
 
     def next_hint(self) -> MissingBandHint | None:
+        """Where to look for a band next: by the residuals, or else by spectra fitted alone."""
         is_spent = len(self.fruitless) >= MOST_FRUITLESS or len(self.tried) >= MOST_SUMMARIES
         if not self.model.ties.statement.other_peaks:
             return None
@@ -148,9 +127,8 @@ class _Search:
         self.rows = np.union1d(self.rows, self.fitted_rows[showing[hint.weights[showing] > 0]])
         self.summaries = np.r_[self.summaries, mean.y[None]]
         bands = model.bands._replace(starts=np.c_[model.bands.starts, mean.location]).joined(found)
-        descriptors = np.r_[
-            model.descriptors, descriptors_of(mean.y[None], model.options.direction)
-        ]
+        own = descriptors_of(mean.y[None], model.options.direction)
+        descriptors = np.r_[model.descriptors, own]
         self.model = replace(
             model, bands=bands, descriptors=descriptors, baseline_scale=model.least_scale
         )
@@ -176,6 +154,7 @@ class _Search:
             self._settle()
 
     def finished(self) -> SetModel:
+        """The model, with its notes and warnings."""
         notes = [self.model.notes, *on_faint_bands(self.model, self.fits)]
         found = self.check.disagreements(self.model, self.fits, self.fitted_rows)
         self._merge_forbidden()
@@ -208,8 +187,8 @@ class _Search:
             self.model, reshaping = refitted(self.model, self.fits)
             self._take(self._with_population())
             is_settled = not self._has_grown(before) and reshaping < SHAPE_GAIN
-            fewer = population.without_unsupported(self.model, self.fits)
-            if changed := fewer or population.parted_at_jumps(self.model, self.fits):
+            changes = (change(self.model, self.fits) for change in CHANGES)
+            if changed := next(filter(None, changes), None):
                 self._take(changed)
                 is_settled = False
         self._fit_rows(self.rows)

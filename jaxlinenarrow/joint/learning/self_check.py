@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ...findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ...refine.checks.cautions import MISFIT_SDS
 from ...prepare.clear_lines import PLAIN_SHARE
+from ...refine.checks.cautions import MISFIT_SDS
 from ...vocabulary.choices import Preset
 from ..bands import SetModel
 from ..baseline import fast_part
 from ..estimates import estimates
 from ..fitting.stack_fit import StackFit
 from ..misfit import largest_misfit
+from ..summaries import descriptors_of
 from .summary_fits import fit_summary
 
 # A peak is compared if it is this probable, and plain beside the tallest.
@@ -84,13 +85,15 @@ class SelfCheck:
 
 
 def _chosen(model: SetModel, fits: StackFit) -> np.ndarray:
-    """The strongest spectrum, a typical one, and those with most misfit and most baseline bends.
+    """The strongest spectrum, the least like it, a typical one, and that whose baseline bends most.
 
     One that is flagged is already known to be wrong, and is passed over if any is not.
     """
-    misfit, fit = largest_misfit(model, fits)[0], fits.fit
-    rows = np.flatnonzero((misfit <= MISFIT_SDS) | (misfit.min() > MISFIT_SDS))
+    is_flagged = largest_misfit(model, fits)[0] > MISFIT_SDS
+    rows, fit = np.flatnonzero(~is_flagged | is_flagged.all()), fits.fit
     by_signal = np.argsort(np.abs(fit.signal[rows]).sum(axis=1), kind="stable")
+    descriptors = descriptors_of(fits.stack.y[rows], model.options.direction)
+    unlike = np.linalg.norm(descriptors - descriptors[by_signal[-1]], axis=1)
     bends = fast_part(fit.baseline[rows], model.baseline_columns) ** 2 / fit.variance[rows]
-    worst = misfit[rows].argmax(), bends.sum(axis=1).argmax()
-    return np.unique(rows[[by_signal[-1], by_signal[len(rows) // 2], *worst]])
+    chosen = by_signal[-1], unlike.argmax(), by_signal[len(rows) // 2], bends.sum(axis=1).argmax()
+    return np.unique(rows[list(chosen)])

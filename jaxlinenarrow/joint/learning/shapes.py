@@ -132,11 +132,14 @@ def _posterior(
 
 
 def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """A table and its area with corrections added, again of unit height and FWHM about its top."""
+    """A table and its area with corrections added, again of unit height and FWHM about its top.
+
+    A wing may dip just below zero, which the area leaves out. Cutting it off the table too would
+    make the passes diverge, as each takes its correction to be linear.
+    """
     tables, areas = _corrections()
     raw = table + weights @ tables
-    lifted = np.maximum(np.minimum(table, 0) - raw, 0)  # it may not turn negative
-    raw, area = raw + lifted, area + np.trapezoid(lifted[1:-1], node_positions()[1:-1]) / 2
+    area += np.trapezoid(np.maximum(-raw, 0)[1:-1], node_positions()[1:-1]) / 2
     height = raw.max()
     top = np.mean(_crossings(raw, TOP_SHARE * height) - _crossings(table, TOP_SHARE))
     half_width = np.ptp(_crossings(raw, height / 2)) / 2

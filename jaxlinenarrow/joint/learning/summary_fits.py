@@ -12,15 +12,17 @@ from ...model.discrepancy import SHAPE_ERRORS
 from ...model.measures import AREA, FWHM, HEIGHT, TOP
 from ...options import Options
 from ...prepare import prepare
-from ...refine import refine
+from ...refine import diagnose, refine
 from ...refine.posterior.candidates import Candidate
 from ...refine.summary.refined import Refined
 from ...refine.summary.shape_table import shape_table
 from ...statement import Bounds, Statement
-from ..bands import Bands
+from ..bands import Bands, SetModel
 from ..baseline import LEAST_SCALE
 from ..lines import NODES
+from ..noise import SetNoise
 from ..stack import Channels
+from ..summaries import Groups
 from ..ties import LOCATION, LOG_FWHM, Ties
 from .population import FIRST_SPREAD, WIDEST_SPREAD
 from .shapes import BUMPS, shape_of
@@ -33,6 +35,27 @@ def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
     """What `fit` makes of some values on the channels, without the narrowing's proposals."""
     options = replace(options, noise_sd=None, instrument=None)
     return refine(prepare(channels.spectrum(y), options), lambda: None, options, lambda _: None)
+
+
+def first_model(channels: Channels, groups: Groups, root: int, options: Options) -> SetModel:
+    """The model of a set from `fit` on one group's summary, before any spectrum is fitted."""
+    refined = fit_summary(channels, groups.summaries[root], options)
+    found, scale = diagnose(refined.posteriors[0].piece.data, refined), _baseline_scale(refined)
+    is_imperfect = found.measures["line_shape_error"] or found.measures["noise_correlation"]
+    is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
+    return SetModel(
+        options=options,
+        channels=channels,
+        bands=bands_in(refined, len(groups.summaries)),
+        noise=SetNoise.guessed(groups.summaries, is_poisson, options.despike),
+        template=_background_features(refined, channels.x),
+        baseline_scale=scale,
+        least_scale=scale,
+        offsets=np.zeros(len(channels.x)),
+        descriptors=groups.descriptors,
+        has_true_shapes=options.resolve or not is_imperfect,
+        notes=" ".join(found.warnings) if options.model else "",
+    )
 
 
 def bands_in(refined: Refined, summaries: int) -> Bands:
@@ -92,7 +115,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     return bands
 
 
-def background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
+def _background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
     """A summary's background less its smooth part, with a largest size of 1, or zero.
 
     That is its edges, humps and ripples, and the lines that no piece lists. The pieces overlap, so
@@ -113,7 +136,7 @@ def background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
     return whole / (np.abs(whole).max() or 1)
 
 
-def baseline_scale(refined: Refined) -> float:
+def _baseline_scale(refined: Refined) -> float:
     """The prior sd that most searches gave the whole axis's slowest cosine, over the intensity."""
     data = refined.posteriors[0].piece.data
     scales = [
