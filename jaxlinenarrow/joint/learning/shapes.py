@@ -43,13 +43,17 @@ def shape_of(members: Members) -> tuple[np.ndarray, float]:
     return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
 
-def reshaped(model: SetModel, fits: StackFit, departures: np.ndarray) -> tuple[Bands, float]:
+def reshaped(model: SetModel, fits: StackFit) -> tuple[Bands, float]:
     """The bands with the shapes and usual shape errors that the spectra's departures show.
 
     The strongest band goes first, and what its correction explains is taken from the departures.
     The largest gain in log likelihood comes with them.
     """
-    bands, departures, gain = model.bands.take(slice(None)), departures.copy(), 0.0
+    bands, departures, gain = (
+        model.bands.take(slice(None)),
+        fits.residual + fits.fit.discrepancy,
+        0.0,
+    )
     for band in np.argsort(-fits.presence.sds.max(axis=0, initial=0)):
         if not len(clear := np.flatnonzero(fits.presence.is_clear[:, band])):
             continue
