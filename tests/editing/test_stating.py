@@ -125,7 +125,9 @@ def test_a_stated_baseline_is_recovered_alone_and_jointly(form):
     ].tolist() == (result.peaks["area"].tolist())
     repeats = [(X, y) for y in np.random.default_rng(1).normal(truth + PEAKS, 2, (4, len(X)))]
     bands = jln.fit_many(repeats, joint=True, baseline=baseline, progress=False).bands
-    np.testing.assert_allclose(bands["area"].T, [areas] * 4, rtol=0.04)
+    np.testing.assert_allclose(bands["area"].mean("spectrum"), areas, rtol=0.02)
+    low, high = (bands[f"area_{end}"].to_numpy().T for end in ("low", "high"))
+    assert np.all((low < areas[None]) & (areas[None] < high))
 
 
 def test_anchors_are_obeyed_even_on_the_wings_of_a_line():

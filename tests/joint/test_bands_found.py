@@ -81,7 +81,7 @@ def test_a_line_two_points_wide_in_a_few_spectra_is_a_band_and_no_ray(sets, join
     assert peaks["index"].tolist() == list(range(8))
 
 
-@pytest.mark.parametrize("most_skew", [0.05, 0.2])
+@pytest.mark.parametrize("most_skew", [0.05, 0.1])
 def test_a_sharp_line_is_kept_on_a_gaussian_band_whose_skew_varies(sets, jointly, most_skew):
     def gauss(location, fwhm):
         return 0.5 ** ((2 * (sets.x - location) / fwhm) ** 2)

@@ -49,11 +49,8 @@ def reshaped(model: SetModel, fits: StackFit) -> tuple[Bands, float]:
     The strongest band goes first, and what its correction explains is taken from the departures.
     The largest gain in log likelihood comes with them.
     """
-    bands, departures, gain = (
-        model.bands.take(slice(None)),
-        fits.residual + fits.fit.discrepancy,
-        0.0,
-    )
+    bands, gain = model.bands.take(slice(None)), 0.0
+    departures = fits.residual + fits.fit.discrepancy
     for band in np.argsort(-fits.presence.sds.max(axis=0, initial=0)):
         if not len(clear := np.flatnonzero(fits.presence.is_clear[:, band])):
             continue
