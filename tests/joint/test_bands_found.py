@@ -92,8 +92,9 @@ def test_a_sharp_line_is_kept_on_a_gaussian_band_whose_skew_varies(sets, jointly
     sharp = peaks.query("fwhm < 6")
     np.testing.assert_allclose(sharp["location"], np.full(20, 176), atol=0.6)
     assert np.median(sharp["height_high"] - sharp["height_low"]) < 600
-    areas = peaks.query("fwhm > 6").groupby("index")["area"].sum()
-    np.testing.assert_allclose(areas, 1.0645 * 60 * 20_000, rtol=0.03)
+    broad, area = peaks.query("fwhm > 6"), 1.0645 * 60 * 20_000
+    assert len(broad) == 20
+    assert np.mean((broad["area_low"] < area) & (area < broad["area_high"])) > 0.85
 
 
 def test_two_phases_are_two_bands_and_not_one_that_jumps(sets, jointly):

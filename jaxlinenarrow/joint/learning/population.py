@@ -150,8 +150,7 @@ def parted_at_jumps(model: SetModel, fits: StackFit) -> Bands | None:
             continue
         parted = bands.joined(bands.take([band]))
         for row, rows in zip((band, -1), np.split(clear, [gaps.argmax() + least]), strict=True):
-            own, strongest = fits.lines.location[rows, band], fits.presence.sds[rows, band].argmax()
-            parted.found_fwhm[row] = fits.lines.fwhm[rows[strongest], band]
+            own = fits.lines.location[rows, band]
             parted.centre[row, LOCATION], parted.seen[row] = np.median(own), own[[0, -1]]
             parted.spread[row, LOCATION] = own.std() + FIRST_SPREAD[LOCATION] * bands.fwhm[band]
             parted.starts[row] = parted.starts[row].clip(own[0], own[-1])

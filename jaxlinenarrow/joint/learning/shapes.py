@@ -63,14 +63,13 @@ def reshaped(model: SetModel, fits: StackFit) -> tuple[Bands, float]:
         is_strong = np.median(fits.presence.sds[rows, band]) > BUMPS_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += KEPT_SHARE * precision @ bands.correction[band]
-        weights, fraction_sd = _posterior(precision, gradient, levels)
+        weights, area_sd = _posterior(precision, gradient, levels)
         change, bands.correction[band] = weights - bands.correction[band], weights
         departures[rows[:, None], points] -= change @ design[:, : len(change)]
         gain = max(gain, change @ precision @ change / 2)
         shape = corrected(bands.found_table[band], bands.found_area[band], weights)
         bands.table[band], bands.unit_area[band] = shape
-        of_fraction = fraction_sd * _corrections()[1][0] / bands.unit_area[band]
-        bands.area_sd[band] = max(bands.area_sd[band], of_fraction)
+        bands.area_sd[band] = max(bands.area_sd[band], area_sd / bands.unit_area[band])
     return bands, gain
 
 
@@ -123,13 +122,14 @@ def _likelihood(
 def _posterior(
     precision: np.ndarray, gradient: np.ndarray, levels: int
 ) -> tuple[np.ndarray, float]:
-    """The corrections' mean and the fraction's sd, at the likeliest of the first so many levels."""
+    """The corrections' mean and their area's sd, at the likeliest of the first so many levels."""
     sds = np.c_[np.full(len(SHAPE_ERRORS), FRACTION_SD), np.repeat(SHAPE_ERRORS[:, None], BUMPS, 1)]
     scaled = np.eye(1 + BUMPS) + precision * sds[:, :, None] * sds[:, None]
     covariance = np.linalg.inv(scaled) * sds[:, :, None] * sds[:, None]
     evidence = (covariance @ gradient @ gradient - np.linalg.slogdet(scaled)[1]) / 2
     level = np.argmax((evidence + TYPICAL_LOG_PRIOR)[:levels])
-    return covariance[level] @ gradient, float(np.sqrt(covariance[level, 0, 0]))
+    areas = _corrections()[1]
+    return covariance[level] @ gradient, float(np.sqrt(areas @ covariance[level] @ areas))
 
 
 def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:
