@@ -12,22 +12,16 @@ from . import recording, spikes
 from .axis import ordered
 from .backgrounds import baseline_template
 from .first_baseline import first_baseline
-from .left_out import left_out
+from .left_out import Masks, left_out
 from .noise import NOISE_FLOOR, noise_level, stated_variance
 from .transmittance import absorbance, absorbance_variance, is_to_convert
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Prepared(Masks):
     """A spectrum with an ascending axis, finite values and peaks that point up.
 
     Attributes:
-        used: False at spikes, saturated tops, padding and whatever the user excluded.
-        blind: The part of `~used` in which no peak is to be reported.
-        measured: False where the user excluded the values, and where they are padding.
-        laser: The Rayleigh line.
-        saturated: The points that the detector clipped.
-        spikes: Those that look like cosmic rays. The refinement looks at them again.
         narrowest_fwhm: In points, the least that a line has. What is sharper may be a spike.
         sign: -1 if `y` was turned over to make the peaks point up.
         is_converted: Whether `y` was transmittance.
@@ -44,12 +38,6 @@ class Prepared:
 
     x: np.ndarray
     y: np.ndarray
-    used: np.ndarray
-    blind: np.ndarray
-    measured: np.ndarray
-    laser: np.ndarray
-    saturated: np.ndarray
-    spikes: np.ndarray
     narrowest_fwhm: float
     sign: int
     is_converted: bool
@@ -113,7 +101,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
     data = Prepared(
         x=x,
         y=y,
-        **masks._asdict(),
+        **vars(masks),
         narrowest_fwhm=spikes.narrowest_fwhm(y[used], noise),
         sign=sign,
         is_converted=is_converted,

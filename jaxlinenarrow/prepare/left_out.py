@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -20,8 +20,18 @@ from .recording import Recorded
 SPARED_POINTS = 3
 
 
-class Masks(NamedTuple):
-    """These are described in `Prepared`."""
+@dataclass(frozen=True)
+class Masks:
+    """A flag for each point.
+
+    Attributes:
+        used: False at spikes, saturated tops, padding and whatever the user excluded.
+        blind: The part of `~used` in which no peak is to be reported.
+        measured: False where the user excluded the values, and where they are padding.
+        laser: The Rayleigh line.
+        saturated: The points that the detector clipped.
+        spikes: Those that look like cosmic rays. The refinement looks at them again.
+    """
 
     used: np.ndarray
     blind: np.ndarray

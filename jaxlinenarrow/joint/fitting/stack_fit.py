@@ -51,9 +51,10 @@ def fit_stack(blocks: Blocks, stack: Stack, priors: BandPriors | None = None) ->
     fit = blocks.fit(stack, priors)
     first = presence(model, fit, priors)
     lines = model.lines(fit.parameters)
+    if model.has_true_shapes:
+        return StackFit(stack, fit, first, lines)
     is_hidden = _is_hidden(model, lines) & (first.probability > LISTED_PROBABILITY)
-    rows = np.flatnonzero(is_hidden.any(axis=1))
-    if model.has_true_shapes or not len(rows):
+    if not len(rows := np.flatnonzero(is_hidden.any(axis=1))):
         return StackFit(stack, fit, first, lines)
     without = BandPriors(*(values[rows] for values in priors))
     without.high[:, AMOUNT][is_hidden[rows]] = 0
