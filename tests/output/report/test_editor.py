@@ -186,7 +186,9 @@ def test_the_widget_edits_the_kernels_result_and_survives_a_reload(
             time.sleep(0.2)
         page = browser.new_page(viewport={"width": 1300, "height": 1700})
         page.set_default_timeout(SLOW)
-        page.goto(f"http://127.0.0.1:{port}/notebooks/edit.ipynb?token=test")
+        # A cell that is run before the notebook has a kernel opens a dialog that asks for one.
+        with page.expect_websocket(lambda opened: "/api/kernels/" in opened.url):
+            page.goto(f"http://127.0.0.1:{port}/notebooks/edit.ipynb?token=test")
 
         def run(cell):
             """A key that is pressed before the kernel is ready does nothing."""
