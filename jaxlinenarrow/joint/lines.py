@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.discrepancy import correlation_length, envelope
+from ..model.discrepancy import ENVELOPE, correlation_length
 from ..statement import Companion
 
 Array = Any  # of NumPy or of JAX
@@ -55,19 +55,21 @@ def profiles(
 
 
 def shape_variances(
-    x: Array, step: Array, location: Array, error: Array, fwhm: Array, companion: Companion | None
+    x: Array, location: Array, error: Array, fwhm: Array, tables: Array, companion: Companion | None
 ) -> tuple[Array, Array]:
     """The variance of the lines' departures from their shapes, and its white-noise equivalent.
 
-    `error` is each line's shape error times its height. The second variance is the first times the
-    number of points, `step` apart, over which departures are correlated.
+    `error` is each line's shape error times its height. Departures follow its own shape, widened by
+    `ENVELOPE`, which for a Lorentzian is a single fit's envelope. The second variance is the first
+    times the number of points over which departures are correlated.
     """
     xp, hwhm = x.__array_namespace__(), fwhm[:, None] / 2
+    step = xp.gradient(x)
     variance = white = xp.zeros_like(x)
     partners = [(companion.partner(location), companion.ratio)] if companion else []
     for place, share in [(location, 1.0), *partners]:
         u = (x[None] - place[:, None]) / hwhm
-        squares = (share * error[:, None] * envelope(u)) ** 2
+        squares = (share * error[:, None] * looked_up(tables, u / ENVELOPE)[0]) ** 2
         points = xp.maximum(correlation_length(u) * hwhm / step[None], 1)
         variance, white = variance + squares.sum(axis=0), white + (squares * points).sum(axis=0)
     return variance, white

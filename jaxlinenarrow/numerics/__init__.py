@@ -1,1 +1,5 @@
 """What the numerical stages share: finding maxima, threads, and keeping traced programs."""
+
+from typing import Any
+
+Array = Any  # of NumPy or of JAX, for the formulae that single and joint fits share

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from ..numerics import Array
 from ..numerics.maxima import find_tops
 from .artefacts import PADDING_RUN, runs
 
@@ -34,9 +35,9 @@ WHOLE_RUN = 3
 SD_PER_MEDIAN_BEND = 0.6
 
 
-def least_neighbour_product(excess: np.ndarray, narrowest_fwhm: float) -> np.ndarray:
+def least_neighbour_product(excess: Array, narrowest_fwhm: Array) -> Array:
     """The right side of the inequality above."""
-    return np.exp(-8 * np.log(2) / narrowest_fwhm**2) * np.maximum(excess, 0) ** 2
+    return 2 ** (-8 / narrowest_fwhm**2) * excess.clip(0) ** 2
 
 
 def abrupt_points(y: np.ndarray, noise_sd: np.ndarray, narrowest_fwhm: float) -> np.ndarray:

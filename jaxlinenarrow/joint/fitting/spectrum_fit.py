@@ -203,15 +203,13 @@ class _Spectrum:
         """The fit with the sd of its shapes' errors, its rays, and each point's weight."""
         inputs, noise, used = self.inputs, self.shared.noise, self.inputs.weight > 0
         as_noise = fit.shape_error * ~self.shared.bump_band.any(axis=0)
-        errors = lines[0], as_noise * lines[1], jnp.exp(lines[2]), self.ties.companion
-        of_shapes, white = shape_variances(inputs.x, jnp.gradient(inputs.x), *errors)
+        errors = lines[0], as_noise * lines[1], jnp.exp(lines[2]), self.shared.shapes.tables
+        of_shapes, white = shape_variances(inputs.x, *errors, self.ties.companion)
         share = jnp.where(is_unplaced, UNPLACED_ERROR, PLACED_ERROR)
         misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
-        fwhm = jnp.exp(inputs.centre[LOG_FWHM])
-        ranges = inputs.low[LOCATION] - fwhm, inputs.high[LOCATION] + fwhm
-        found = noise.despike & rays(
-            inputs.x, residual * used, fit.variance, misfit_sd, fwhm, ranges
-        )
+        sd, fwhm = jnp.sqrt(fit.variance + misfit_sd**2), jnp.exp(inputs.centre[LOG_FWHM])
+        ranges = inputs.low[LOCATION], inputs.high[LOCATION]
+        found = noise.despike & rays(inputs.x, residual * used, sd, fwhm, *ranges)
         weight = (used & ~found) / (noise.inflation * fit.variance + white)
         return fit._replace(shape_sd=shape_sd, weight=weight, rays=used & found)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...refine.summary.refined import Refined
 from ..bands import SetModel
 from ..fitting.stack_fit import StackFit
 from ..misfit import WINDOWS, z_of_each, z_of_means
@@ -28,12 +29,14 @@ class MissingBandHint(NamedTuple):
         places: (low, high) ranges of the axis.
         kind: "faint" for the mean of many spectra, "rare" for hits in a few, "sharp" for what
             those took for cosmic rays, and "alone" for a peak that `fit` finds in one spectrum.
+        refined: That spectrum's fit.
     """
 
     sds: float
     kind: str
     places: tuple[tuple[float, float], ...]
     weights: np.ndarray
+    refined: Refined | None = None
 
 
 def hints(

@@ -18,7 +18,8 @@ from ..ties import LOCATION, LOG_FWHM
 from .hints import MissingBandHint
 from .population import STRONG_SDS
 from .self_check import SURE_PROBABILITY
-from .summary_fits import bands_in, fit_summary
+from .single_fits import fit_alone
+from .summary_fits import bands_in
 
 SURROUNDINGS = 150  # channels on each side of a hint: enough for its neighbours and its baseline
 # A new band is at least this many channels wide. A narrower one is a fault of the detector.
@@ -64,9 +65,9 @@ def new_bands(
     known = np.c_[np.where(is_cut, np.inf, mean.location), np.log(mean.fwhm)]
     z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
     low, high = np.transpose(hint.places)[..., None]
+    spectrum = channels.spectrum(mean.y - is_cut @ mean.curves)
     for preset in ("fast", "default"):
-        y = mean.y - is_cut @ mean.curves
-        refined = fit_summary(channels, y, replace(options, preset=preset))
+        refined = hint.refined or fit_alone(spectrum, replace(options, preset=preset))
         found = bands_in(refined, len(model.descriptors) + 1)
         location, fwhm = found.location, found.fwhm
         in_residuals = np.interp(location, channels.x, z) > STRONG_SDS
@@ -88,7 +89,7 @@ def _options_for(hint: MissingBandHint, model: SetModel) -> Options:
     """Those with which `fit` looks at a hint: in its surroundings only, which is much faster."""
     x, options = model.channels.x, model.options
     first, last = np.searchsorted(x, [np.min(hint.places), np.max(hint.places)])
-    margin = len(x) if hint.kind == "alone" else max(SURROUNDINGS, last - first)
+    margin = len(x) if hint.refined else max(SURROUNDINGS, last - first)
     region = x[max(first - margin, 0)], x[min(last + margin, len(x) - 1)]
     if through := options.stated_baseline.through:
         inside = tuple(at for at in through if region[0] < at < region[1])

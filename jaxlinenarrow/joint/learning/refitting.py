@@ -12,10 +12,10 @@ from ..noise import fixed_pattern, updated_noise
 from .shapes import reshaped
 
 
-def refitted(model: SetModel, fits: StackFit) -> tuple[SetModel, float]:
+def refitted(model: SetModel, fits: StackFit, step: float) -> tuple[SetModel, float]:
     """With the shapes, noise and baseline that these fits suggest, and a shape's largest gain."""
     fit, size = fits.fit, np.abs(fits.stack.y).mean(axis=1)
-    bands, gain = reshaped(model, fits)
+    bands, gain = reshaped(model, fits, step)
     model = replace(
         model,
         bands=bands,

@@ -110,10 +110,8 @@ class _Search:
             self.hinted_rows.add(row)
             own = (each for each in found if each.row == row and each.is_missing)
             places = tuple((a.location - a.fwhm / 2, a.location + a.fwhm / 2) for a in own)
-            is_alike = self.label[self.fitted_rows] == self.label[row]
-            is_shown = is_alike & (np.cumsum(is_alike) <= FROM_EACH_GROUP)
-            weights = is_shown | (self.fitted_rows == row)
-            return MissingBandHint(np.inf, "alone", places, 1.0 * weights)
+            weights = 1.0 * (self.fitted_rows == row)
+            return MissingBandHint(np.inf, "alone", places, weights, self.check.default[row])
         return None
 
     def follow(self, hint: MissingBandHint) -> None:
@@ -177,14 +175,18 @@ class _Search:
         self._settle()
 
     def _settle(self) -> None:
-        """Refit the working rows until the bands stay as they are."""
+        """Refit the working rows until the bands stay as they are.
+
+        Shapes, shape errors and noise each feed the others' estimates, and can cycle for ever. So
+        the shapes' steps shrink as 2 / (2 + n) in pass n, as in Robbins and Monro's method.
+        """
         self.has_seen_all, is_settled = False, False
-        for _ in range(MOST_PASSES):
+        for number in range(MOST_PASSES):
             self._fit_rows(self.rows)
             if is_settled:
                 return
             before = self.model.bands
-            self.model, reshaping = refitted(self.model, self.fits)
+            self.model, reshaping = refitted(self.model, self.fits, 2 / (2 + number))
             self._take(self._with_population())
             is_settled = not self._has_grown(before) and reshaping < SHAPE_GAIN
             changes = (change(self.model, self.fits) for change in CHANGES)

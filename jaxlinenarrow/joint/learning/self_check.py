@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,14 @@ import pandas as pd
 from ...findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ...prepare.clear_lines import PLAIN_SHARE
 from ...refine.checks.cautions import MISFIT_SDS
-from ...vocabulary.choices import Preset
+from ...refine.summary.refined import Refined
 from ..bands import SetModel
 from ..baseline import fast_part
 from ..estimates import estimates
 from ..fitting.stack_fit import StackFit
 from ..misfit import largest_misfit
 from ..summaries import descriptors_of
-from .summary_fits import fit_summary
+from .single_fits import fast_candidates, fit_alone
 
 # A peak is compared if it is this probable, and plain beside the tallest.
 SURE_PROBABILITY = 0.95
@@ -50,38 +50,44 @@ def compared(alone: pd.DataFrame, joint: pd.DataFrame) -> tuple[np.ndarray, np.n
 
 @dataclass
 class SelfCheck:
-    """Some rows of the sample, and the peaks that `fit` has found in each."""
+    """Some rows of the sample, and what `fit` has found in each under the two presets."""
 
     rows: list[int] = field(default_factory=list)
-    found: dict[tuple[int, Preset], pd.DataFrame] = field(default_factory=dict)
+    fast: dict[int, pd.DataFrame] = field(default_factory=dict)
+    default: dict[int, Refined] = field(default_factory=dict)
 
     def disagreements(
         self, model: SetModel, fits: StackFit, rows: np.ndarray
     ) -> list[Disagreement]:
         """Those that the default preset confirms. `fits` are of these `rows` of the sample."""
         self.rows = self.rows or rows[_chosen(model, fits)].tolist()
-        disagreements = []
-        for at in np.flatnonzero(np.isin(rows, self.rows)):
-            own, row = fits.take([at]), int(rows[at])
-            joint = pd.DataFrame(estimates(model, own)[0][0], columns=PEAK_COLUMNS)
+        fits, rows = fits.take(is_checked := np.isin(rows, self.rows)), rows[is_checked]
+        values = np.where(fits.fit.weight > 0, fits.stack.y, np.nan)
+        spectra = [
+            model.channels._replace(x=x).spectrum(y)
+            for x, y in zip(fits.stack.x, values, strict=True)
+        ]
+        if not self.fast.keys() >= set(rows):
+            self.fast |= zip(rows, fast_candidates(spectra, model.options), strict=True)
+        found = []
+        for row, spectrum, table in zip(rows, spectra, estimates(model, fits)[0], strict=True):
+            joint = pd.DataFrame(table, columns=PEAK_COLUMNS)
             joint = joint[joint["probability"] > LISTED_PROBABILITY]
-            if compared(self._peaks(model, own, row, "fast"), joint)[1].all():
+            if compared(_sure_and_plain(self.fast[row]), joint)[1].all():
                 continue
-            is_there, agrees = compared(peaks := self._peaks(model, own, row, "default"), joint)
+            if row not in self.default:
+                self.default[row] = fit_alone(spectrum, model.options)
+            is_there, agrees = compared(
+                peaks := _sure_and_plain(self.default[row].candidates), joint
+            )
             each = zip(peaks["location"], peaks["fwhm"], is_there, agrees, strict=True)
-            disagreements += [
-                Disagreement(row, x, w, not there) for x, w, there, ok in each if not ok
-            ]
-        return disagreements
+            found += [Disagreement(row, x, w, not there) for x, w, there, ok in each if not ok]
+        return found
 
-    def _peaks(self, model: SetModel, fits: StackFit, row: int, preset: Preset) -> pd.DataFrame:
-        if (row, preset) not in self.found:
-            channels = model.channels._replace(x=fits.stack.x[0], blind=fits.fit.weight[0] == 0)
-            options = replace(model.options, preset=preset)
-            peaks = fit_summary(channels, fits.stack.y[0], options).candidates
-            is_plain = peaks["height"].abs() > PLAIN_SHARE * peaks["height"].abs().max()
-            self.found[row, preset] = peaks[is_plain & (peaks["probability"] >= SURE_PROBABILITY)]
-        return self.found[row, preset]
+
+def _sure_and_plain(peaks: pd.DataFrame) -> pd.DataFrame:
+    is_plain = peaks["height"].abs() > PLAIN_SHARE * peaks["height"].abs().max()
+    return peaks[is_plain & (peaks["probability"] >= SURE_PROBABILITY)]
 
 
 def _chosen(model: SetModel, fits: StackFit) -> np.ndarray:

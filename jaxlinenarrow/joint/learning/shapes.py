@@ -32,6 +32,9 @@ FRACTION_SD = 0.25
 KEPT_SHARE = 0.7
 # The top is the middle of the part above this share of the height, which suits a flat top too.
 TOP_SHARE = 0.9
+# At unit height and FWHM: a Gaussian's area, and how much more a Lorentzian has.
+GAUSS_AREA = np.sqrt(np.pi / np.log(16))
+FRACTION_AREA = np.pi / 2 - GAUSS_AREA
 
 
 def shape_of(members: Members) -> tuple[np.ndarray, float]:
@@ -43,11 +46,12 @@ def shape_of(members: Members) -> tuple[np.ndarray, float]:
     return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
 
-def reshaped(model: SetModel, fits: StackFit) -> tuple[Bands, float]:
+def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float]:
     """The bands with the shapes and usual shape errors that the spectra's departures show.
 
     The strongest band goes first, and what its correction explains is taken from the departures.
-    The largest gain in log likelihood comes with them.
+    Each correction moves by the share `step` of the way to its estimate. The largest gain in log
+    likelihood comes with them.
     """
     bands, gain = model.bands.take(slice(None)), 0.0
     departures = fits.residual + fits.fit.discrepancy
@@ -59,15 +63,19 @@ def reshaped(model: SetModel, fits: StackFit) -> tuple[Bands, float]:
         if not bands.free_terms[band]:
             continue
         points, design, weight = _design(model, fits, band, rows)
-        precision, gradient = _likelihood(design, weight, departures[rows[:, None], points])
+        precision, gradient, effects = _likelihood(
+            design, weight, departures[rows[:, None], points]
+        )
         is_strong = np.median(fits.presence.sds[rows, band]) > BUMPS_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += KEPT_SHARE * precision @ bands.correction[band]
         weights, area_sd = _posterior(precision, gradient, levels)
-        change, bands.correction[band] = weights - bands.correction[band], weights
-        departures[rows[:, None], points] -= change @ design[:, : len(change)]
+        # No wings fall faster than a Gaussian's.
+        weights[0] = max(weights[0], min(GAUSS_AREA - bands.found_area[band], 0) / FRACTION_AREA)
+        bands.correction[band] += (change := step * (weights - bands.correction[band]))
+        departures[rows[:, None], points] -= change @ effects
         gain = max(gain, change @ precision @ change / 2)
-        shape = corrected(bands.found_table[band], bands.found_area[band], weights)
+        shape = corrected(bands.found_table[band], bands.found_area[band], bands.correction[band])
         bands.table[band], bands.unit_area[band] = shape
         bands.area_sd[band] = max(bands.area_sd[band], area_sd / bands.unit_area[band])
     return bands, gain
@@ -95,28 +103,28 @@ def _design(
     is_strong = np.median(fits.presence.sds[rows], axis=0) > BUMPS_SDS
     is_free = (apart < reach) & is_strong | (np.arange(model.count) == band)
     own = (curves(of, bands.table[[of]]) for of in np.flatnonzero(is_free).tolist())
-    corrections = (curves(band, table[None])[0] for table in _corrections()[0])
+    terms = _standardised(_corrections()[0], bands.found_table[band], bands.correction[band])[0]
+    corrections = (curves(band, table[None])[0] for table in terms)
     design = np.stack([*corrections, *chain(*own), np.ones(points.shape)], axis=1)
     return points, design * height[rows, band, None, None], fits.fit.weight[at]
 
 
 def _likelihood(
     design: np.ndarray, weight: np.ndarray, departures: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The precision and gradient of the log likelihood in the corrections.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The precision and gradient of the log likelihood in the corrections, and their net curves.
 
-    Each spectrum's own terms are integrated out, under a prior of unit sd. Departures count only
-    to a few sds, so that a ray or a rare band cannot bend the shape.
+    Each spectrum's own terms are integrated out, under a prior of unit sd. A net curve is what is
+    left of a correction once those have made up for it. Departures count only to a few sds, so that
+    a ray or a rare band cannot bend the shape.
     """
+    corrections, own = np.split(design, [1 + BUMPS], axis=1)
+    weighted = own * weight[:, None]
+    response = np.linalg.solve(weighted @ own.mT + np.eye(own.shape[1]), weighted @ corrections.mT)
+    net = corrections - response.mT @ own
     limit = np.divide(OUTLIER_SDS, np.sqrt(weight), out=0 * weight, where=weight > 0)
-    columns = np.concatenate([design, departures.clip(-limit, limit)[:, None]], axis=1)
-    products = (design * weight[:, None]) @ columns.swapaxes(1, 2)
-    ours, own = slice(1 + BUMPS), slice(1 + BUMPS, design.shape[1])
-    taken = np.linalg.solve(
-        products[:, own, own] + np.eye(design.shape[1] - 1 - BUMPS), products[:, own]
-    )
-    reduced = np.sum(products[:, ours] - products[:, ours, own] @ taken, axis=0)
-    return reduced[:, ours], reduced[:, -1]
+    gradient = np.einsum("rtp,rp->t", net, weight * departures.clip(-limit, limit))
+    return np.sum((net * weight[:, None]) @ corrections.mT, axis=0), gradient, net
 
 
 def _posterior(
@@ -141,11 +149,23 @@ def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.n
     tables, areas = _corrections()
     raw = table + weights @ tables
     area += np.trapezoid(np.maximum(-raw, 0)[1:-1], node_positions()[1:-1]) / 2
+    (standard,), unit = _standardised(raw[None], table, weights)
+    return standard, (area + weights @ areas) / unit
+
+
+def _standardised(
+    tables: np.ndarray, found: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Tables shifted and scaled as gives the corrected shape unit height and FWHM about its top.
+
+    They come with the factor by which that divides an area.
+    """
+    raw = found + weights @ _corrections()[0]
     height = raw.max()
-    top = np.mean(_crossings(raw, TOP_SHARE * height) - _crossings(table, TOP_SHARE))
+    top = np.mean(_crossings(raw, TOP_SHARE * height) - _crossings(found, TOP_SHARE))
     half_width = np.ptp(_crossings(raw, height / 2)) / 2
-    table = looked_up(raw[None], top + half_width * node_positions()[None])[0][0] / height
-    return table, (area + weights @ areas) / (height * half_width)
+    u = np.broadcast_to(top + half_width * node_positions(), tables.shape)
+    return looked_up(tables, u)[0] / height, height * half_width
 
 
 def _crossings(table: np.ndarray, level: float) -> np.ndarray:
@@ -164,5 +184,4 @@ def _corrections() -> tuple[np.ndarray, np.ndarray]:
     u, even = node_positions(), np.linspace(-2 * REACH, 2 * REACH, NODES)
     bumps = discrepancy(even, np.zeros((3, 1)), np.full(NODES, SHAPE_ERRORS[0]), BUMPS)[0]
     tables = [1 / (1 + u**2) - 0.5 ** (u**2), *(np.interp(u, even, bump, 0, 0) for bump in bumps)]
-    areas = np.pi - np.sqrt(np.pi / np.log(2)), *np.trapezoid(bumps, even)
-    return np.array(tables), np.array(areas) / 2
+    return np.array(tables), np.r_[FRACTION_AREA, np.trapezoid(bumps, even) / 2]

@@ -1,8 +1,6 @@
-"""Ask `fit` which peaks a summary holds, so that a band is a peak by the same rules."""
+"""Bands from the peaks that `fit` finds in a summary, so that a band is a peak by the same rules."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +9,7 @@ from ...model.background import BASELINE_SCALES, FADING
 from ...model.discrepancy import SHAPE_ERRORS
 from ...model.measures import AREA, FWHM, HEIGHT, TOP
 from ...options import Options
-from ...prepare import prepare
-from ...refine import diagnose, refine
+from ...refine import diagnose
 from ...refine.posterior.candidates import Candidate
 from ...refine.summary.refined import Refined
 from ...refine.summary.shape_table import shape_table
@@ -26,20 +23,15 @@ from ..summaries import Groups
 from ..ties import LOCATION, LOG_FWHM, Ties
 from .population import FIRST_SPREAD, WIDEST_SPREAD
 from .shapes import BUMPS, shape_of
+from .single_fits import fit_alone
 
 # Of the corrections to a band's shape, so many are free under each stated shape.
 FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
 
 
-def fit_summary(channels: Channels, y: np.ndarray, options: Options) -> Refined:
-    """What `fit` makes of some values on the channels, without the narrowing's proposals."""
-    options = replace(options, noise_sd=None, instrument=None)
-    return refine(prepare(channels.spectrum(y), options), lambda: None, options, lambda _: None)
-
-
 def first_model(channels: Channels, groups: Groups, root: int, options: Options) -> SetModel:
     """The model of a set from `fit` on one group's summary, before any spectrum is fitted."""
-    refined = fit_summary(channels, groups.summaries[root], options)
+    refined = fit_alone(channels.spectrum(groups.summaries[root]), options)
     found, scale = diagnose(refined.posteriors[0].piece.data, refined), _baseline_scale(refined)
     is_imperfect = found.measures["line_shape_error"] or found.measures["noise_correlation"]
     is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
