@@ -8,7 +8,7 @@ from typing import Literal
 from ..errors import InputError
 from ..spectrum import Spectrum
 from .formats import read_stacks
-from .options import Options
+from .options import ReadOptions
 from .stack import Spectra
 
 __all__ = ["read", "read_many"]
@@ -80,7 +80,7 @@ def read_many(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of one file, not a {type(path).__name__}.")
-    options = Options(x_column, y_column, delimiter, decimal, encoding, layout)
+    options = ReadOptions(x_column, y_column, delimiter, decimal, encoding, layout)
     try:
         stacks = read_stacks(Path(os.path.expanduser(path)), options)  # noqa: PTH111
         if laser_nm is not None:

@@ -33,13 +33,13 @@ from .makers.wdf import read_wdf
 from .makers.witec import read_witec
 from .makers.xlsx import read_xlsx
 from .makers.xrdml import read_xrdml
-from .options import Options
+from .options import ReadOptions
 from .stack import Stack
 from .text.decoding import HEAD_BYTES, TextFile
 from .text.reader import read_text
 from .unsupported import refuse_if_known, refuse_zip_if_known
 
-Reader = Callable[[Path, Options], list[Stack]]
+Reader = Callable[[Path, ReadOptions], list[Stack]]
 
 _BY_BYTES: dict[bytes, Reader] = {
     rb"WDF1": read_wdf,
@@ -62,7 +62,7 @@ _BY_ZIP_MEMBER: dict[str, Reader] = {
     r"Experiment\d+/RawData\d+\.xml": read_brml,
     r"Data\d+/MesurementConditions\d+\.xml": read_rasx,
 }
-_BY_OPENING: dict[str, Callable[[TextFile, Options], list[Stack]]] = {
+_BY_OPENING: dict[str, Callable[[TextFile, ReadOptions], list[Stack]]] = {
     r"\A\s*VAMAS\sSurface\sChemical": read_vamas,
     r"\A\s*#FORMAT\s*:\s*EMSA": read_emsa,
     r"\A\s*\*RAS_DATA_START": read_ras,
@@ -75,13 +75,15 @@ _BY_OPENING: dict[str, Callable[[TextFile, Options], list[Stack]]] = {
 _MARKUP = re.compile(r"\s*(<\?xml|<!doctype|<html|\{\s*\"|\[\s*[\[{\d])", re.IGNORECASE)
 
 
-def read_stacks(path: Path, options: Options) -> list[Stack]:
+def read_stacks(path: Path, options: ReadOptions) -> list[Stack]:
     head = _head(path)
     with np.errstate(all="ignore"):  # a damaged file's numbers may overflow
         return _read(path, head, options, archives.allowance(path), MAX_WRAPPINGS)
 
 
-def _read(path: Path, head: bytes, options: Options, allowed: int, wrappings: int) -> list[Stack]:
+def _read(
+    path: Path, head: bytes, options: ReadOptions, allowed: int, wrappings: int
+) -> list[Stack]:
     """Take off any wrapping, in a temporary folder, and read what is inside."""
     if not head.startswith((archives.ZIP, *archives.COMPRESSED)):
         return _read_plain(path, head, options)
@@ -113,7 +115,7 @@ def _zip_reader(members: list[str]) -> Reader | None:
     return None
 
 
-def _read_plain(path: Path, head: bytes, options: Options) -> list[Stack]:
+def _read_plain(path: Path, head: bytes, options: ReadOptions) -> list[Stack]:
     for signature, reader in _BY_BYTES.items():
         if re.match(signature, head, re.DOTALL):
             return reader(path, options)

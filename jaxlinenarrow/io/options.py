@@ -20,7 +20,7 @@ _DELIMITER_NAMES = {
 
 
 @dataclass
-class Options:
+class ReadOptions:
     """The options of `read`; None leaves the choice to the reader."""
 
     x_column: int | str | None = None

@@ -30,7 +30,7 @@ MAX_ITERATIONS = 200  # of L-BFGS; twenty are usual
 
 
 @storable
-class Laplace(NamedTuple):
+class LogIntensity(NamedTuple):
     """The Gaussian approximation to the posterior of the log intensity.
 
     It is `level + basis @ (mode + root @ z)`, for standard normal z.
@@ -64,7 +64,7 @@ def sine_basis(
 @jit
 def fit_intensity(
     counts: Float[Array, " cell"], real: Bool[Array, " cell"], basis: Float[Array, "cell sine"]
-) -> Laplace:
+) -> LogIntensity:
     """Fit the process to the `real` cells; the others pad the arrays to a common size.
 
     A joint mode over the path and its sd is degenerate, so the sd maximises the Laplace marginal
@@ -83,7 +83,7 @@ def fit_intensity(
         precision = basis.T @ (rate[:, None] * basis) + identity / sd**2
         return solve_triangular(jnp.linalg.cholesky(precision), identity, lower=True).T
 
-    def try_sd(trial: Array, carry: tuple[Laplace, Array, Array]) -> Any:
+    def try_sd(trial: Array, carry: tuple[LogIntensity, Array, Array]) -> Any:
         _, modes, scores = carry
         final = trial == len(grid)
         log_sd = jnp.where(final, _parabola_top(grid, scores), grid[trial])
@@ -95,11 +95,11 @@ def fit_intensity(
         root = covariance_root(mode, sd)
         score = jnp.log(jnp.diag(root) / sd).sum() - energy(mode, sd)
         score += jax.scipy.stats.t.logpdf(log_sd, SD_PRIOR_DEGREES, scale=SD_PRIOR_SCALE)
-        fit = Laplace(level, mode, root, sd, gradient)
+        fit = LogIntensity(level, mode, root, sd, gradient)
         return fit, modes.at[trial].set(mode, mode="drop"), scores.at[trial].set(score, mode="drop")
 
     modes = jnp.zeros((len(grid), len(identity)))
-    start = Laplace(level, modes[0], identity, level, level), modes, jnp.zeros_like(grid)
+    start = LogIntensity(level, modes[0], identity, level, level), modes, jnp.zeros_like(grid)
     return lax.fori_loop(0, len(grid) + 1, try_sd, start)[0]
 
 

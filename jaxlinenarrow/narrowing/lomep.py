@@ -41,7 +41,7 @@ class Lomep(NamedTuple):
     on_cpu: bool = True
 
 
-class Terms(NamedTuple):
+class CosineTerms(NamedTuple):
     """The cosine transform of a spectrum, in units of its noise, cut or padded to a fixed length.
 
     Attributes:
@@ -55,18 +55,18 @@ class Terms(NamedTuple):
     points: Int[ArrayLike, ""]
 
 
-def cosine_terms(y: np.ndarray, step: float, noise_sd: float, length: int) -> Terms:
+def cosine_terms(y: np.ndarray, step: float, noise_sd: float, length: int) -> CosineTerms:
     """Transform a spectrum. `length` must be a multiple of `BLOCK`."""
     points = len(y)
     values = np.pad(dct(y / noise_sd) / np.sqrt(2 * points), (0, length + 1))
     tail = np.cumsum(values[::-1] ** 2)[::-1]
     frequency = np.arange(length) / (2 * points * step)
-    return Terms(values[:length], frequency, tail[: length + 1], np.asarray(points))
+    return CosineTerms(values[:length], frequency, tail[: length + 1], np.asarray(points))
 
 
 def chi_squared(
     lomep: Lomep,
-    terms: Terms,
+    terms: CosineTerms,
     parameters: Float[Array, "particle parameter"],
     cutoff: Int[Array, " particle"],
 ) -> Float[Array, " particle"]:
@@ -105,7 +105,7 @@ def chi_squared(
 @partial(jit, static_argnames="lomep")
 def extrapolate(
     lomep: Lomep,
-    terms: Terms,
+    terms: CosineTerms,
     parameters: Float[Array, "particle parameter"],
     cutoff: Int[Array, " particle"],
 ) -> tuple[Float[Array, "particle term"], Float[Array, "particle term"]]:
@@ -125,7 +125,7 @@ def _transform(lomep: Lomep, frequency: Array, parameters: Array) -> Float[Array
     return lomep.transform(frequency[:, None], **named)
 
 
-def _fit_predictor(lomep: Lomep, terms: Terms, parameters: Array, cutoff: Array) -> Predictor:
+def _fit_predictor(lomep: Lomep, terms: CosineTerms, parameters: Array, cutoff: Array) -> Predictor:
     """Run Burg's recursion on the paper's xi: the first terms over the line's transform.
 
     The predictor's arrays have a first axis more, over the tiles.
@@ -141,7 +141,7 @@ def _fit_predictor(lomep: Lomep, terms: Terms, parameters: Array, cutoff: Array)
 def _in_lanes(
     function: Callable[[Array, Array], Array],
     lomep: Lomep,
-    terms: Terms,
+    terms: CosineTerms,
     parameters: Array,
     cutoff: Array,
 ) -> Array:

@@ -17,7 +17,7 @@ LEAST_SHARE = 0.01  # cells that a hump owns less of are left out, which saves m
 LOCATION_ERROR = 0.5  # the sd of a hump's place, in its full width over its significance
 
 
-class Peaks(NamedTuple):
+class PeakDraws(NamedTuple):
     """Draws of the candidates, in the user's units, each with the shape (draw, candidate)."""
 
     present: np.ndarray
@@ -29,7 +29,7 @@ class Peaks(NamedTuple):
 
 def measure_peaks(
     problem: WindowProblem, lines: NarrowedSpectra, maxima: Maxima, rng: np.random.Generator
-) -> Peaks:
+) -> PeakDraws:
     """The candidates in a window's core. Each draw pairs a particle with a path.
 
     LOMEP copies the noise of the first terms into every particle, so the particles' spread omits
@@ -54,8 +54,10 @@ def measure_peaks(
         place = (hump.top + error) / cells + np.nan_to_num(shift)
         location = problem.limits[0] + problem.length * np.clip(place, 0, 1)
         found.append((present, location, height, area, fwhm * problem.length / cells))
-    present, *values = np.reshape(found, (len(found), len(Peaks._fields), draws)).transpose(1, 2, 0)
-    return Peaks(present.astype(bool), *values)
+    present, *values = np.reshape(found, (len(found), len(PeakDraws._fields), draws)).transpose(
+        1, 2, 0
+    )
+    return PeakDraws(present.astype(bool), *values)
 
 
 def _size(lines: NarrowedSpectra, noise: np.ndarray, hump: Hump) -> tuple[np.ndarray, ...]:

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt32
 
 from ..numerics.tracing import jit, storable
-from .lomep import Lomep, Terms, chi_squared
+from .lomep import CosineTerms, Lomep, chi_squared
 from .priors import ParticlePrior
 
 TARGET_ESS = 0.5  # the paper resamples at half of the particles
@@ -32,7 +32,7 @@ SET_UP_STAGES = 2  # one to evaluate the draws from the prior and one to weight 
 class Target(NamedTuple):
     """A posterior to sample. Unless the noise is exact, its level is only a lower limit."""
 
-    terms: Terms
+    terms: CosineTerms
     prior: ParticlePrior
     noise_is_exact: Bool[ArrayLike, ""]
 

@@ -20,7 +20,7 @@ from .peaks import measure_peaks
 from .problem import WindowProblem, pose
 from .settings import Narrowing
 from .suitability import Data
-from .summary import Chain, Narrowed, Solution, summarise
+from .summary import Narrowed, SmcRun, Solution, summarise
 
 
 @one_blas_thread()
@@ -65,17 +65,17 @@ def run(
     return summarise(Data(x, y, np.broadcast_to(baseline, y.shape)), solutions)
 
 
-def sample_chain(problem: WindowProblem, rng: np.random.Generator, *, particles: int) -> Chain:
+def sample_chain(problem: WindowProblem, rng: np.random.Generator, *, particles: int) -> SmcRun:
     """One independent SMC run, shuffled, since resampling leaves relatives side by side."""
     prior_draws = problem.target.prior.draw(rng, particles)
     seeds = rng.integers(2**32, size=(smc.MAX_STAGES + 1, 2), dtype=np.uint32)
     draws, stages = jax.device_get(smc.sample(problem.lomep, problem.target, seeds, *prior_draws))
     order = rng.permutation(particles)
-    return Chain._make([*(values[order] for values in draws), *prior_draws, stages])
+    return SmcRun._make([*(values[order] for values in draws), *prior_draws, stages])
 
 
 def solve_window(
-    problem: WindowProblem, chains: Sequence[Chain], rng: np.random.Generator, *, paths: int
+    problem: WindowProblem, chains: Sequence[SmcRun], rng: np.random.Generator, *, paths: int
 ) -> Solution:
     """From a window's particles to its peaks and curves."""
     parameters = np.concatenate([chain.parameters for chain in chains])

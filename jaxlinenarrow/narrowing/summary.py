@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..findings import INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS
 from .curves import Variation, factorise
-from .peaks import Peaks
+from .peaks import PeakDraws
 from .problem import WindowProblem
 from .smc import Stages
 from .suitability import Data, Shape, judge_kernel, shape_of
@@ -24,7 +24,7 @@ MISFIT_LIMIT = 4.0  # chi squared per point: the residuals are twice the noise
 CHAIN_SPREAD_LIMIT = 1.5  # the ratio of chains' line widths at which they found different modes
 
 
-class Chain(NamedTuple):
+class SmcRun(NamedTuple):
     """One SMC run in one window: its draws, the prior draws that it began with, its stages."""
 
     parameters: np.ndarray
@@ -39,8 +39,8 @@ class Solution(NamedTuple):
     """What is kept of one window. The counts are of raw maxima, in its core."""
 
     problem: WindowProblem
-    chains: Sequence[Chain]
-    peaks: Peaks
+    chains: Sequence[SmcRun]
+    peaks: PeakDraws
     curves: dict[str, np.ndarray]
     variation: Variation
     drawn_count: np.ndarray
@@ -81,9 +81,9 @@ class Narrowed:
 
 def summarise(data: Data, solutions: Sequence[Solution]) -> Narrowed:
     """Windows are independent, so the nth draws of all of them make one draw of the spectrum."""
-    peaks = Peaks(*map(np.hstack, zip(*(each.peaks for each in solutions), strict=True)))
+    peaks = PeakDraws(*map(np.hstack, zip(*(each.peaks for each in solutions), strict=True)))
     candidates = _tabulate(peaks).sort_values("location")
-    peaks = Peaks(*(values[:, candidates.index] for values in peaks))
+    peaks = PeakDraws(*(values[:, candidates.index] for values in peaks))
     detail = _detail(data.x, solutions)
     problems, variations = zip(*((s.problem, s.variation) for s in solutions), strict=True)
     weights, basis, kept = factorise(problems, variations, detail["fitted"].to_numpy())
@@ -124,7 +124,7 @@ def summarise(data: Data, solutions: Sequence[Solution]) -> Narrowed:
     )
 
 
-def _tabulate(peaks: Peaks) -> pd.DataFrame:
+def _tabulate(peaks: PeakDraws) -> pd.DataFrame:
     rows = []
     for present, *values in zip(*(draws.T for draws in peaks), strict=True):
         used = present if present.sum() >= MIN_DRAWS_PRESENT else slice(None)

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity, known_unit
 from ..libraries import damaged, guarded
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from .parsing import texts
 
@@ -17,7 +17,7 @@ KIND = "ANDI"
 _NOT_RECORDED = -9999
 
 
-def read_andi(path: Path, options: Options) -> list[Stack]:
+def read_andi(path: Path, options: ReadOptions) -> list[Stack]:
     from scipy.io import netcdf_file
 
     options.forbid_columns(f"An {KIND} file")

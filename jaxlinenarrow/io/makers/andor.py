@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity, fold, quantity
 from ..libraries import damaged, guarded, optional
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 from .parsing import texts
@@ -37,7 +37,7 @@ class _Stream(BufferedReader):
         return part
 
 
-def read_sif(path: Path, options: Options) -> list[Stack]:
+def read_sif(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"An {KIND} file")
     library = optional("sif_parser", KIND)
     with guarded(KIND), _Stream(FileIO(path)) as stream:

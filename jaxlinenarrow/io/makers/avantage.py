@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity
 from ..libraries import damaged
 from ..limits import check_size, check_values
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
 from .parsing import Cursor, numbers, record
@@ -48,7 +48,7 @@ class _Axis(NamedTuple):
     is_even: bool
 
 
-def from_streams(streams: dict[str, bytes], options: Options) -> list[Stack]:
+def from_streams(streams: dict[str, bytes], options: ReadOptions) -> list[Stack]:
     stored = _properties(streams[_PROPERTIES]) if _PROPERTIES in streams else {}
     settings = {name: stored[key] for name, (key, _) in _SETTINGS.items() if key in stored}
     values = np.frombuffer(streams["VGData"], "<f8")
@@ -78,7 +78,7 @@ def _properties(content: bytes) -> dict[int, str]:
     return found
 
 
-def read_dump(file: TextFile, options: Options) -> list[Stack]:
+def read_dump(file: TextFile, options: ReadOptions) -> list[Stack]:
     names = {dumped: name for name, (_, dumped) in _SETTINGS.items()}
     axes, rows, settings, total = [], [], {}, 0
     for line in map(str.strip, chain.from_iterable(file.batches())):
@@ -92,7 +92,9 @@ def read_dump(file: TextFile, options: Options) -> list[Stack]:
     return [_stack(axes, np.concatenate([[], *rows]), settings, options)]
 
 
-def _stack(axes: list[_Axis], y: np.ndarray, settings: dict[str, str], options: Options) -> Stack:
+def _stack(
+    axes: list[_Axis], y: np.ndarray, settings: dict[str, str], options: ReadOptions
+) -> Stack:
     """On the scale of binding energy, as Avantage shows it, if the photon energy is recorded."""
     if options.y_column is not None:
         raise InputError(f"A {KIND} file holds one region. Leave out y_column.")

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity
 from ..libraries import damaged, guarded
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from .diffraction import axis_quantity, place_scans, scanned_axis
@@ -27,7 +27,7 @@ _SETTINGS = (
 )
 
 
-def read_brml(path: Path, options: Options) -> list[Stack]:
+def read_brml(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     stacks, places = [], []
     with guarded(KIND), zipfile.ZipFile(path) as archive:

@@ -8,13 +8,13 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity
 from ..libraries import guarded, optional
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 
 KIND = "Bruker RAW"
 
 
-def read_bruker_raw(path: Path, options: Options) -> list[Stack]:
+def read_bruker_raw(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     library, content = optional("geddes", KIND), path.read_bytes()
     stacks: list[Stack] = []

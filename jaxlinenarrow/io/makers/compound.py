@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..libraries import guarded, optional
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from . import avantage, jasco
 
@@ -20,7 +20,7 @@ _READERS = {
 }
 
 
-def read_compound(path: Path, options: Options) -> list[Stack]:
+def read_compound(path: Path, options: ReadOptions) -> list[Stack]:
     library, content = optional("olefile", KIND), BytesIO(path.read_bytes())
     with guarded(KIND), library.OleFileIO(content, library.DEFECT_INCORRECT) as file:
         for mark, (names, reader) in _READERS.items():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...vocabulary.quantities import Quantity, known_unit, quantity
 from ..libraries import damaged
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
 from .parsing import numbers
@@ -15,7 +15,7 @@ from .parsing import numbers
 KIND = "EMSA"
 
 
-def read_emsa(file: TextFile, options: Options) -> list[Stack]:
+def read_emsa(file: TextFile, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"An {KIND} file")
     stacks = []
     stated: dict[str, str] = {}

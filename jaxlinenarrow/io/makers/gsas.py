@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity
 from ..libraries import damaged
 from ..limits import check_size, check_values
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
 from ..text.reader import read_text
@@ -30,7 +30,7 @@ _FIELD, _COUNTERS = 8, 2  # characters of a fixed field, and of the count of det
 _LARGEST_CENTIDEGREES = 18_000
 
 
-def read_gsas(file: TextFile, options: Options) -> list[Stack]:
+def read_gsas(file: TextFile, options: ReadOptions) -> list[Stack]:
     if options.x_column is not None or options.y_column is not None:
         return read_text(file, options)
     stacks, total = [], 0

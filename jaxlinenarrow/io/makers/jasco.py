@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import RAMAN_SHIFT, Quantity
 from ..libraries import damaged
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from .parsing import Cursor, record
 
@@ -33,7 +33,7 @@ _Y_KINDS = {
 }
 
 
-def read_flat_jws(path: Path, options: Options) -> list[Stack]:
+def read_flat_jws(path: Path, options: ReadOptions) -> list[Stack]:
     content = path.read_bytes()
     axis = Cursor(content, KIND, _AXIS_IN_HEADER).take(_AXIS)[0]
     if len(content) > _HEADER_BYTES + 4 * int(axis["points"]):
@@ -41,7 +41,7 @@ def read_flat_jws(path: Path, options: Options) -> list[Stack]:
     return _stacks(axis, 1, content[_HEADER_BYTES:], None, options)
 
 
-def from_streams(streams: dict[str, bytes], options: Options) -> list[Stack]:
+def from_streams(streams: dict[str, bytes], options: ReadOptions) -> list[Stack]:
     info = streams["DataInfo"]
     axis = Cursor(info, KIND, _AXIS_IN_INFO).take(_AXIS)[0]
     channels = int(Cursor(info, KIND, _CHANNELS_IN_INFO).take("<u4")[0])
@@ -49,7 +49,7 @@ def from_streams(streams: dict[str, bytes], options: Options) -> list[Stack]:
 
 
 def _stacks(
-    axis: Any, channels: int, data: bytes, listed_x: bytes | None, options: Options
+    axis: Any, channels: int, data: bytes, listed_x: bytes | None, options: ReadOptions
 ) -> list[Stack]:
     """The first channel, or the one chosen. The others go with it, as a detector's voltage does."""
     check_size(points := int(axis["points"]), channels)

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, known_unit, quantity
 from ..libraries import damaged
 from ..limits import check_size, check_values
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
 from ..text.ordering import is_even
@@ -41,7 +41,7 @@ class _Table(NamedTuple):
     lists_peaks: bool
 
 
-def read_jcamp(file: TextFile, options: Options) -> list[Stack]:
+def read_jcamp(file: TextFile, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     tables = [table for block in _blocks(file) for table in _tables(block)]
     spectra = [table for table in tables if not _is_time_domain(table)]

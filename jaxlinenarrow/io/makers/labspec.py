@@ -11,7 +11,7 @@ import numpy as np
 
 from ...vocabulary.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, known_unit
 from ..libraries import damaged, guarded
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from ..text.down_columns import name_coordinates
@@ -23,7 +23,7 @@ _AXES, _VALUES, _LABEL, _UNIT = "0x7B697861", "0x7D6CD4DB", "0x6D707974", "0x7C6
 _NAME, _SHOWN, _EXACT = "0x6D6D616E", "0x7D6C61DB", "0x8736F70"  # of a setting
 
 
-def read_labspec(path: Path, options: Options) -> list[Stack]:
+def read_labspec(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     with guarded(KIND), path.open("rb") as stream:
         root = parse_xml(stream)

@@ -13,7 +13,7 @@ from ...spectrum import NM_PER_CM
 from ...vocabulary.quantities import RAMAN_SHIFT, Quantity
 from ..libraries import damaged
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 from .parsing import Cursor, record, texts
@@ -53,7 +53,7 @@ _Y_TYPES = {
 }
 
 
-def read_omnic(path: Path, options: Options) -> list[Stack]:
+def read_omnic(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"An {KIND} file")
     content = path.read_bytes()
     cursor = Cursor(content, KIND)

@@ -11,7 +11,7 @@ from ...spectrum import NM_PER_CM
 from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, fold
 from ..libraries import damaged, guarded, optional
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 
@@ -37,7 +37,7 @@ _SERIES = 2  # in the kind of a block
 _FLOATS = 1  # the code of the one number format that the library reads rightly
 
 
-def read_opus(path: Path, options: Options) -> list[Stack]:
+def read_opus(path: Path, options: ReadOptions) -> list[Stack]:
     if options.x_column is not None:
         raise InputError(f"A {KIND} file has one axis. Leave out x_column.")
     library = optional("brukeropus", KIND)

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import NAMED_BY_UNIT, Quantity, known_unit, quantity
 from ..libraries import damaged
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from .parsing import Cursor, texts
 
@@ -23,7 +23,7 @@ _RANGE, _POINTS, _X_UNIT, _Y_UNIT, _DATA, _NAME = 35698, 35701, 35703, 35704, 35
 _TYPE_BYTES = 2  # each value opens with its type
 
 
-def read_sp(path: Path, options: Options) -> list[Stack]:
+def read_sp(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     data_set = _blocks(path.read_bytes()[_TITLE_BYTES:]).get(_DATA_SET, b"")
     if _DATA not in (blocks := _blocks(data_set)):

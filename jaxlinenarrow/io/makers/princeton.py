@@ -16,7 +16,7 @@ import numpy as np
 from ...vocabulary.quantities import Quantity
 from ..libraries import damaged, guarded
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from ..text.stated import laser_line
@@ -58,7 +58,7 @@ class _Region(NamedTuple):
     laser: str
 
 
-def read_spe(path: Path, options: Options) -> list[Stack]:
+def read_spe(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     content = path.read_bytes()
     header = Cursor(content, KIND).take(_HEADER)[0]

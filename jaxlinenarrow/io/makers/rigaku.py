@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity, known_unit
 from ..libraries import damaged, guarded
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from ..text.decoding import TextFile
@@ -26,7 +26,7 @@ RAS, RASX = "Rigaku RAS", "Rigaku RASX"
 _LONGEST_ROW = 100  # bytes, for three numbers
 
 
-def read_ras(file: TextFile, options: Options) -> list[Stack]:
+def read_ras(file: TextFile, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {RAS} file")
     stacks, places = [], []
     stated: dict[str, str] = {}
@@ -59,7 +59,7 @@ def _motors(stated: dict[str, str]) -> dict[str, float]:
     return found
 
 
-def read_rasx(path: Path, options: Options) -> list[Stack]:
+def read_rasx(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {RASX} file")
     stacks = []
     places: list[dict[str, float]] = []

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import RAMAN_SHIFT, Quantity, quantity
 from ..libraries import damaged
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 from .parsing import Cursor, record, texts
@@ -89,7 +89,7 @@ _Y_TYPES = {
 }
 
 
-def read_spc(path: Path, options: Options) -> list[Stack]:
+def read_spc(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     cursor = Cursor(path.read_bytes(), KIND)
     if cursor.content[1] == _BIG_ENDIAN:

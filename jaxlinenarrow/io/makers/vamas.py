@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import Quantity, fold, known_unit, quantity
 from ..libraries import damaged
 from ..limits import MIN_POINTS, check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
 from .parsing import numbers
@@ -59,7 +59,7 @@ class _Experiment:
     metadata: dict[str, str]
 
 
-def read_vamas(file: TextFile, options: Options) -> list[Stack]:
+def read_vamas(file: TextFile, options: ReadOptions) -> list[Stack]:
     text = chain.from_iterable(file.batches())
     next(line for line in text if line.strip())
     lines = _Lines(text)

@@ -9,7 +9,7 @@ import numpy as np
 from ...vocabulary.quantities import RAMAN_SHIFT, Quantity
 from ..libraries import damaged, guarded, optional
 from ..limits import check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 
@@ -33,7 +33,7 @@ _COORDINATES = {
 }
 
 
-def read_wdf(path: Path, options: Options) -> list[Stack]:
+def read_wdf(path: Path, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"A {KIND} file")
     library = optional("renishawWiRE", KIND)
     with guarded(KIND):

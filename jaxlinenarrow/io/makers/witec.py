@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...vocabulary.quantities import NAMED_BY_UNIT, Quantity, quantity
 from ..libraries import damaged, guarded, optional
 from ..limits import MAX_DEPTH, check_size
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from ..text.stated import laser_line
 
@@ -21,7 +21,7 @@ _TREE = 0
 _SPECTRAL_CLASSES = ("TDSpectralTransformation", "TDSpectralInterpretation")
 
 
-def read_witec(path: Path, options: Options) -> list[Stack]:
+def read_witec(path: Path, options: ReadOptions) -> list[Stack]:
     library = optional("witio", KIND)
     with guarded(KIND):
         with path.open("rb") as stream:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..libraries import damaged, guarded, optional
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import check_xml
 from ..stack import Stack
 from ..text.ordering import MIN_AXIS, is_count, is_even
@@ -42,7 +42,7 @@ class Sheet(NamedTuple):
     likeness: Likeness
 
 
-def read_xlsx(path: Path, options: Options) -> list[Stack]:
+def read_xlsx(path: Path, options: ReadOptions) -> list[Stack]:
     with guarded(KIND), zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")):
@@ -73,7 +73,7 @@ def read_xlsx(path: Path, options: Options) -> list[Stack]:
     return stacks
 
 
-def _read_sheet(sheet: Any, options: Options) -> Sheet:
+def _read_sheet(sheet: Any, options: ReadOptions) -> Sheet:
     batches = _batches(sheet)
     opening = next(batches, [])
     cells = [cell for row in opening for cell in row]

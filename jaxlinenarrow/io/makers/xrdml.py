@@ -10,7 +10,7 @@ import numpy as np
 
 from ...vocabulary.quantities import Quantity, known_unit
 from ..libraries import damaged, guarded
-from ..options import Options
+from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from ..text.decoding import TextFile
@@ -22,7 +22,7 @@ MAX_RECODED_BYTES = 2**22  # that takes a copy in memory, and nobody edits a lar
 _SETTINGS = ("kAlpha1", "kAlpha2", "ratioKAlpha2KAlpha1", "anodeMaterial", "tension", "current")
 
 
-def read_xrdml(file: TextFile, options: Options) -> list[Stack]:
+def read_xrdml(file: TextFile, options: ReadOptions) -> list[Stack]:
     options.forbid_columns(f"An {KIND} file")
     with guarded(KIND):
         root = _parse(file)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity, quantity
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from .dialect import Dialect
 from .down_columns import name_coordinates
@@ -16,7 +16,7 @@ from .tables import Table
 from .top_row import Top
 
 
-def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
+def read_rows(table: Table, top: Top, options: ReadOptions) -> list[Stack]:
     options.forbid_columns("A table with a spectrum in each row")
     body = table.values[top.is_in_table :]
     lead = len(top.corner)
@@ -43,7 +43,7 @@ def read_rows(table: Table, top: Top, options: Options) -> list[Stack]:
     ]
 
 
-def read_row_pairs(table: Table, dialect: Dialect, options: Options) -> list[Stack]:
+def read_row_pairs(table: Table, dialect: Dialect, options: ReadOptions) -> list[Stack]:
     """The spectra of a table whose rows are an axis and its intensities in turn; else none.
 
     Both rows of a pair may open with the same coordinates.

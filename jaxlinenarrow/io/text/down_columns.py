@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity, fold
 from ..limits import MIN_POINTS
-from ..options import Options
+from ..options import ReadOptions
 from ..stack import Stack
 from .column_choice import Columns
 from .headers import Header
@@ -24,7 +24,7 @@ MOST_FOLDS = 10  # points to a line; formats that fold them keep to about 80 cha
 
 
 def read_columns(
-    values: np.ndarray, header: Header, names: Sequence[str], options: Options
+    values: np.ndarray, header: Header, names: Sequence[str], options: ReadOptions
 ) -> list[Stack]:
     columns = Columns(values, header)
     if len(columns.filled) < 2:

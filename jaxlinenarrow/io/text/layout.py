@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import Quantity, quantity
 from ..limits import MIN_POINTS
-from ..options import Options
+from ..options import ReadOptions
 from .headings import COUNTER, SPECTRAL, axis_rank, is_coordinate
 from .ordering import MIN_AXIS, is_count, is_even, is_monotonic, is_ordered
 from .orientation import is_in_doubt
@@ -23,7 +23,7 @@ HINTED = 1.0  # a heading such as `Time` or `Pixel`
 SLIGHT = 0.5  # even steps, or a top row that is the longer; the least lead that decides
 
 
-def runs_along_rows(table: Table, top: Top, options: Options, *, from_labspec: bool) -> bool:
+def runs_along_rows(table: Table, top: Top, options: ReadOptions, *, from_labspec: bool) -> bool:
     """Whether the top row is the axis, rather than a column."""
     if options.layout:
         return options.layout == "rows"

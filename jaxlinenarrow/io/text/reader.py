@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...vocabulary.quantities import NAMED_BY_UNIT, RAMAN_SHIFT, Quantity, fold
 from ..limits import MIN_POINTS
-from ..options import BLANKS, Options
+from ..options import BLANKS, ReadOptions
 from ..stack import Stack
 from . import stated
 from .along_rows import read_row_pairs, read_rows
@@ -34,7 +34,7 @@ _WITH_ERRORS = (".xye", ".xys", ".fxye")  # names that promise x, y and an error
 _STARTS_WITH_NUMBERS = re.compile(r"\W*\d[\d.,eE+-]*\W+\d")
 
 
-def read_text(file: TextFile, options: Options) -> list[Stack]:
+def read_text(file: TextFile, options: ReadOptions) -> list[Stack]:
     """A binary file gets no advice meant for text, and a few numbers in its header are not read."""
     binary = InputError(
         "It is in a binary format that is not supported. Export it as text, JCAMP-DX or SPC; "
@@ -55,7 +55,7 @@ def read_text(file: TextFile, options: Options) -> list[Stack]:
     return stacks
 
 
-def _read_lines(file: TextFile, options: Options) -> list[Stack]:
+def _read_lines(file: TextFile, options: ReadOptions) -> list[Stack]:
     batches = file.batches()
     opening = _opening(batches)
     has_columns = options.x_column is not None or options.y_column is not None or options.layout
@@ -69,7 +69,9 @@ def _read_lines(file: TextFile, options: Options) -> list[Stack]:
         raise
 
 
-def _read_delimited(file: TextFile, batches: Iterator[list[str]], options: Options) -> list[Stack]:
+def _read_delimited(
+    file: TextFile, batches: Iterator[list[str]], options: ReadOptions
+) -> list[Stack]:
     tables, cutter = cut(batches, options)
     dialect = cutter.dialect
     lacks_end = stated.has_end_mark(settings(tables[0].above, dialect))
@@ -91,7 +93,7 @@ def _opening(batches: Iterator[list[str]]) -> list[str]:
     return opening
 
 
-def cut(batches: Iterator[list[str]], options: Options) -> tuple[list[Table], Cutter]:
+def cut(batches: Iterator[list[str]], options: ReadOptions) -> tuple[list[Table], Cutter]:
     """Find the dialect from the opening lines, then the tables in all of them."""
     peaks = PeakTables()
     if options.x_column is None or options.y_column is None:
@@ -109,7 +111,9 @@ def cut(batches: Iterator[list[str]], options: Options) -> tuple[list[Table], Cu
     return tables, cutter
 
 
-def read_tables(tables: list[Table], dialect: Dialect, name: str, options: Options) -> list[Stack]:
+def read_tables(
+    tables: list[Table], dialect: Dialect, name: str, options: ReadOptions
+) -> list[Stack]:
     """The spectra in each table. What an earlier header says holds where a later one is silent."""
     stacks = []
     spectra = [table for table in tables if not stated.is_side_record(table.above)] or tables
@@ -156,7 +160,7 @@ def _scale_and_place(stack: Stack, own: dict[str, str]) -> None:
 
 
 def _spectra(
-    table: Table, header: Header, dialect: Dialect, options: Options, from_labspec: bool
+    table: Table, header: Header, dialect: Dialect, options: ReadOptions, from_labspec: bool
 ) -> list[Stack]:
     leaves_choice = options.x_column is None and options.y_column is None and not options.layout
     if leaves_choice and (unfolded := unfold(table.values, header)):

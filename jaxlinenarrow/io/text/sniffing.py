@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..limits import MIN_POINTS
-from ..options import BLANKS, Options
+from ..options import BLANKS, ReadOptions
 from .dialect import LONGEST_CELL, Cell, Dialect, is_number
 from .ordering import MIN_AXIS, is_even, is_monotonic
 
@@ -22,7 +22,7 @@ SAMPLE_CELLS = 40  # kept of such a line
 class NoTableError(InputError):
     """There is nothing to read; in one sheet of a workbook, that is no fault."""
 
-    def __init__(self, options: Options, *, has_peaks: bool = False) -> None:
+    def __init__(self, options: ReadOptions, *, has_peaks: bool = False) -> None:
         if has_peaks:
             super().__init__(
                 "It holds a table of peaks, and no spectrum. Export the spectrum itself; or if "
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
     rows: list[list[Cell]]
 
 
-def sniff(lines: list[str], options: Options) -> tuple[Dialect, frozenset[int]]:
+def sniff(lines: list[str], options: ReadOptions) -> tuple[Dialect, frozenset[int]]:
     """The dialect, and the columns that hold words rather than numbers."""
     sample = _sample(lines)
     trials = [_try(dialect, sample) for dialect in _candidates("\n".join(sample), options)]
@@ -94,7 +94,7 @@ def _shorten(line: str) -> str:
     return line[: SAMPLE_CELLS * LONGEST_CELL]
 
 
-def _candidates(text: str, options: Options) -> list[Dialect]:
+def _candidates(text: str, options: ReadOptions) -> list[Dialect]:
     present = [mark for mark in DELIMITERS if mark in text or mark == BLANKS]
     return [
         Dialect(delimiter, decimal)
