@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..model.matching import NO_BAND, assigned, distances
+from ..model.matching import NO_BAND, assigned, distances, extent_distances
 
 # The ring around a pixel, of which a raster scan has visited half.
 NEIGHBOURS = 8
@@ -109,8 +109,7 @@ def _join_fragments(band: np.ndarray, spectrum: np.ndarray, peaks: np.ndarray) -
     while groups:
         own, span, extents = groups.pop(0), extents[0], extents[1:]
         while True:
-            gap = np.maximum(extents[:, 0] - span[1], span[0] - extents[:, 1]).clip(0)
-            distance = distances(np.array([[0, span[2]]]), np.c_[gap, extents[:, 2]])[0]
+            distance = extent_distances(span[None], extents)[0]
             near = distance.argsort(kind="stable")[: np.sum(distance <= 1)]
             apart = (i for i in near if not np.isin(spectrum[groups[i]], spectrum[own]).any())
             if (other := next(apart, None)) is None:

@@ -23,8 +23,8 @@ from ..joint.fitting.blocks import Blocks
 from ..joint.fitting.stack_fit import StackFit, fit_stack
 from ..joint.flags import remarks
 from ..joint.learning.search import learn, sample_size
-from ..joint.lines import profiles
 from ..joint.stack import stacked
+from ..model.shape_tables import profiles
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..output.packing import MapCurves, pack_curves

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 from ..options import Options
 from ..spectrum import Axes
 from ..statement import Statement
 from .baseline import baseline_columns
 from .noise import SetNoise
 from .stack import Channels
-from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 
 # A band is looked for this many FWHM beyond where it has been seen, and may be this many times
 # wider or narrower than usual, but no narrower than so many channels.
@@ -171,11 +171,11 @@ class SetModel:
 
     @classmethod
     def described(cls, plain: Mapping[str, Any], options: Options) -> SetModel:
-        x, blind, is_converted, units, labels, notes = map(_restored, plain["channels"])
+        *points, units, labels, notes = map(_restored, plain["channels"])
         rest = (_restored(plain[field.name]) for field in fields(cls)[4:])
         return cls(
             options,
-            Channels(x, blind, is_converted, Axes(*units), Axes(*labels), notes),
+            Channels._make([*points, Axes(*units), Axes(*labels), notes]),
             Bands(*map(_restored, plain["bands"])),
             SetNoise(*map(_restored, plain["noise"])),
             *rest,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.background import BaselineParts, baseline_terms
+from ..numerics import Array
 from ..options import Options
-from .lines import Array
 
 # The terms: a straight line, the template, and then the curved ones. The template is the features
 # that `fit` found in a summary; or if stated, a blank, or Shirley's or Tougaard's background.

@@ -30,12 +30,19 @@ def largest_misfit(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndar
 
 
 def z_of_each(model: SetModel, fits: StackFit) -> Iterator[tuple[int, np.ndarray]]:
-    """Each window's size, and z for every spectrum and channel."""
+    """Each window's size, and z for every spectrum and channel.
+
+    A sum of few counts has a skew g. Its square root has none, and gives 2 z / (1 + sqrt(1 + g z)).
+    """
     weight, score, error = _weighted(model, fits)
     unit = weight.max(axis=1, keepdims=True)
     scaled = np.array([weight / unit, score / np.sqrt(unit), error / np.sqrt(unit)], "float32")
     for window, (weight, score, error) in _window_sums(scaled):
-        yield window, score / np.sqrt(np.abs(weight) + error**2 + np.float32(1e-4))
+        z = score / np.sqrt(np.abs(weight) + error**2 + np.float32(1e-4))
+        if one_count := model.channels.one_count:
+            skew = one_count * np.sqrt(np.abs(weight) * unit) / window
+            z = 2 * z / (1 + np.sqrt(np.maximum(1 + skew * z, 0)))
+        yield window, z
 
 
 def z_of_means(
@@ -57,7 +64,7 @@ def z_of_means(
 
 def _weighted(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """w, w r and w e at each point."""
-    weight = (fits.fit.weight > 0) / (model.noise.inflation * fits.fit.variance)
+    weight = (fits.fit.weight > 0) / (model.noise.variance_inflation * fits.fit.variance)
     error = np.maximum(fits.fit.shape_sd, LEAST_SHAPE_ERROR * np.abs(fits.fit.signal))
     return weight, weight * (fits.residual - model.offsets), weight * error
 

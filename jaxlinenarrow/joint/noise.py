@@ -1,4 +1,9 @@
-"""The noise of a set of spectra: one law for all, and a scale for each."""
+"""The noise of a set of spectra. It has a single fit's law, and each spectrum its own level.
+
+    variance = level * (1 + gain * (fitted - dark)) * drift(x)
+
+The law is estimated from the steps between residuals, which misfit hardly changes.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import ndimage, optimize
 
-from ..model.noise import OUTLIER_SDS, smoothed
+from ..model.noise import DRIFT_SHARES, OUTLIER_SDS, smoothed
+from ..numerics import Array
 from ..prepare.noise import MEDIAN_TO_SD, NOISE_FLOOR
-from .lines import Array
+from .stack import Channels
 
 LEAST_COUNTS = 0.1  # a Poisson variance is taken to be at least this, as a fit can dip below zero
 ROOT_MOMENT = 0.8222  # the mean of the square root of |z|, for normal z
@@ -19,57 +25,62 @@ ROOT_MOMENT = 0.8222  # the mean of the square root of |z|, for normal z
 PIECE, LAGS = 32, 4
 MOST_CORRELATION = 0.95
 LEARNING_POINTS = 40_000  # give the variance to under 1%
-FLOOR_QUANTILE = 0.01  # of the intensities, below which the noise is taken to be constant
+DARK_QUANTILE = 0.01  # of the intensities, below which the noise is taken to be constant
 # A fixed pattern is sharper than so many channels. It takes so many spectra to tell it, and their
 # median must have this many times the variance that chance gives.
 PATTERN_POINTS, FEWEST_FOR_PATTERN, PATTERN_EXCESS = 15, 16, 2.0
-PROFILE_SHARE = 1 / 20  # of the axis, the sd over which the noise's drift along it is smoothed
 
 
 class SetNoise(NamedTuple):
-    """The variance is `profile * (1 + growth * (fitted - floor))`, times each spectrum's own scale.
+    """The terms of the law that all spectra share.
 
     Attributes:
         correlation: Between neighbouring points.
-        inflation: How much more white noise would hide a line as well.
-        is_poisson, despike: As the user stated.
+        variance_inflation: The variance of a long average, over what it would be for white noise.
+        one_count, least_sd: As in `Channels`.
+        despike: As the user stated.
     """
 
-    profile: Array
-    floor: Array
-    growth: Array
+    drift: Array
+    dark: Array
+    gain: Array
     correlation: Array
-    inflation: Array
-    is_poisson: Array
+    variance_inflation: Array
+    one_count: Array
+    least_sd: Array
     despike: Array
 
     @classmethod
-    def guessed(cls, y: np.ndarray, is_poisson: bool, despike: bool) -> SetNoise:
+    def guessed(cls, y: np.ndarray, channels: Channels, despike: bool) -> SetNoise:
         """Before any fit, that of counts: too little noise on a line would make rays of it."""
-        floor = float(np.quantile(y, FLOOR_QUANTILE))
-        growth = 1 / max(floor, float(np.abs(np.diff(y)).mean()))
-        flat = np.ones(y.shape[1])
-        return cls(flat, floor, growth, 0.0, 1.0, is_poisson, despike)
+        dark = float(np.quantile(y, DARK_QUANTILE))
+        gain = 1 / max(dark, float(np.abs(np.diff(y)).mean()))
+        white = np.ones(y.shape[1]), dark, gain, 0.0, 1.0
+        return cls(*white, channels.one_count, channels.least_sd, despike)
+
+    def shot_factor(self, fitted: Array) -> Array:
+        """The law's factor for the signal."""
+        return 1 + self.gain * (fitted - self.dark).clip(0)
 
 
 def noise_variance(
     noise: SetNoise, fitted: Array, residual: Array, weight: Array, is_stated: Array
 ) -> Array:
-    """At each point of a spectrum. Its scale comes from the residuals' steps, not from misfit."""
+    """At each point of a spectrum. Its level is a robust mean of the residuals' squared steps."""
     used = weight > 0
     own = 1 / jnp.where(used, weight, weight.max())
-    law = own * noise.profile * (1 + noise.growth * jnp.maximum(fitted - noise.floor, 0))
+    law = own * noise.drift * noise.shot_factor(fitted)
     pairs = used[1:] & used[:-1]
     steps = jnp.diff(residual) ** 2 / ((law[1:] + law[:-1]) * (1 - noise.correlation))
     count = jnp.maximum(pairs.sum(), 1)
     rough = (jnp.sum(pairs * jnp.sqrt(jnp.sqrt(steps))) / (count * ROOT_MOMENT)) ** 4
-    # Sparse counts make the robust scale far too small, and most of their steps are outliers.
+    # Sparse counts make the robust level far too small, and most of their steps are outliers.
     cut = jnp.sum(pairs * jnp.minimum(steps, OUTLIER_SDS**2 * rough)) / count
     kept = pairs & (steps <= OUTLIER_SDS**2 * jnp.maximum(rough, cut))
-    scale = jnp.sum(kept * steps) / jnp.maximum(kept.sum(), 1)
-    stated = own * jnp.where(noise.is_poisson, jnp.maximum(fitted, LEAST_COUNTS), 1)
-    floor = (NOISE_FLOOR * jnp.ptp(fitted + residual)) ** 2
-    return jnp.where(is_stated, stated, jnp.maximum(scale * law, floor))
+    level = jnp.sum(kept * steps) / jnp.maximum(kept.sum(), 1)
+    stated = own * jnp.where(noise.one_count, fitted.clip(LEAST_COUNTS * noise.one_count), 1)
+    floor = jnp.maximum(NOISE_FLOOR * jnp.ptp(fitted + residual), noise.least_sd) ** 2
+    return jnp.where(is_stated, stated, jnp.maximum(level * law, floor))
 
 
 def updated_noise(noise: SetNoise, y: np.ndarray, fit: Any) -> SetNoise:
@@ -81,27 +92,26 @@ def updated_noise(noise: SetNoise, y: np.ndarray, fit: Any) -> SetNoise:
     correlations = _correlations(used * residual / np.sqrt(variance))
     correlation = float(np.clip(correlations[0], 0, MOST_CORRELATION))
 
-    law = noise.profile * (1 + noise.growth * np.maximum(fitted - noise.floor, 0))
-    scale = np.median(variance / law, axis=1, keepdims=True)
-    pairs, floor = used[:, 1:] & used[:, :-1], float(np.quantile(fitted, FLOOR_QUANTILE))
-    steps = np.diff(residual) ** 2 / (2 * (1 - correlation) * scale * noise.profile[1:])
-    level = np.maximum((fitted[:, 1:] + fitted[:, :-1]) / 2 - floor, 0)
+    factor = noise.shot_factor(fitted)
+    level = np.median(variance / (noise.drift * factor), axis=1, keepdims=True)
+    pairs, dark = used[:, 1:] & used[:, :-1], float(np.quantile(fitted, DARK_QUANTILE))
+    steps = np.diff(residual) ** 2 / (2 * (1 - correlation) * level * noise.drift[1:])
+    light = np.maximum((fitted[:, 1:] + fitted[:, :-1]) / 2 - dark, 0)
     # The last term is no noise: it takes the steps that a line's misfit makes on its flanks.
-    terms = np.stack([np.ones_like(level), level, np.diff(signal) ** 2 / scale], axis=-1)
-    first = (law / noise.profile)[:, 1:]
-    sizes = _variance_terms(steps[pairs], terms[pairs], first[pairs])
+    terms = np.stack([np.ones_like(light), light, np.diff(signal) ** 2 / level], axis=-1)
+    sizes = _variance_terms(steps[pairs], terms[pairs], factor[:, 1:][pairs])
     expected = terms @ sizes
     excess = np.minimum(steps / expected, OUTLIER_SDS**2) * pairs
-    # The whole profile is smoothed. Smoothing only its update lets ripples grow from pass to pass.
-    seen = (excess.sum(axis=0) + 1) * noise.profile[1:], pairs.sum(axis=0) + 1.0
-    total, count = (smoothed(each, PROFILE_SHARE * y.shape[1]) for each in seen)
-    profile = np.pad(total / count, (1, 0), "edge")
+    # The whole drift is smoothed. Smoothing only its update lets ripples grow from pass to pass.
+    seen = (excess.sum(axis=0) + 1) * noise.drift[1:], pairs.sum(axis=0) + 1.0
+    total, count = (smoothed(each, DRIFT_SHARES[1] * y.shape[1]) for each in seen)
+    drift = np.pad(total / count, (1, 0), "edge")
     return noise._replace(
-        profile=profile / profile.mean(),
-        floor=floor,
-        growth=sizes[1] / sizes[0],
+        drift=drift / drift.mean(),
+        dark=dark,
+        gain=sizes[1] / sizes[0],
         correlation=correlation,
-        inflation=max(1 + 2 * float(np.cumsum(correlations).max()), 1.0),
+        variance_inflation=max(1 + 2 * float(np.cumsum(correlations).max()), 1.0),
     )
 
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..options import Options
-from ..prepare import prepare
+from ..prepare import prepare, recording
 from ..prepare.axis import MIN_POINTS
 from ..prepare.noise import stated_variance
 from ..prepare.saturation import SATURATED_RUN, saturated
@@ -26,7 +26,8 @@ LEAST_COVER = 0.5
 DISTINCT_VALUES = 50
 NEAR_TOP = 0.03  # of the range: a clipped top is this level, even after a flat field
 TYPICAL_OF = 64  # spectra, whose mean shows a filter's edge as well as that of all would
-OWN_NOTES = ("Left out spikes", "Left out saturated")
+# What is said of that mean, and does not hold for each spectrum.
+OWN_NOTES = "Left out spikes", "Left out saturated", recording.AS_COUNTS
 
 
 class Channels(NamedTuple):
@@ -35,6 +36,8 @@ class Channels(NamedTuple):
     Attributes:
         blind: The channels that are left out of every spectrum.
         is_converted: Whether the spectra are transmittance, which is fitted as absorbance.
+        one_count: What one count is worth, if the values are taken as Poisson counts; or zero.
+        least_sd: The least that the noise can be, if values under a threshold were set to zero.
         units, labels: Of what is fitted.
         notes: What is done to every spectrum.
     """
@@ -42,6 +45,8 @@ class Channels(NamedTuple):
     x: np.ndarray
     blind: np.ndarray
     is_converted: bool
+    one_count: float
+    least_sd: float
     units: Axes
     labels: Axes
     notes: str
@@ -59,7 +64,7 @@ class Channels(NamedTuple):
         return Spectrum(self.x, y, units=self.units, labels=self.labels)
 
 
-class Stack(NamedTuple):
+class ChannelStack(NamedTuple):
     """A row for each spectrum, and a column for each channel.
 
     Attributes:
@@ -77,14 +82,15 @@ class Stack(NamedTuple):
     is_stated: np.ndarray
     saturated: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> Stack:
-        return Stack(*(values[rows] for values in self))
+    def take(self, rows: np.ndarray | slice) -> ChannelStack:
+        return ChannelStack(*(values[rows] for values in self))
 
     @classmethod
-    def of_means(cls, channels: Channels, y: np.ndarray) -> Stack:
-        """Summaries of other spectra, whose noise is whatever it turns out to be."""
-        x, weight = (np.broadcast_to(row, y.shape) for row in (channels.x, 1.0 * ~channels.blind))
-        return cls(x, y, weight, np.zeros(len(y), bool), np.zeros(y.shape, bool))
+    def of_means(cls, channels: Channels, y: np.ndarray) -> ChannelStack:
+        """Summaries of other spectra. Their noise is learnt, or for counts is that of one."""
+        weight = ~channels.blind / (channels.one_count or 1)
+        x, weight = (np.broadcast_to(row, y.shape) for row in (channels.x, weight))
+        return cls(x, y, weight, np.full(len(y), channels.one_count > 0), np.zeros(y.shape, bool))
 
 
 def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
@@ -115,9 +121,21 @@ def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
         metadata=first.metadata,
     )
     data = prepare(typical, replace(options, noise_sd=None))
-    # Spikes and clipped tops are each spectrum's own.
-    notes = (note for note in data.notes if not note.startswith(OWN_NOTES))
-    return Channels(data.x, data.blind, data.is_converted, data.units, data.labels, " ".join(notes))
+    notes = [note for note in data.notes if not note.startswith(OWN_NOTES)]
+
+    # A mean hides how values were recorded, so that is judged from the spectra end to end.
+    is_seen = np.isin(first.x, data.x[~data.blind])
+    joined, one_count, least_sd = values[is_there & is_seen[None]], 0.0, 0.0
+    if not data.is_converted and len(joined):
+        is_stated = any(stated_variance(each, options) is not None for each in alike[:TYPICAL_OF])
+        is_poisson = isinstance(options.noise_sd, str)
+        if data.sign > 0 and (is_poisson or not is_stated):
+            one_count = recording.one_count(joined) or 0.0
+            notes += [recording.AS_COUNTS] * bool(one_count)
+        one_count = one_count or float(is_poisson)
+        least_sd = (recording.threshold(joined) or 0) / 2
+    recorded = data.is_converted, one_count, least_sd
+    return Channels(data.x, data.blind, *recorded, data.units, data.labels, " ".join(notes))
 
 
 def _axis_key(x: np.ndarray) -> tuple[float, ...]:
@@ -126,7 +144,7 @@ def _axis_key(x: np.ndarray) -> tuple[float, ...]:
 
 def stacked(
     spectra: Sequence[Spectrum], channels: Channels, options: Options
-) -> tuple[Stack, list[str]]:
+) -> tuple[ChannelStack, list[str]]:
     """The stack of the spectra that suit the channels, and for each of all why not, or nothing."""
     shape = len(spectra), len(channels.x)
     x, y, weight = np.empty(shape), np.empty(shape), np.empty(shape)
@@ -145,7 +163,7 @@ def stacked(
     kept = np.array([not reason for reason in reasons], bool)
     x, y, weight, is_stated = (values[kept] for values in (x, y, weight, is_stated))
     clipped = _saturated(y, weight > 0)
-    return Stack(x, y, weight * ~clipped, is_stated, clipped), reasons
+    return ChannelStack(x, y, weight * ~clipped, is_stated, clipped), reasons
 
 
 def _values(
@@ -162,8 +180,8 @@ def _values(
         if variance is not None:
             variance = absorbance_variance(variance, y, opaque, options)
         y = np.where(opaque, np.nan, converted)
-    elif isinstance(options.noise_sd, str):  # the fitted counts will give it, without bias
-        variance = np.ones(len(y))
+    elif channels.one_count:  # times the fitted values, which unlike the data give it without bias
+        variance = np.full(len(y), channels.one_count)
     return y, None if variance is None else 1 / variance
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, ndimage
 
+from ..numerics import Array
 from ..prepare.clear_lines import PLAIN_SHARE
 from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 
@@ -93,6 +94,14 @@ def baseline_terms(
     return vague, np.vstack([BOW * polynomials[2], waves])
 
 
+def floor_under(lowest: Array, room: Array) -> Array:
+    """The level to which a baseline sinks freely, under data whose `lowest` has `room` over dark.
+
+    All three are in units of the data's range.
+    """
+    return lowest - room.clip(*SAG_FREELY)
+
+
 def background_limits(
     x: np.ndarray, y: np.ndarray, room: float, maxima: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -111,7 +120,7 @@ def background_limits(
     above_chord = np.c_[[-0.75, -0.5, -0.25], np.eye(3), [-0.25, -0.5, -0.75]]
     drawn = np.kron(np.diag(1 / height[is_plain]), above_chord) / DRAWN_SD
     rows = linalg.block_diag(-np.eye(SAG_POINTS) / (SAG_SD * span), drawn)
-    floor = y.min() / span - np.clip(room / span, *SAG_FREELY)
+    floor = floor_under(y.min() / span, np.divide(room, span))
     most = np.repeat([-floor / SAG_SD, DRAWN_FREELY / DRAWN_SD], [SAG_POINTS, len(drawn)])
     return np.searchsorted(x, places).clip(max=len(x) - 1), rows, most
 

@@ -15,9 +15,18 @@ _OUT_OF_REACH = 1e6
 
 def distances(peaks: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Squared, from each peak to each band, with 1 at the limit of belonging."""
-    apart = peaks[:, None] - bands
-    reach = REACH * np.exp(np.minimum(peaks[:, None, 1], bands[:, 1]))
-    return (apart[..., 0] / reach) ** 2 + (apart[..., 1] / np.log(WIDTH_FACTOR)) ** 2
+    return _squared(peaks[:, :1] - bands[None, :, 0], peaks[:, 1:], bands[None, :, 1])
+
+
+def extent_distances(extents: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The same between the nearest ends of bands that range, as rows of (low, high, log FWHM)."""
+    gap = np.maximum(others[None, :, 0] - extents[:, 1:2], extents[:, :1] - others[None, :, 1])
+    return _squared(gap.clip(0), extents[:, 2:], others[None, :, 2])
+
+
+def _squared(gap: np.ndarray, log_fwhm: np.ndarray, other_log_fwhm: np.ndarray) -> np.ndarray:
+    reach = REACH * np.exp(np.minimum(log_fwhm, other_log_fwhm))
+    return (gap / reach) ** 2 + ((log_fwhm - other_log_fwhm) / np.log(WIDTH_FACTOR)) ** 2
 
 
 def assigned(distance: np.ndarray, band_cost: np.ndarray | float = 0.0) -> np.ndarray:

@@ -81,7 +81,7 @@ def prepare(spectrum: Spectrum, options: Options) -> Prepared:
         notes.append("Fitted peaks that point down; their heights and areas are negative.")
     elif (stated is None or is_poisson) and (one_count := recording.one_count(y)):
         values = values._replace(one_count=one_count)
-        notes.append("Took the values for Poisson counts.")
+        notes.append(recording.AS_COUNTS)
     elif stated is None:
         values = recording.thresholded(x, y, spectrum.x[~np.isfinite(spectrum.y)], notes)
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ..errors import InputError
-from ..numerics.maxima import find_tops
 from ..options import Options
 from ..spectrum import Spectrum
 
@@ -84,7 +83,7 @@ def noise_level(y: np.ndarray) -> np.ndarray:
 
 def _turning_level(y: np.ndarray) -> tuple[float, int]:
     """The noise level by how each maximum differs from its neighbours, and their number."""
-    at = find_tops(y).at
+    at = signal.find_peaks(y)[0]
     if len(at) < FEWEST_BLOCKS / 4:
         return np.inf, 1
     # Maxima scatter by 0.75 of the noise's sd, and white noise has one every three points.

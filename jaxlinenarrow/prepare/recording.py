@@ -21,6 +21,8 @@ BELOW_SHARE = 0.2
 # At a threshold a line still falls at this share of its rate further up; on a baseline it slows.
 STILL_FALLING = 0.75
 
+AS_COUNTS = "Took the values for Poisson counts."
+
 
 class Recorded(NamedTuple):
     """Values on an ascending axis, and how they were recorded.

@@ -61,12 +61,8 @@ def _trial_locations(
             continue
         with np.errstate(all="ignore"):
             if isinstance(stated, Bounds):
-                start, end = max(stated.low, low, -FAR), min(stated.high, high, FAR)
-                for quantity, side, bound in peaks[name].relative_bounds:
-                    if quantity == "location" and bound.needs <= values.keys():
-                        at = bound.evaluate(values)
-                        start = np.maximum(start, at) if side < 0 else start
-                        end = np.minimum(end, at) if side > 0 else end
+                ends = Bounds(max(stated.low, low, -FAR), min(stated.high, high, FAR))
+                start, end = peaks[name].narrowed("location", values, ends)
                 shares = rng.permutation(np.linspace(0, 1, TRIALS))
                 shares[:2] = 0, 1  # all at one end leave the most room for a chain of bounds
                 tried = np.where(start < end, start + shares * (end - start), np.nan)

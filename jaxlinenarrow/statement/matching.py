@@ -9,7 +9,7 @@ import numpy as np
 
 from ..vocabulary.choices import QUANTITIES
 from .expressions import Expression, Key
-from .peaks import Bounds, NamedPeak, Statement
+from .peaks import NamedPeak, Statement
 
 # The search for the best labelling tries at most so many choices.
 MOST_CHOICES = 20_000
@@ -22,7 +22,8 @@ Values = Mapping[Key, float]
 
 def values_of(name: str, row: np.ndarray) -> dict[Key, float]:
     """A peak's location, height, area and FWHM, as an expression asks for them."""
-    return {(name, quantity): value for quantity, value in zip(QUANTITIES, row, strict=True)}
+    values = np.asarray(row, float)  # NumPy's numbers give NaN where Python's would raise
+    return {(name, quantity): value for quantity, value in zip(QUANTITIES, values, strict=True)}
 
 
 def broken(peak: NamedPeak, values: Values, tie_slack: float, bound_slack: float) -> list[str]:
@@ -34,22 +35,14 @@ def broken(peak: NamedPeak, values: Values, tie_slack: float, bound_slack: float
     for quantity in QUANTITIES:
         stated, value = getattr(peak, quantity), values[peak.name, quantity]
         unit = abs(values[peak.name, "fwhm" if quantity == "location" else quantity])
-        beyond = [0.0]
-        if isinstance(stated, Bounds):
-            beyond += [stated.low - value, value - stated.high]
-        for bound in peak.relative_bounds:
-            if bound.quantity == quantity and bound.expression.needs <= values.keys():
-                beyond.append(bound.side * (value - _evaluated(bound.expression, values)))
-        is_tied = isinstance(stated, Expression) and stated.needs <= values.keys()
-        off = abs(value - _evaluated(stated, values)) if is_tied else 0.0
-        if not (np.max(beyond) <= bound_slack * unit and off <= tie_slack * unit):
+        with np.errstate(all="ignore"):
+            low, high = peak.narrowed(quantity, values, peak.bounds(quantity))
+            is_tied = isinstance(stated, Expression) and stated.needs <= values.keys()
+            off = abs(value - stated.evaluate(values)) if is_tied else 0.0
+            beyond = np.max([0, low - value, value - high])
+        if not (beyond <= bound_slack * unit and off <= tie_slack * unit):
             found.append(quantity)
     return found
-
-
-def _evaluated(expression: Expression, values: Values) -> float:
-    with np.errstate(all="ignore"):
-        return expression.evaluate({key: np.float64(values[key]) for key in expression.needs})
 
 
 def best_labels(statement: Statement, table: np.ndarray) -> dict[str, int]:

@@ -73,6 +73,27 @@ class NamedPeak:
         bounds = (each.expression for each in self.relative_bounds if each.quantity == quantity)
         return self.follows_from(quantity) + sorted(key for each in bounds for key in each.needs)
 
+    def bounds(self, quantity: str) -> Bounds:
+        """A quantity's bounds that are numbers. They are open if it has none, or is tied."""
+        stated = getattr(self, quantity)
+        return stated if isinstance(stated, Bounds) else Bounds(-np.inf, np.inf)
+
+    def narrowed(
+        self, quantity: str, values: Mapping[Key, Any], ends: Bounds, xp: Any = np
+    ) -> tuple[Any, Any]:
+        """Some ends of a quantity, narrowed by those of its `relative_bounds` that `values` give.
+
+        `xp` is the module of the values' arrays.
+        """
+        low, high = ends
+        for own, side, bound in self.relative_bounds:
+            if own == quantity and bound.needs <= values.keys():
+                end = bound.evaluate(values)
+                low, high = (
+                    (xp.maximum(low, end), high) if side < 0 else (low, xp.minimum(high, end))
+                )
+        return low, high
+
     def describe(self) -> dict[str, Any]:
         stated = {name: getattr(self, name) for name in (*QUANTITIES, "shape")}
         plain = {name: _plain(value) for name, value in stated.items() if value is not None}

@@ -97,6 +97,17 @@ def test_a_sharp_line_is_kept_on_a_gaussian_band_whose_skew_varies(sets, jointly
     assert np.mean((broad["area_low"] < area) & (area < broad["area_high"])) > 0.85
 
 
+def test_a_sharp_band_does_not_widen_to_draw_the_hump_that_other_spectra_have(sets, jointly):
+    def bands(n, _):
+        return [(130, 6, 900 * (n < 30)), (220, 5, 300 * (n < 30)), (212, 40, 60 * (n >= 30))]
+
+    peaks = jointly(sets(70, bands)).peaks
+    sharp, hump = (peaks.query(f"location > 170 and index {side} 29.5") for side in "<>")
+    assert sharp["fwhm"].median() == pytest.approx(5, rel=0.1)
+    assert hump["fwhm"].median() == pytest.approx(40, rel=0.2)
+    assert sharp["band"].mode().item() != hump["band"].mode().item()
+
+
 def test_two_phases_are_two_bands_and_not_one_that_jumps(sets, jointly):
     bands = jointly(sets(60, lambda n, _: [(130, 7, 300), (200 + 11 * (n % 2), 7, 300)])).bands
     assert bands["centre"].to_numpy() == pytest.approx([130, 200, 211], abs=0.3)

@@ -91,8 +91,8 @@ def test_a_hidden_band_is_a_peak_only_if_shapes_are_true(model, sets, has_true_s
     np.testing.assert_allclose(heights, 9600, rtol=0.05)
 
 
-def test_the_noise_profile_of_even_noise_stays_flat_from_pass_to_pass(model, spectra):
+def test_the_noise_drift_of_even_noise_stays_flat_from_pass_to_pass(model, spectra):
     for _ in range(15):
         fits = fitted(model, spectra)
         model = replace(model, noise=updated_noise(model.noise, fits.stack.y, fits.fit))
-    assert np.ptp(model.noise.profile) < 0.6
+    assert np.ptp(model.noise.drift) < 0.6

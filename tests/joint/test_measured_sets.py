@@ -1,9 +1,12 @@
 """The small measured sets. The large ones are in benchmarks/joint.py."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.joint.learning import search
 
 
 def test_fifty_recordings_of_silicon_give_one_band_at_520(spectra, jointly):
@@ -14,10 +17,12 @@ def test_fifty_recordings_of_silicon_give_one_band_at_520(spectra, jointly):
     assert (results.status["warnings"] == "").all()
 
 
-@pytest.mark.parametrize("region", [(1950, 2300), (2000, 2250)])
+@pytest.mark.parametrize("region", [(1900, 2300), (2000, 2250)])
 def test_carbon_monoxide_has_its_four_bands_and_none_taller_than_the_data(spectra, jointly, region):
     series = jln.read_many(spectra / "maps" / "CO_Mo_Al2O3.SPG")
-    peaks = jointly(series, region=region).peaks
+    with mock.patch.object(search, "refitted", wraps=search.refitted) as refitted:
+        peaks = jointly(series, region=region).peaks
+    assert refitted.call_count < search.MOST_PASSES  # its misfit, far over its noise, can cycle
     first = peaks.query("index == 0 and height > 0.02")
     np.testing.assert_allclose(first["location"], [2070, 2115, 2158, 2189], atol=6)
     for peak in peaks.itertuples():

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected, shape_of
-from jaxlinenarrow.joint.lines import profiles
+from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected
+from jaxlinenarrow.model.shape_tables import profiles, tabulated
 from jaxlinenarrow.model.shapes import FRACTION, ROWS
 from jaxlinenarrow.numerics.normal import truncated_quantiles
-from jaxlinenarrow.refine.posterior.candidates import Members
 
 
 def voigts(*lines):
@@ -16,7 +15,7 @@ def voigts(*lines):
     values = np.zeros((ROWS, len(lines)))
     centre, height, hwhm, fraction = np.transpose(lines)
     values[: FRACTION + 1] = centre, np.log(height), np.log(hwhm), fraction
-    return shape_of(Members(values, np.ones(len(lines))))
+    return tabulated(values, np.ones(len(lines)))
 
 
 @pytest.mark.parametrize(("sigma", "gamma"), [(1.0, 0.0), (0.7, 0.9), (0.0, 1.5)])
@@ -45,7 +44,7 @@ def test_a_shape_of_two_lines_or_a_corrected_one_keeps_the_meaning_of_its_values
     assert line.max() == pytest.approx(1, abs=1e-3) and line.min() > -0.05
     assert x[line.argmax()] == pytest.approx(0, abs=0.05)
     assert np.ptp(x[line > 0.5]) == pytest.approx(1, abs=3e-3)
-    assert np.trapezoid(line.clip(0), x) == pytest.approx(unit_area, rel=1e-3)
+    assert np.trapezoid(line, x) == pytest.approx(unit_area, rel=1e-3)
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, np.inf), (30, np.inf), (-np.inf, -25), (0.5, 2)])

@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 from ...model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
+from ...model.shape_tables import profiles
+from ...model.ties import LOCATION
 from ...numerics.threads import in_parallel
 from ...prepare.backgrounds import anchor_weights, baseline_template
 from ...statement import Statement
 from ..bands import SetModel
-from ..lines import profiles
-from ..stack import Stack
-from ..ties import LOCATION
+from ..stack import ChannelStack
 from .inputs import NEGLIGIBLE, BandShapes, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import SINGLE
 from .priors import BandPriors
@@ -47,7 +47,7 @@ class Blocks:
         with jax.enable_x64(True):
             self.shared = jax.device_put(self._shared())
 
-    def fit(self, stack: Stack, priors: BandPriors) -> SpectrumFit:
+    def fit(self, stack: ChannelStack, priors: BandPriors) -> SpectrumFit:
         """The fits of all spectra, as NumPy arrays."""
         model, rows = self.model, len(stack.y)
         inputs = self.inputs(stack, priors)
@@ -76,7 +76,7 @@ class Blocks:
             **{name: getattr(fit, name)[:, channels] for name in curves},
         )
 
-    def inputs(self, stack: Stack, priors: BandPriors) -> SpectrumInputs:
+    def inputs(self, stack: ChannelStack, priors: BandPriors) -> SpectrumInputs:
         """The arguments of the compiled fit. A padding band has no line, and nowhere to go."""
         beyond = np.arange(1, self._channels - stack.x.shape[1] + 1) * np.ptp(stack.x[0, -2:])
         x = np.concatenate([stack.x, stack.x[:, -1:] + beyond], axis=1)
@@ -112,7 +112,7 @@ class Blocks:
             return padded
 
         rows = by_band(_padded(templates, self._channels)).astype(SINGLE)
-        noise = model.noise._replace(profile=_padded(model.noise.profile, self._channels, "edge"))
+        noise = model.noise._replace(drift=_padded(model.noise.drift, self._channels, "edge"))
         through = model.options.stated_baseline.through
         anchors = anchor_weights(model.channels.x, ~model.channels.blind, through)
         return SharedInputs(

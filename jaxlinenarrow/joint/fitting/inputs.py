@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..lines import Array
+from ...numerics import Array
 from ..noise import SetNoise
 
 # The least amount of a band, as a share of its prior sd. It keeps ties finite.
@@ -20,7 +20,7 @@ class BandShapes(NamedTuple):
 
 
 class SpectrumInputs(NamedTuple):
-    """A row of a `Stack`, and for each parameter (3, bands) its start, its prior and its limits.
+    """A row of a `ChannelStack`, and the start, prior and limits of each parameter (3, bands).
 
     `template` is the blank or Tougaard's background, and is empty if neither is stated.
     """

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...model.ties import AMOUNT, LOCATION, LOG_FWHM
 from ..bands import SetModel
-from ..ties import AMOUNT, LOCATION
 from .inputs import SpectrumFit
 from .least_squares import prior_cost
 from .priors import BandPriors
@@ -28,16 +28,18 @@ class Presence(NamedTuple):
     Attributes:
         sds: Its amount, in sds.
         mean, covariance: Of its three parameters, (spectra, 3, bands) and (spectra, bands, 3, 3).
+        is_widest: It has no name, and is as wide as it may be. So it is drawing something else.
     """
 
     probability: np.ndarray
     sds: np.ndarray
     mean: np.ndarray
     covariance: np.ndarray
+    is_widest: np.ndarray
 
     @property
     def is_clear(self) -> np.ndarray:
-        return self.probability > CLEAR
+        return (self.probability > CLEAR) & ~self.is_widest
 
 
 def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors) -> Presence:
@@ -54,6 +56,8 @@ def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors) -> Presence:
     leader = model.ties.leaders(count)
     is_fitted = model.ties.is_free(count)[AMOUNT]
     own = np.arange(3 * count).reshape(3, count).T
+    is_widest = fit.parameters[:, LOG_FWHM] >= priors.high[:, LOG_FWHM]
+    is_widest[:, : len(model.ties.statement.peaks)] = False
 
     def judged(mean: np.ndarray, covariance: np.ndarray) -> Presence:
         blocks = covariance[:, own[:, :, None], own[:, None, :]]
@@ -62,9 +66,8 @@ def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors) -> Presence:
         narrowing = np.minimum(np.log(variance[LOCATION] / spread**2), 0) / 2
         evidence = sds**2 / 2 + special.log_ndtr(sds) + np.log(2 * np.pi) / 2 + narrowing
         probability = np.where(is_fitted, special.expit(log_odds + evidence), 1.0)
-        return Presence(
-            probability[:, leader], sds[:, leader], mean.reshape(len(rows), 3, count), blocks
-        )
+        mean = mean.reshape(len(rows), 3, count)
+        return Presence(probability[:, leader], sds[:, leader], mean, blocks, is_widest)
 
     mean, covariance = fit.unconstrained.reshape(len(rows), 3 * count).copy(), fit.covariance.copy()
     first = now = judged(mean.copy(), covariance)
@@ -87,4 +90,5 @@ def presence(model: SetModel, fit: SpectrumFit, priors: BandPriors) -> Presence:
         np.where(is_needed, now.sds, first.sds),
         np.where(is_needed[:, None], now.mean, first.mean),
         np.where(is_needed[..., None, None], now.covariance, first.covariance),
+        is_widest,
     )

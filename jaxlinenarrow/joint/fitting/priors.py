@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.ties import LOCATION
 from ..bands import SetModel
-from ..stack import Stack
+from ..stack import ChannelStack
 from ..summaries import descriptors_of, nearest
-from ..ties import LOCATION
 
 # A band that keeps within so many FWHM starts from its centre in every spectrum.
 STILL = 0.5
@@ -25,7 +25,7 @@ class BandPriors(NamedTuple):
     high: np.ndarray
 
 
-def population_priors(model: SetModel, stack: Stack) -> BandPriors:
+def population_priors(model: SetModel, stack: ChannelStack) -> BandPriors:
     """The priors that the set shares, and a start from the summary that is most alike."""
     bands = model.bands
     rows = bands.centre.T, bands.centre.T, bands.spread.T, *model.limits()

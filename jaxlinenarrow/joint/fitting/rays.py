@@ -9,7 +9,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 
 from ...numerics import Array
-from ...prepare.spikes import NARROWEST_SHARE, SPIKE_SDS, least_neighbour_product
+from ...prepare.spikes import NARROWEST_SHARE, SPIKE_SDS, WHOLE_RUN, least_neighbour_product
 
 # A line that is no band is taken to be at least so many points wide. The learning looks again at
 # rays that several spectra have in one place.
@@ -19,18 +19,22 @@ UNPLACED_ERROR, PLACED_ERROR = 0.2, 0.03
 
 
 def rays(x: Array, residual: Array, sd: Array, fwhm: Array, low: Array, high: Array) -> Array:
-    """The abrupt points that stand out of a fit, and their neighbours that stand out half as far.
+    """The abrupt points that stand out of a fit, and a few beside that stand out half as far.
 
     `sd` is that of the noise and the bands' misfit together. Each band has its top between `low`
     and `high`.
     """
     is_within = (low - fwhm)[:, None] <= x[None]
     is_within &= x[None] <= (high + fwhm)[:, None]
-    sharpest = jnp.where(is_within, fwhm[:, None], jnp.inf).min(axis=0) / jnp.gradient(x)
+    step: Array = jnp.gradient(x)
+    sharpest = jnp.where(is_within, fwhm[:, None], jnp.inf).min(axis=0) / step
     narrowest = jnp.minimum(NARROWEST_SHARE * sharpest, NARROWEST_UNKNOWN)
 
     size, padded = jnp.abs(residual), jnp.pad(residual, 1)
     before, after = ((jnp.sign(residual) * each).clip(0) + sd for each in (padded[:-2], padded[2:]))
     is_abrupt = before * after < least_neighbour_product(size - sd, narrowest)
-    is_ray = jnp.pad(is_abrupt & (size > SPIKE_SDS * sd), 1)
-    return (is_ray[:-2] | is_ray[1:-1] | is_ray[2:]) & (size > SPIKE_SDS / 2 * sd)
+    is_ray = is_abrupt & (size > SPIKE_SDS * sd)
+    for _ in range(WHOLE_RUN):
+        around = jnp.pad(is_ray, 1)
+        is_ray |= (around[:-2] | around[2:]) & (size > SPIKE_SDS / 2 * sd)
+    return is_ray

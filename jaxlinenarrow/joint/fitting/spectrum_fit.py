@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...model.background import ANCHOR_SD, SAG_FREELY, SAG_POINTS, SAG_SD
+from ...model.background import ANCHOR_SD, SAG_POINTS, SAG_SD, floor_under
 from ...model.discrepancy import (
     CORRELATION_LENGTH,
     SHAPE_ERRORS,
@@ -21,6 +21,9 @@ from ...model.discrepancy import (
     envelope,
     level_log_evidence,
 )
+from ...model.shape_tables import shape_variances
+from ...model.ties import AMOUNT, LOCATION, LOG_FWHM, Ties
+from ...numerics import Array
 from ..baseline import (
     FIRST_CURVED,
     FIRST_FAST,
@@ -29,9 +32,7 @@ from ..baseline import (
     excess_share,
     updated_scale,
 )
-from ..lines import Array, shape_variances
 from ..noise import noise_variance
-from ..ties import AMOUNT, LOCATION, LOG_FWHM, Ties
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import LeastSquares, solved
 from .placing import better_places
@@ -147,7 +148,7 @@ class _Spectrum:
         fast = slice(FIRST_FAST, terms)
         excess = excess_share(scale, shared.least_scale * self.size)
         departure = residual + discrepancy + excess * linear[fast] @ problem.columns[fast]
-        precision = (last.weight > 0) / (shared.noise.inflation * variance)
+        precision = (last.weight > 0) / (shared.noise.variance_inflation * variance)
         shape_error = _shape_errors(inputs.x, lines, departure, precision)
         # Until the lines are placed, their misfit says nothing of their shapes or the baseline.
         is_unplaced = number == 0
@@ -207,22 +208,24 @@ class _Spectrum:
         of_shapes, white = shape_variances(inputs.x, *errors, self.ties.companion)
         share = jnp.where(is_unplaced, UNPLACED_ERROR, PLACED_ERROR)
         misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
-        sd, fwhm = jnp.sqrt(fit.variance + misfit_sd**2), jnp.exp(inputs.centre[LOG_FWHM])
-        ranges = inputs.low[LOCATION], inputs.high[LOCATION]
+        sd = jnp.sqrt(fit.variance + misfit_sd**2) + noise.one_count  # few counts have a long tail
+        fwhm, ranges = (
+            jnp.exp(inputs.centre[LOG_FWHM]),
+            (inputs.low[LOCATION], inputs.high[LOCATION]),
+        )
         found = noise.despike & rays(inputs.x, residual * used, sd, fwhm, *ranges)
-        weight = (used & ~found) / (noise.inflation * fit.variance + white)
+        weight = (used & ~found) / (noise.variance_inflation * fit.variance + white)
         return fit._replace(shape_sd=shape_sd, weight=weight, rays=used & found)
 
 
 def _floor(shared: SharedInputs, columns: Array, last: SpectrumFit) -> tuple[Array, Array]:
     """A single fit's soft floor under the baseline, in sds, from the last round's curve."""
     curve = shared.way * (last.signal + last.baseline)[shared.channels]
-    span = jnp.ptp(curve)
-    floor = curve.min() - jnp.clip(curve.min(), *(share * span for share in SAG_FREELY))
+    per_span = jnp.where(jnp.ptp(curve) > 0, 1 / jnp.ptp(curve), 0)
+    floor = floor_under(lowest := curve.min() * per_span, lowest)
     points = shared.channels[np.linspace(0, len(curve) - 1, SAG_POINTS).astype(int)]
     rows = jnp.pad(shared.way * columns[:, points].T, [(0, 0), (0, len(shared.bumps))])
-    per_sd = jnp.where(span > 0, 1 / (SAG_SD * span), 0)
-    return rows * per_sd, jnp.full(len(rows), floor * per_sd)
+    return rows * per_span / SAG_SD, jnp.full(len(rows), floor / SAG_SD)
 
 
 def _shape_errors(x: Array, line_values: Array, departure: Array, precision: Array) -> Array:

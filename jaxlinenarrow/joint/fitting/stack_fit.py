@@ -9,9 +9,9 @@ import numpy as np
 
 from ...findings import LISTED_PROBABILITY
 from ...model.blends import UNLIKE_CLOSEST
+from ...model.ties import AMOUNT, BandValues
 from ..bands import SetModel
-from ..stack import Stack
-from ..ties import AMOUNT, BandValues
+from ..stack import ChannelStack
 from .blocks import Blocks
 from .inputs import SpectrumFit
 from .presence import Presence, presence
@@ -24,7 +24,7 @@ SHARPER = 2.0
 class StackFit(NamedTuple):
     """A stack, its fits, its bands' presence, and their lines."""
 
-    stack: Stack
+    stack: ChannelStack
     fit: SpectrumFit
     presence: Presence
     lines: BandValues
@@ -42,7 +42,7 @@ class StackFit(NamedTuple):
         return np.isfinite(self.residual.sum(axis=1) + self.presence.probability.sum(axis=1))
 
 
-def fit_stack(blocks: Blocks, stack: Stack, priors: BandPriors | None = None) -> StackFit:
+def fit_stack(blocks: Blocks, stack: ChannelStack, priors: BandPriors | None = None) -> StackFit:
     """Fit every spectrum, and again without any band that may only correct another's shape there.
 
     Such a band keeps its first values, as upper limits.

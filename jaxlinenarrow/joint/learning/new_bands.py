@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.matching import NO_BAND, assigned, distances
+from ...model.shape_tables import profiles
+from ...model.ties import LOCATION, LOG_FWHM
 from ...options import Options
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
-from ..lines import profiles
 from ..misfit import z_of_means
 from ..summaries import MOST_IN_SUMMARY
-from ..ties import LOCATION, LOG_FWHM
 from .hints import MissingBandHint
 from .population import STRONG_SDS
 from .self_check import SURE_PROBABILITY
+from .shapes import SHOWS_SHAPE_SDS
 from .single_fits import fit_alone
 from .summary_fits import bands_in
 
@@ -27,18 +28,28 @@ NARROWEST_NEW = 1.5
 
 
 class AlignedMean(NamedTuple):
-    """The mean `y` of some spectra with each known band at one place, and those bands in it."""
+    """The mean `y` of some spectra, and the known bands in it.
+
+    Attributes:
+        is_widest: As in `Presence`, for most of those spectra.
+    """
 
     y: np.ndarray
     curves: np.ndarray
     location: np.ndarray
     fwhm: np.ndarray
+    is_widest: np.ndarray
 
 
 def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> AlignedMean:
-    """The mean of a hint's spectra less their bands, plus each band at its median values."""
+    """The mean of a hint's spectra, with each tall band moved to its median location and width.
+
+    So a drift does not blur it. Other bands stay as they are: they may have gone to the very thing
+    that is missing, which moving them would cut up.
+    """
+    fits, weights = fits.take(hint.weights > 0), hint.weights[hint.weights > 0]
     fit, lines = fits.fit, fits.lines
-    weights = hint.weights / np.sqrt(np.median(fit.variance, axis=1))
+    weights = weights / np.sqrt(np.median(fit.variance, axis=1))
     weights /= weights.sum()
     is_counted = (fit.weight > 0) | (fit.rays & (hint.kind == "sharp"))
     rest = weights @ (fit.baseline + fit.discrepancy + is_counted * (fits.residual - model.offsets))
@@ -47,9 +58,13 @@ def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> Alig
         np.array([_median(*own) for own in zip(values.T, amounts.T, strict=True)])
         for values in (lines.location, lines.fwhm)
     )
-    shapes = profiles(model.channels.x, location, fwhm, model.bands.table, model.ties.companion)[0]
-    curves = (weights @ lines.height)[:, None] * shapes
-    return AlignedMean(rest + curves.sum(axis=0), curves, location, fwhm)
+    x, tables, companion = model.channels.x, model.bands.table, model.ties.companion
+    curves = (weights @ lines.height)[:, None] * profiles(x, location, fwhm, tables, companion)[0]
+    is_widest = weights @ fits.presence.is_widest > 0.5
+    for band in np.flatnonzero(is_widest | (weights @ fits.presence.sds < SHOWS_SHAPE_SDS)):
+        own = profiles(x, lines.location[:, band], lines.fwhm[:, band], tables[[band]], companion)
+        curves[band] = weights * lines.height[:, band] @ own[0]
+    return AlignedMean(rest + curves.sum(axis=0), curves, location, fwhm, is_widest)
 
 
 def new_bands(
@@ -62,7 +77,7 @@ def new_bands(
     """
     channels, options = model.channels, _options_for(hint, model)
     is_cut = _is_cut(channels.x, options, mean.location, mean.fwhm)
-    known = np.c_[np.where(is_cut, np.inf, mean.location), np.log(mean.fwhm)]
+    known = np.c_[np.where(is_cut | mean.is_widest, np.inf, mean.location), np.log(mean.fwhm)]
     z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
     low, high = np.transpose(hint.places)[..., None]
     spectrum = channels.spectrum(mean.y - is_cut @ mean.curves)

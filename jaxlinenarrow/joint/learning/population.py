@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...model.matching import extent_distances
+from ...model.ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.least_squares import prior_cost
 from ..fitting.stack_fit import StackFit
-from ..ties import LOCATION, LOG_FWHM
 
 # The sd of a band's location, in FWHM, and of its log width: the least that is allowed, and what
 # is expected before the data speak, to within a factor of e. With less, a strong band would be
@@ -23,9 +24,8 @@ STRAY_SHARE = 0.03
 # A band that jumps by a whole width, and by this share of its range at once, is two bands.
 JUMP_SHARE = 0.3
 SMALLER_PART = 0.1  # of its detections, at least this share are on each side of the jump
-# Two bands are one if their widths are within this factor, their ranges within so many FWHM, and
-# no more than this share of the rarer one's spectra clearly have both.
-SAME_WIDTHS, SAME_GAP, SAME_SHARE = 2.0, 1.0, 0.05
+# Two bands that match are one if at most this share of the rarer one's spectra clearly have both.
+SAME_SHARE = 0.05
 RAREST = 0.003  # the least share of the spectra that a band is in; rarer things are only flagged
 STRONG_SDS = 5.0  # noise alone never makes a band so strong
 
@@ -44,7 +44,7 @@ def with_population(model: SetModel, fits: StackFit, label: np.ndarray, sizes: n
     bands, presence = model.bands.take(slice(None)), fits.presence
     is_free = model.ties.is_free(model.count)
     values = {LOCATION: fits.lines.location, LOG_FWHM: np.log(np.abs(fits.lines.fwhm))}
-    limits = model.limits()[:, LOCATION]
+    low, high = model.limits()[:, LOCATION]
     for band in range(model.count):
         bands.share[band] = (stands_for @ presence.probability[:, band] + 1) / (sizes.sum() + 2)
         # Where a band is absent it is free to take any bump, so only strong detections count.
@@ -75,7 +75,7 @@ def with_population(model: SetModel, fits: StackFit, label: np.ndarray, sizes: n
 
         location = values[LOCATION][clear, band]
         # One that is pressed against its limit may be reaching for another band's peak.
-        is_inside = (limits[0, band] < location) & (location < limits[1, band])
+        is_inside = (low[band] < location) & (location < high[band])
         bands.starts[band] = _starts(bands.starts[band], location, label[clear])
         seen = np.sort(np.r_[location[is_inside], bands.location[band]])
         bands.seen[band] = seen[[strays := int(STRAY_SHARE * len(seen)), -1 - strays]]
@@ -118,11 +118,10 @@ def without_duplicates(model: SetModel, fits: StackFit) -> Bands | None:
     """Join two bands that are one band at two places of its drift, if there are any."""
     bands, clear = model.bands, fits.presence.is_clear.astype(float)
     both = clear.T @ clear
-    count, fwhm, by_chance = np.diag(both), bands.fwhm, least_support(len(clear)) - 1
-    gap = np.maximum.outer(*2 * [bands.seen[:, 0]]) - np.minimum.outer(*2 * [bands.seen[:, 1]])
+    count, by_chance = np.diag(both), least_support(len(clear)) - 1
+    extents = np.c_[bands.seen, bands.centre[:, LOG_FWHM]]
     are_same = (
-        (gap < SAME_GAP * np.minimum.outer(fwhm, fwhm))
-        & (np.abs(np.log(fwhm[:, None] / fwhm)) < np.log(SAME_WIDTHS))
+        (extent_distances(extents, extents) <= 1)
         & (both <= np.maximum(SAME_SHARE * np.minimum.outer(count, count), by_chance))
         & (bands.sign[:, None] == bands.sign)
         & ~np.eye(model.count, dtype=bool)

@@ -19,7 +19,7 @@ from ...spectrum import Spectrum
 from ..bands import Bands, SetModel
 from ..fitting.blocks import Blocks
 from ..fitting.stack_fit import fit_stack
-from ..stack import Channels, Stack, common_channels, stacked
+from ..stack import Channels, ChannelStack, common_channels, stacked
 from ..summaries import MOST_IN_SUMMARY, descriptors_of, richest, sort_into_groups
 from . import population
 from .hints import MissingBandHint, hints
@@ -77,7 +77,7 @@ def learn(
 class _Search:
     """The state of the learning. `fits` are of the working `rows`, or of the whole sample."""
 
-    def __init__(self, stack: Stack, channels: Channels, options: Options) -> None:
+    def __init__(self, stack: ChannelStack, channels: Channels, options: Options) -> None:
         groups = sort_into_groups(stack.y, options.direction)
         self.stack, self.label, self.summaries = stack, groups.label, groups.summaries
         self.tried: list[MissingBandHint] = []

@@ -12,18 +12,15 @@ from itertools import chain
 import numpy as np
 
 from ...model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
-from ...model.measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
 from ...model.noise import OUTLIER_SDS
-from ...model.shapes import LOG_HEIGHT, Shapes, profile
-from ...refine.posterior.candidates import Members
+from ...model.shape_tables import NODES, looked_up, node_positions, profiles
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
-from ..lines import NODES, looked_up, node_positions, profiles
 
 # A shape is corrected by so many bumps, which reach so many half widths, from so many spectra.
 BUMPS, REACH, SPECTRA = 15, 7.0, 48
-# A band under so many sds gets no bumps. Its misfit would be of other things.
-BUMPS_SDS = 20.0
+# A band shows its shape from so many sds. The misfit of a fainter one is of other things.
+SHOWS_SHAPE_SDS = 20.0
 # The prior sd of the change in its Lorentzian fraction.
 FRACTION_SD = 0.25
 # Each pass keeps this share of the last correction, and adds what is still missing. That settles at
@@ -35,15 +32,6 @@ TOP_SHARE = 0.9
 # At unit height and FWHM: a Gaussian's area, and how much more a Lorentzian has.
 GAUSS_AREA = np.sqrt(np.pi / np.log(16))
 FRACTION_AREA = np.pi / 2 - GAUSS_AREA
-
-
-def shape_of(members: Members) -> tuple[np.ndarray, float]:
-    """The table of a fitted peak, and its area at unit height and FWHM."""
-    lines, sizes = members.lines.copy(), np.abs(members.sizes)
-    lines[LOG_HEIGHT] += np.log(sizes, out=np.zeros(len(sizes)), where=sizes > 0)
-    peak = measure_peaks(lines, Shapes(lines), np.zeros(len(sizes), int), [0])[0][:, 0]
-    curve = profile(peak[TOP] + np.exp(peak[FWHM]) / 2 * node_positions(), lines).sum(axis=0)
-    return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
 
 def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float]:
@@ -66,7 +54,7 @@ def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float
         precision, gradient, effects = _likelihood(
             design, weight, departures[rows[:, None], points]
         )
-        is_strong = np.median(fits.presence.sds[rows, band]) > BUMPS_SDS
+        is_strong = np.median(fits.presence.sds[rows, band]) > SHOWS_SHAPE_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += KEPT_SHARE * precision @ bands.correction[band]
         weights, area_sd = _posterior(precision, gradient, levels)
@@ -88,6 +76,7 @@ def _design(
 
     The curves are the corrections, and then what each spectrum sets for itself: the height,
     location and width of this line and of the strong ones that it reaches, and a level under them.
+    That level is held to the noise, or a tall line could trade its wings for it.
     """
     x, bands, (location, height, _, fwhm) = model.channels.x, model.bands, fits.lines
     reach = REACH * bands.fwhm[band] / 2
@@ -100,12 +89,13 @@ def _design(
         return profiles(fits.stack.x[at], place, width, tables, model.ties.companion)
 
     apart = np.median(np.abs(location[rows] - location[rows, band, None]), axis=0)
-    is_strong = np.median(fits.presence.sds[rows], axis=0) > BUMPS_SDS
+    is_strong = np.median(fits.presence.sds[rows], axis=0) > SHOWS_SHAPE_SDS
     is_free = (apart < reach) & is_strong | (np.arange(model.count) == band)
     own = (curves(of, bands.table[[of]]) for of in np.flatnonzero(is_free).tolist())
     terms = _standardised(_corrections()[0], bands.found_table[band], bands.correction[band])[0]
     corrections = (curves(band, table[None])[0] for table in terms)
-    design = np.stack([*corrections, *chain(*own), np.ones(points.shape)], axis=1)
+    level = np.sqrt(fits.fit.variance[at].min(axis=1) / height[rows, band] ** 2)
+    design = np.stack([*corrections, *chain(*own), level[:, None] * np.ones(points.shape)], axis=1)
     return points, design * height[rows, band, None, None], fits.fit.weight[at]
 
 
@@ -141,14 +131,9 @@ def _posterior(
 
 
 def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """A table and its area with corrections added, again of unit height and FWHM about its top.
-
-    A wing may dip just below zero, which the area leaves out. Cutting it off the table too would
-    make the passes diverge, as each takes its correction to be linear.
-    """
+    """A table and its area with corrections added, again of unit height and FWHM about its top."""
     tables, areas = _corrections()
     raw = table + weights @ tables
-    area += np.trapezoid(np.maximum(-raw, 0)[1:-1], node_positions()[1:-1]) / 2
     (standard,), unit = _standardised(raw[None], table, weights)
     return standard, (area + weights @ areas) / unit
 

@@ -1,4 +1,4 @@
-"""Bands from the peaks that `fit` finds in a summary, so that a band is a peak by the same rules."""
+"""Bands from the peaks that `fit` finds in a summary, so a band is a peak by the same rules."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ from ...findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
 from ...model.background import BASELINE_SCALES, FADING
 from ...model.discrepancy import SHAPE_ERRORS
 from ...model.measures import AREA, FWHM, HEIGHT, TOP
+from ...model.shape_tables import NODES, tabulated
+from ...model.ties import LOCATION, LOG_FWHM, Ties
 from ...options import Options
 from ...refine import diagnose
 from ...refine.posterior.candidates import Candidate
 from ...refine.summary.refined import Refined
 from ...refine.summary.shape_table import shape_table
-from ...statement import Bounds, Statement
+from ...statement import Statement
 from ..bands import Bands, SetModel
 from ..baseline import LEAST_SCALE
-from ..lines import NODES
 from ..noise import SetNoise
 from ..stack import Channels
 from ..summaries import Groups
-from ..ties import LOCATION, LOG_FWHM, Ties
 from .population import FIRST_SPREAD, WIDEST_SPREAD
-from .shapes import BUMPS, shape_of
+from .shapes import BUMPS
 from .single_fits import fit_alone
 
 # Of the corrections to a band's shape, so many are free under each stated shape.
@@ -34,12 +34,11 @@ def first_model(channels: Channels, groups: Groups, root: int, options: Options)
     refined = fit_alone(channels.spectrum(groups.summaries[root]), options)
     found, scale = diagnose(refined.posteriors[0].piece.data, refined), _baseline_scale(refined)
     is_imperfect = found.measures["line_shape_error"] or found.measures["noise_correlation"]
-    is_poisson = isinstance(options.noise_sd, str) and not channels.is_converted
     return SetModel(
         options=options,
         channels=channels,
         bands=bands_in(refined, len(groups.summaries)),
-        noise=SetNoise.guessed(groups.summaries, is_poisson, options.despike),
+        noise=SetNoise.guessed(groups.summaries, channels, options.despike),
         template=_background_features(refined, channels.x),
         baseline_scale=scale,
         least_scale=scale,
@@ -63,7 +62,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     peaks = [by_name[peak.name] for peak in named]
     peaks += [each for each in found if each.is_likely and not each.name and statement.other_peaks]
     location, height, area, fwhm = np.reshape([each.middle for each in peaks], (-1, 4)).T
-    count, shapes = len(peaks), [shape_of(each.members) for each in peaks]
+    count, shapes = len(peaks), [tabulated(*each.members) for each in peaks]
     tables = np.reshape([table for table, _ in shapes], (count, NODES))
     areas = np.array([area for _, area in shapes])
     amount = np.abs(np.where(Ties(statement, None).counts_area(count), area, height))
@@ -96,8 +95,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     )
     for band, peak in enumerate(named):
         if not peaks[band].is_likely:  # so it may be anywhere that the model allows
-            limits = peak.location if isinstance(peak.location, Bounds) else (-np.inf, np.inf)
-            bands.seen[band] = np.clip(limits, x[0], x[-1])
+            bands.seen[band] = np.clip(peak.bounds("location"), x[0], x[-1])
             bands.spread[band, [LOCATION, LOG_FWHM]] = (
                 np.ptp(bands.seen[band]) / 2,
                 WIDEST_SPREAD[LOG_FWHM],

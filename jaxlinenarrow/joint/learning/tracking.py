@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...model.ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.blocks import Blocks
 from ..fitting.priors import BandPriors
 from ..fitting.stack_fit import fit_stack
-from ..stack import Stack
+from ..stack import ChannelStack
 from ..summaries import differences, tree_levels
-from ..ties import LOCATION, LOG_FWHM
 
 # From a summary to the one most like it, a band moves by about so many FWHM and widens by as much.
 STEP = {LOCATION: 0.5, LOG_FWHM: 0.2}
@@ -75,7 +75,9 @@ class _Steps:
         moved = np.where(is_new, centre[:, LOCATION] - bands.location, 0)
         limits = model.limits(bands.seen.T[:, None] + moved)
         priors = BandPriors(start, centre, np.broadcast_to(self.spread, centre.shape), *limits)
-        fits = fit_stack(self.blocks, Stack.of_means(model.channels, self.summaries[rows]), priors)
+        fits = fit_stack(
+            self.blocks, ChannelStack.of_means(model.channels, self.summaries[rows]), priors
+        )
         is_clear, parameters = fits.presence.is_clear, centre.copy()
         shift = is_clear * (fits.lines.location - centre[:, LOCATION])
         # A band that an end cuts off cannot be placed, and is taken to move as the others do.

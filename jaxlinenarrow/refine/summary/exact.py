@@ -6,11 +6,12 @@ The draws keep ties only to first order, and those of a labelled peak know nothi
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ...findings import QUANTITIES
-from ...statement import Bounds, Expression, NamedPeak, Statement
+from ...statement import Expression, NamedPeak, Statement
 from ...statement.expressions import Key
 from ..posterior.candidates import Candidate
 
@@ -57,12 +58,7 @@ def _tie(
             candidate.present[~can_hold] = False
 
 
-def _ends(
-    peak: NamedPeak, quantity: str, values: Mapping[Key, np.ndarray]
-) -> tuple[np.ndarray | float, np.ndarray | float]:
-    stated = getattr(peak, quantity)
-    low, high = stated if isinstance(stated, Bounds) else (-np.inf, np.inf)
-    for bound in (each for each in peak.relative_bounds if each.quantity == quantity):
-        end = bound.expression.evaluate(values)
-        low, high = (np.fmax(low, end), high) if bound.side < 0 else (low, np.fmin(high, end))
-    return low, high
+def _ends(peak: NamedPeak, quantity: str, values: Mapping[Key, np.ndarray]) -> tuple[Any, Any]:
+    """A quantity's limits. One that cannot be evaluated leaves that which is a number."""
+    low, high = peak.narrowed(quantity, values, own := peak.bounds(quantity))
+    return np.fmax(low, own.low), np.fmin(high, own.high)

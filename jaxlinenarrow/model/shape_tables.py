@@ -1,15 +1,19 @@
-"""The curves of bands, from tables of their shapes. NumPy or JAX arrays will do."""
+"""A peak's shape as a table, which compiled code can look up. NumPy or JAX arrays will do.
+
+    curve(x) = height * table(2 (x - location) / FWHM)
+
+The table is that of the lines of a single fit, so a band of a joint fit has the same shapes.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ..model.discrepancy import ENVELOPE, correlation_length
+from ..numerics import Array
 from ..statement import Companion
-
-Array = Any  # of NumPy or of JAX
+from .discrepancy import ENVELOPE, correlation_length
+from .measures import AREA, FWHM, HEIGHT, TOP, measure_peaks
+from .shapes import LOG_HEIGHT, Shapes, profile
 
 # A shape is a table over u / (CORE + |u|), with u in half widths from the top, so that it reaches
 # both infinities. Straight lines between this many nodes give a Voigt line to 2e-5 of its height.
@@ -20,6 +24,15 @@ def node_positions() -> np.ndarray:
     """Where a table's nodes lie, in half widths."""
     t = np.linspace(-1, 1, NODES) * (1 - 1e-12)
     return CORE * t / (1 - np.abs(t))
+
+
+def tabulated(lines: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, float]:
+    """The table of some lines' sum, each times its size, and its area at unit height and FWHM."""
+    lines, sizes = lines.copy(), np.abs(sizes)
+    lines[LOG_HEIGHT] += np.log(sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    peak = measure_peaks(lines, Shapes(lines), np.zeros(len(sizes), int), [0])[0][:, 0]
+    curve = profile(peak[TOP] + np.exp(peak[FWHM]) / 2 * node_positions(), lines).sum(axis=0)
+    return curve / np.exp(peak[HEIGHT]), np.exp(peak[AREA] - peak[HEIGHT] - peak[FWHM])
 
 
 def looked_up(tables: Array, u: Array) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics import Array
 from ..statement import Bounds, Companion, Expression, NamedPeak, Statement
 from ..vocabulary.choices import QUANTITIES
-from .lines import Array
 
 # A band's parameters. Its amount is its unsigned height, or its area if a model bounds that.
 LOCATION, AMOUNT, LOG_FWHM = range(3)
@@ -46,15 +46,12 @@ class Ties(NamedTuple):
     def bounds(self, sign: np.ndarray) -> np.ndarray:
         """The lowest and the highest value of each parameter: (2, 3, bands)."""
         limits = np.multiply.outer([-np.inf, np.inf], np.ones((3, len(sign))))
-        limits[0, AMOUNT] = 0
         for band, peak in enumerate(self.statement.peaks):
-            if isinstance(peak.location, Bounds):
-                limits[:, LOCATION, band] = peak.location
-            if isinstance(amount := getattr(peak, _amount(peak)), Bounds):
-                limits[:, AMOUNT, band] = np.sort(sign[band] * np.array(amount)).clip(0)
-            if isinstance(peak.fwhm, Bounds):
-                with np.errstate(divide="ignore"):
-                    limits[:, LOG_FWHM, band] = np.log(np.maximum(peak.fwhm, 0))
+            limits[:, LOCATION, band] = peak.bounds("location")
+            limits[:, AMOUNT, band] = np.sort(sign[band] * np.array(peak.bounds(_amount(peak))))
+            with np.errstate(divide="ignore"):
+                limits[:, LOG_FWHM, band] = np.log(np.maximum(peak.bounds("fwhm"), 0))
+        limits[:, AMOUNT] = limits[:, AMOUNT].clip(0)
         return limits
 
     def leaders(self, count: int) -> np.ndarray:
@@ -89,10 +86,9 @@ class Ties(NamedTuple):
             else:
                 value = getattr(free, quantity)[..., band]
                 value = xp.clip(value, *stated) if quantity == "area" else value
-            for bound in (each for each in peak.relative_bounds if each.quantity == quantity):
-                nearer = xp.maximum if bound.side < 0 else xp.minimum
-                value = nearer(value, bound.expression.evaluate(values))
-            values[name, quantity] = value
+            # The optimiser keeps the bounds that are numbers.
+            ends = peak.narrowed(quantity, values, Bounds(-np.inf, np.inf), xp)
+            values[name, quantity] = xp.clip(value, *ends) if peak.relative_bounds else value
         named = (xp.stack([values[name, q] for name in index], axis=-1) for q in BandValues._fields)
         pairs = zip(named, free, strict=True)
         return BandValues(
