@@ -47,6 +47,13 @@ def test_a_maximum_that_is_no_band_is_flagged(model, spectra):
     assert len(found) == 12 and all("No listed peak explains" in text for text in found.values())
 
 
+@pytest.mark.parametrize(("fwhm", "height"), [(3, 400), (5, 400), (10, 4000)])
+def test_no_point_of_a_line_that_is_no_band_is_taken_for_a_ray(model, sets, fwhm, height):
+    lacking = replace(model, bands=model.bands.take([0]))
+    fits = fitted(lacking, sets(100, lambda *_: [(150, 8, 900), (230, fwhm, height)]))
+    assert not fits.fit.rays.any()
+
+
 def test_a_sunk_baseline_is_flagged_though_the_fit_is_good(model, spectra):
     fits = fitted(model, spectra)
     sag = 400.0 * (np.arange(12) == 3)[:, None]

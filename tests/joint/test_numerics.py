@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from jaxlinenarrow.joint.learning import shapes
 from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected
 from jaxlinenarrow.model.shape_tables import profiles, tabulated
 from jaxlinenarrow.model.shapes import FRACTION, ROWS
@@ -52,3 +53,19 @@ def test_quantiles_of_a_cut_off_normal(low, high):
     levels = np.array([0.025, 0.5, 0.975])
     found = truncated_quantiles(np.array([low]), np.array([high]), levels)
     np.testing.assert_allclose(found, stats.truncnorm.ppf(levels, low, high), 1e-8)
+
+
+def test_corrections_are_the_likeliest_that_keep_a_shape_above_zero():
+    table, rng = voigts((0, 1, 1, 0.2))[0], np.random.default_rng(0)
+    mean, root = rng.normal(0, 0.05, 1 + BUMPS), np.tril(rng.normal(0, 0.01, (1 + BUMPS,) * 2))
+    root += 0.03 * np.eye(len(root))
+    tables = shapes._corrections()[0]
+
+    def room(z):
+        return (table + (mean + root @ z) @ tables)[:: shapes.CHECKED_NODES] + shapes.DEEPEST_DIP
+
+    assert room(0 * mean).min() < -0.01
+    constraint = {"type": "ineq", "fun": room}
+    best = optimize.minimize(lambda z: z @ z, 0 * mean, constraints=constraint, tol=1e-12).x
+    found = shapes._non_negative(table, mean, root)
+    np.testing.assert_allclose(found, mean + root @ best, atol=1e-4)

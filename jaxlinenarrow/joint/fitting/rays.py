@@ -13,7 +13,7 @@ from ...prepare.spikes import NARROWEST_SHARE, SPIKE_SDS, WHOLE_RUN, least_neigh
 
 # A line that is no band is taken to be at least so many points wide. The learning looks again at
 # rays that several spectra have in one place.
-NARROWEST_UNKNOWN = 3.0
+NARROWEST_UNKNOWN = 2.0
 # A band's misfit has an sd of at least these shares of it: before it is placed, and after.
 UNPLACED_ERROR, PLACED_ERROR = 0.2, 0.03
 
@@ -21,8 +21,8 @@ UNPLACED_ERROR, PLACED_ERROR = 0.2, 0.03
 def rays(x: Array, residual: Array, sd: Array, fwhm: Array, low: Array, high: Array) -> Array:
     """The abrupt points that stand out of a fit, and a few beside that stand out half as far.
 
-    `sd` is that of the noise and the bands' misfit together. Each band has its top between `low`
-    and `high`.
+    `residual` is NaN where nothing was measured. `sd` is that of the noise and the bands' misfit
+    together. Each band has its top between `low` and `high`.
     """
     is_within = (low - fwhm)[:, None] <= x[None]
     is_within &= x[None] <= (high + fwhm)[:, None]
@@ -30,8 +30,10 @@ def rays(x: Array, residual: Array, sd: Array, fwhm: Array, low: Array, high: Ar
     sharpest = jnp.where(is_within, fwhm[:, None], jnp.inf).min(axis=0) / step
     narrowest = jnp.minimum(NARROWEST_SHARE * sharpest, NARROWEST_UNKNOWN)
 
-    size, padded = jnp.abs(residual), jnp.pad(residual, 1)
-    before, after = ((jnp.sign(residual) * each).clip(0) + sd for each in (padded[:-2], padded[2:]))
+    size, padded = jnp.abs(residual), jnp.pad(residual, 1, constant_values=jnp.nan)
+    # A missing neighbour is taken to be as high as the point itself.
+    sides = (jnp.where(jnp.isnan(each), residual, each) for each in (padded[:-2], padded[2:]))
+    before, after = ((jnp.sign(residual) * each).clip(0) + sd for each in sides)
     is_abrupt = before * after < least_neighbour_product(size - sd, narrowest)
     is_ray = is_abrupt & (size > SPIKE_SDS * sd)
     for _ in range(WHOLE_RUN):

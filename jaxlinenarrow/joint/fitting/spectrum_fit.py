@@ -213,9 +213,10 @@ class _Spectrum:
             jnp.exp(inputs.centre[LOG_FWHM]),
             (inputs.low[LOCATION], inputs.high[LOCATION]),
         )
-        found = noise.despike & rays(inputs.x, residual * used, sd, fwhm, *ranges)
+        residual = jnp.where(used, residual, jnp.nan)
+        found = noise.despike & rays(inputs.x, residual, sd, fwhm, *ranges)
         weight = (used & ~found) / (noise.variance_inflation * fit.variance + white)
-        return fit._replace(shape_sd=shape_sd, weight=weight, rays=used & found)
+        return fit._replace(shape_sd=shape_sd, weight=weight, rays=found)
 
 
 def _floor(shared: SharedInputs, columns: Array, last: SpectrumFit) -> tuple[Array, Array]:

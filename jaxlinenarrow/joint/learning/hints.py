@@ -87,6 +87,6 @@ def _rare(model: SetModel, fits: StackFit, is_open: np.ndarray) -> Iterator[Miss
         least = np.sort(sds[:, channel])[-least_support(len(sds))] * (kind == "rare")
         chance = max(special.gammainc(count[channel], rate), np.finfo(float).tiny)
         strongest = np.argsort(-sds[:, channel])[: min(count[channel], MOST_IN_SUMMARY)]
-        weights = 1.0 * np.isin(np.arange(len(sds)), strongest)
+        weights = sds[:, channel] * np.isin(np.arange(len(sds)), strongest)
         places = _around(model, channel, window)
         yield MissingBandHint(max(-special.ndtri(chance), least), kind, places, weights)

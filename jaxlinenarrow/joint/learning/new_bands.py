@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from ...model.matching import NO_BAND, assigned, distances
 from ...model.shape_tables import profiles
 from ...model.ties import LOCATION, LOG_FWHM
 from ...options import Options
+from ...vocabulary.choices import Preset
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
 from ..misfit import z_of_means
@@ -39,6 +41,18 @@ class AlignedMean(NamedTuple):
     location: np.ndarray
     fwhm: np.ndarray
     is_widest: np.ndarray
+
+
+class UnknownPeaks(NamedTuple):
+    """A mean's peaks that are no known band, whether each overlaps one, and makes a maximum."""
+
+    bands: Bands
+    overlaps: np.ndarray
+    has_top: np.ndarray
+
+    @property
+    def is_sure(self) -> np.ndarray:
+        return self.bands.share >= SURE_PROBABILITY / 2  # as `bands_in` halves it
 
 
 def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> AlignedMean:
@@ -73,31 +87,49 @@ def new_bands(
     """The peaks of the mean that are no known band, and are at the hint or show in the residuals.
 
     One search may part a band that several would not. So a peak that overlaps a known band must be
-    sure under the default preset.
+    sure under the default preset. A few spectra that were chosen for their misfit have shoulders by
+    chance in their mean, so there it must also make a maximum, or be sure in the strongest alone.
     """
-    channels, options = model.channels, _options_for(hint, model)
+    found = _unknown_peaks(model, fits, hint, mean, "fast")
+    if found.overlaps.any():
+        found = _unknown_peaks(model, fits, hint, mean, "default")
+    is_new = found.is_sure | ~found.overlaps
+    if hint.kind == "rare" and (is_shoulder := is_new & found.overlaps & ~found.has_top).any():
+        strongest = 1.0 * (np.arange(len(hint.weights)) == hint.weights.argmax())
+        own = aligned_mean(model, fits, hint._replace(weights=strongest))
+        alone = _unknown_peaks(model, fits, hint, own, "default")
+        is_new &= ~is_shoulder | _is_at(found.bands, alone.bands.location[alone.is_sure])
+    return found.bands.take(is_new) if is_new.any() else None
+
+
+def _unknown_peaks(
+    model: SetModel, fits: StackFit, hint: MissingBandHint, mean: AlignedMean, preset: Preset
+) -> UnknownPeaks:
+    channels, options = model.channels, replace(_options_for(hint, model), preset=preset)
     is_cut = _is_cut(channels.x, options, mean.location, mean.fwhm)
-    known = np.c_[np.where(is_cut | mean.is_widest, np.inf, mean.location), np.log(mean.fwhm)]
+    refined = hint.refined or fit_alone(channels.spectrum(mean.y - is_cut @ mean.curves), options)
+    found = bands_in(refined, len(model.descriptors) + 1)
+    location, fwhm = found.location, found.fwhm
+
     z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
-    low, high = np.transpose(hint.places)[..., None]
-    spectrum = channels.spectrum(mean.y - is_cut @ mean.curves)
-    for preset in ("fast", "default"):
-        refined = hint.refined or fit_alone(spectrum, replace(options, preset=preset))
-        found = bands_in(refined, len(model.descriptors) + 1)
-        location, fwhm = found.location, found.fwhm
-        in_residuals = np.interp(location, channels.x, z) > STRONG_SDS
-        overlaps = np.any(
-            np.abs(location[:, None] - mean.location) < (fwhm[:, None] + mean.fwhm) / 2, axis=1
-        )
-        is_new = assigned(distances(found.centre[:, [LOCATION, LOG_FWHM]], known)) == NO_BAND
-        is_new &= in_residuals | np.any((low <= location) & (location <= high), axis=0)
-        is_new &= fwhm > NARROWEST_NEW * channels.step(location)
-        is_new &= ~_is_cut(channels.x, options, location, fwhm)
-        is_new &= ~overlaps | (found.share >= SURE_PROBABILITY / 2)  # as `bands_in` halves it
-        if not overlaps[is_new].any():
-            break
+    in_residuals = np.interp(location, channels.x, z) > STRONG_SDS
     found.is_kept[:] = in_residuals & (np.count_nonzero(hint.weights) > MOST_IN_SUMMARY)
-    return found.take(is_new) if is_new.any() else None
+    known = np.c_[np.where(is_cut | mean.is_widest, np.inf, mean.location), np.log(mean.fwhm)]
+    low, high = np.transpose(hint.places)[..., None]
+    is_new = assigned(distances(found.centre[:, [LOCATION, LOG_FWHM]], known)) == NO_BAND
+    is_new &= in_residuals | np.any((low <= location) & (location <= high), axis=0)
+    is_new &= fwhm > NARROWEST_NEW * channels.step(location)
+    is_new &= ~_is_cut(channels.x, options, location, fwhm)
+    gaps = np.abs(location[:, None] - mean.location[None])
+    overlaps = np.any(gaps < (fwhm[:, None] + mean.fwhm[None]) / 2, axis=1)
+    curve = model.upward(refined.curves["fitted"].to_numpy())
+    tops = refined.posteriors[0].piece.data.x[signal.find_peaks(curve)[0]]
+    return UnknownPeaks(found.take(is_new), overlaps[is_new], _is_at(found, tops)[is_new])
+
+
+def _is_at(bands: Bands, places: np.ndarray) -> np.ndarray:
+    """Whether each band is within a half width of one of these places."""
+    return np.any(np.abs(bands.location[:, None] - places[None]) < bands.fwhm[:, None] / 2, axis=1)
 
 
 def _options_for(hint: MissingBandHint, model: SetModel) -> Options:

@@ -23,7 +23,7 @@ def on_faint_bands(model: SetModel, fits: StackFit) -> list[str]:
         if own[is_listed[:, band]].sum() < LISTED_SHARE * own.sum():
             sentences.append(
                 f"The band at {model.bands.location[band]:.5g} is too faint to be listed in most "
-                f"spectra; its mean height is {model.bands.sign[band] * own.mean():.2g}."
+                f"spectra; its mean height is {model.bands.sign[band] * own.mean():.3g}."
             )
     return sentences
 
@@ -43,8 +43,9 @@ def on_disagreements(found: list[Disagreement], spectra: int) -> str:
     for is_missing, what in kinds.items():
         if places := sorted(each.location for each in found if each.is_missing is is_missing):
             parts.append(f"{what}, near {', '.join(dict.fromkeys(f'{x:.4g}' for x in places))}")
+    some = f"{spectra} spectra were" if spectra > 1 else "one spectrum was"
     text = (
-        f"As a check, {spectra} spectra were fitted alone. That gave {', and '.join(parts)}. "
+        f"As a check, {some} fitted alone. That gave {', and '.join(parts)}. "
         "Distrust the bands there, or fit the spectra one by one."
     )
     return text if parts else ""

@@ -99,7 +99,7 @@ class _Search:
             return None
         check_steady(self.model, self.fits)
         for hint in () if is_spent else hints(self.model, self.fits, self.tried):
-            if not any(np.array_equal(hint.weights, each.weights) for each in self.fruitless):
+            if not any(np.array_equal(hint.weights > 0, a.weights > 0) for a in self.fruitless):
                 return hint
         return self._missed_alone()
 

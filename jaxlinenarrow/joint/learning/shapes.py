@@ -10,8 +10,10 @@ from functools import cache
 from itertools import chain
 
 import numpy as np
+from scipy import optimize
 
 from ...model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
+from ...model.linalg import cholesky
 from ...model.noise import OUTLIER_SDS
 from ...model.shape_tables import NODES, looked_up, node_positions, profiles
 from ..bands import Bands, SetModel
@@ -29,9 +31,9 @@ FRACTION_SD = 0.25
 KEPT_SHARE = 0.7
 # The top is the middle of the part above this share of the height, which suits a flat top too.
 TOP_SHARE = 0.9
-# At unit height and FWHM: a Gaussian's area, and how much more a Lorentzian has.
-GAUSS_AREA = np.sqrt(np.pi / np.log(16))
-FRACTION_AREA = np.pi / 2 - GAUSS_AREA
+# A correction may take a shape this far below zero, which allows for the table's own error. That is
+# checked at one in so many nodes.
+DEEPEST_DIP, CHECKED_NODES = 1e-3, 16
 
 
 def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float]:
@@ -57,14 +59,14 @@ def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float
         is_strong = np.median(fits.presence.sds[rows, band]) > SHOWS_SHAPE_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += KEPT_SHARE * precision @ bands.correction[band]
-        weights, area_sd = _posterior(precision, gradient, levels)
-        # No wings fall faster than a Gaussian's.
-        weights[0] = max(weights[0], min(GAUSS_AREA - bands.found_area[band], 0) / FRACTION_AREA)
+        mean, root = _posterior(precision, gradient, levels)
+        weights = _non_negative(bands.found_table[band], mean, root)
         bands.correction[band] += (change := step * (weights - bands.correction[band]))
         departures[rows[:, None], points] -= change @ effects
         gain = max(gain, change @ precision @ change / 2)
         shape = corrected(bands.found_table[band], bands.found_area[band], bands.correction[band])
         bands.table[band], bands.unit_area[band] = shape
+        area_sd = np.linalg.norm(_corrections()[1] @ root)
         bands.area_sd[band] = max(bands.area_sd[band], area_sd / bands.unit_area[band])
     return bands, gain
 
@@ -119,15 +121,27 @@ def _likelihood(
 
 def _posterior(
     precision: np.ndarray, gradient: np.ndarray, levels: int
-) -> tuple[np.ndarray, float]:
-    """The corrections' mean and their area's sd, at the likeliest of the first so many levels."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corrections' mean and covariance root, at the likeliest of the first so many levels."""
     sds = np.c_[np.full(len(SHAPE_ERRORS), FRACTION_SD), np.repeat(SHAPE_ERRORS[:, None], BUMPS, 1)]
     scaled = np.eye(1 + BUMPS) + precision * sds[:, :, None] * sds[:, None]
     covariance = np.linalg.inv(scaled) * sds[:, :, None] * sds[:, None]
     evidence = (covariance @ gradient @ gradient - np.linalg.slogdet(scaled)[1]) / 2
     level = np.argmax((evidence + TYPICAL_LOG_PRIOR)[:levels])
-    areas = _corrections()[1]
-    return covariance[level] @ gradient, float(np.sqrt(areas @ covariance[level] @ areas))
+    return covariance[level] @ gradient, cholesky(covariance[level])
+
+
+def _non_negative(table: np.ndarray, mean: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """The likeliest corrections that take no part of a table below zero, or further below.
+
+    Or else a neighbour could grow to fill the dip. With corrections `mean + root @ z`, that is the
+    shortest z for which `G z >= h`, which Lawson and Hanson reduce to non-negative least squares.
+    """
+    rows = _corrections()[0][:, ::CHECKED_NODES].T
+    room = table[::CHECKED_NODES].clip(0) + DEEPEST_DIP
+    conditions, target = np.c_[rows @ root, -room - rows @ mean].T, np.eye(len(mean) + 1)[-1]
+    left = conditions @ optimize.nnls(conditions, target)[0] - target
+    return mean - root @ left[:-1] / left[-1]
 
 
 def corrected(table: np.ndarray, area: float, weights: np.ndarray) -> tuple[np.ndarray, float]:
@@ -169,4 +183,5 @@ def _corrections() -> tuple[np.ndarray, np.ndarray]:
     u, even = node_positions(), np.linspace(-2 * REACH, 2 * REACH, NODES)
     bumps = discrepancy(even, np.zeros((3, 1)), np.full(NODES, SHAPE_ERRORS[0]), BUMPS)[0]
     tables = [1 / (1 + u**2) - 0.5 ** (u**2), *(np.interp(u, even, bump, 0, 0) for bump in bumps)]
-    return np.array(tables), np.r_[FRACTION_AREA, np.trapezoid(bumps, even) / 2]
+    areas = np.pi - np.sqrt(np.pi / np.log(2)), *np.trapezoid(bumps, even)
+    return np.array(tables), np.array(areas) / 2
