@@ -31,8 +31,8 @@ def rays(x: Array, residual: Array, sd: Array, fwhm: Array, low: Array, high: Ar
     narrowest = jnp.minimum(NARROWEST_SHARE * sharpest, NARROWEST_UNKNOWN)
 
     size, padded = jnp.abs(residual), jnp.pad(residual, 1, constant_values=jnp.nan)
-    # A missing neighbour is taken to be as high as the point itself.
-    sides = (jnp.where(jnp.isnan(each), residual, each) for each in (padded[:-2], padded[2:]))
+    left, right = padded[:-2], padded[2:]  # one that is missing is mirrored from the other
+    sides = jnp.where(jnp.isnan(left), right, left), jnp.where(jnp.isnan(right), left, right)
     before, after = ((jnp.sign(residual) * each).clip(0) + sd for each in sides)
     is_abrupt = before * after < least_neighbour_product(size - sd, narrowest)
     is_ray = is_abrupt & (size > SPIKE_SDS * sd)

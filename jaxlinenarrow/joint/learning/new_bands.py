@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from ...model.matching import NO_BAND, assigned, distances
 from ...model.shape_tables import profiles
-from ...model.ties import LOCATION, LOG_FWHM
+from ...model.ties import AMOUNT, LOCATION, LOG_FWHM
+from ...numerics.maxima import find_tops
 from ...options import Options
+from ...prepare.clear_lines import CLEAR_SHARE
 from ...vocabulary.choices import Preset
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
@@ -44,7 +45,7 @@ class AlignedMean(NamedTuple):
 
 
 class UnknownPeaks(NamedTuple):
-    """A mean's peaks that are no known band, whether each overlaps one, and makes a maximum."""
+    """A mean's peaks that are no known band, whether each overlaps one, and has a clear top."""
 
     bands: Bands
     overlaps: np.ndarray
@@ -88,7 +89,7 @@ def new_bands(
 
     One search may part a band that several would not. So a peak that overlaps a known band must be
     sure under the default preset. A few spectra that were chosen for their misfit have shoulders by
-    chance in their mean, so there it must also make a maximum, or be sure in the strongest alone.
+    chance in their mean, so there it must also have a clear top, or be sure in the strongest.
     """
     found = _unknown_peaks(model, fits, hint, mean, "fast")
     if found.overlaps.any():
@@ -122,9 +123,10 @@ def _unknown_peaks(
     is_new &= ~_is_cut(channels.x, options, location, fwhm)
     gaps = np.abs(location[:, None] - mean.location[None])
     overlaps = np.any(gaps < (fwhm[:, None] + mean.fwhm[None]) / 2, axis=1)
-    curve = model.upward(refined.curves["fitted"].to_numpy())
-    tops = refined.posteriors[0].piece.data.x[signal.find_peaks(curve)[0]]
-    return UnknownPeaks(found.take(is_new), overlaps[is_new], _is_at(found, tops)[is_new])
+    found, curve = found.take(is_new), model.upward(refined.curves["fitted"].to_numpy())
+    x, least = refined.posteriors[0].piece.data.x, CLEAR_SHARE * found.centre[:, AMOUNT]
+    has_top = [_is_at(found, x[find_tops(curve, own).at])[n] for n, own in enumerate(least)]
+    return UnknownPeaks(found, overlaps[is_new], np.array(has_top, bool))
 
 
 def _is_at(bands: Bands, places: np.ndarray) -> np.ndarray:
