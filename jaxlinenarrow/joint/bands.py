@@ -171,11 +171,11 @@ class SetModel:
 
     @classmethod
     def described(cls, plain: Mapping[str, Any], options: Options) -> SetModel:
-        *points, units, labels, notes = map(_restored, plain["channels"])
+        x, blind, is_converted, units, labels, *recorded = map(_restored, plain["channels"])
         rest = (_restored(plain[field.name]) for field in fields(cls)[4:])
         return cls(
             options,
-            Channels._make([*points, Axes(*units), Axes(*labels), notes]),
+            Channels(x, blind, is_converted, Axes(*units), Axes(*labels), *recorded),
             Bands(*map(_restored, plain["bands"])),
             SetNoise(*map(_restored, plain["noise"])),
             *rest,

@@ -63,10 +63,8 @@ def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[
         location = location[probability > LISTED_PROBABILITY]
         if companion := model.ties.companion:
             location = np.r_[location, companion.partner(location)]
-        is_used, sd = (
-            fit.weight[row] > 0,
-            np.sqrt(model.noise.variance_inflation * fit.variance[row]),
-        )
+        is_used = fit.weight[row] > 0
+        sd = np.sqrt(model.noise.variance_inflation * fit.variance[row])
         own = independent.Curves(x, y[row], fitted[row], baseline[row], sd, is_used)
         cautions = independent.unexplained_maxima(own, location, ~is_used)
         found[row] += [each.text for each in (*cautions, *independent.sunk_baseline(own))]

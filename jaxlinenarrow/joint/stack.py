@@ -36,20 +36,20 @@ class Channels(NamedTuple):
     Attributes:
         blind: The channels that are left out of every spectrum.
         is_converted: Whether the spectra are transmittance, which is fitted as absorbance.
-        one_count: What one count is worth, if the values are taken as Poisson counts; or zero.
-        least_sd: The least that the noise can be, if values under a threshold were set to zero.
         units, labels: Of what is fitted.
         notes: What is done to every spectrum.
+        one_count: What one count is worth, if the values are taken as Poisson counts; or zero.
+        least_sd: The least that the noise can be, if values under a threshold were set to zero.
     """
 
     x: np.ndarray
     blind: np.ndarray
     is_converted: bool
-    one_count: float
-    least_sd: float
     units: Axes
     labels: Axes
-    notes: str
+    notes: str = ""
+    one_count: float = 0.0
+    least_sd: float = 0.0
 
     def step(self, at: np.ndarray) -> np.ndarray:
         """The spacing of the channels at some places on the axis."""
@@ -122,20 +122,21 @@ def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
     )
     data = prepare(typical, replace(options, noise_sd=None))
     notes = [note for note in data.notes if not note.startswith(OWN_NOTES)]
+    channels = Channels(data.x, data.blind, data.is_converted, data.units, data.labels)
+    if data.is_converted:
+        return channels._replace(notes=" ".join(notes))
 
     # A mean hides how values were recorded, so that is judged from the spectra end to end.
-    is_seen = np.isin(first.x, data.x[~data.blind])
-    joined, one_count, least_sd = values[is_there & is_seen[None]], 0.0, 0.0
-    if not data.is_converted and len(joined):
-        is_stated = any(stated_variance(each, options) is not None for each in alike[:TYPICAL_OF])
-        is_poisson = isinstance(options.noise_sd, str)
-        if data.sign > 0 and (is_poisson or not is_stated):
-            one_count = recording.one_count(joined) or 0.0
-            notes += [recording.AS_COUNTS] * bool(one_count)
-        one_count = one_count or float(is_poisson)
-        least_sd = (recording.threshold(joined) or 0) / 2
-    recorded = data.is_converted, one_count, least_sd
-    return Channels(data.x, data.blind, *recorded, data.units, data.labels, " ".join(notes))
+    joined = values[is_there & (channels.sees(first.x) & data.sees(first.x))[None]]
+    is_poisson = isinstance(options.noise_sd, str)
+    is_stated = any(stated_variance(each, options) is not None for each in alike[:TYPICAL_OF])
+    may_be_counts = data.sign > 0 and (is_poisson or not is_stated)
+    if one_count := may_be_counts and recording.one_count(joined):
+        notes.append(recording.AS_COUNTS)
+    least_sd = (recording.threshold(joined) or 0) / 2
+    return channels._replace(
+        one_count=one_count or float(is_poisson), least_sd=least_sd, notes=" ".join(notes)
+    )
 
 
 def _axis_key(x: np.ndarray) -> tuple[float, ...]:

@@ -89,9 +89,8 @@ class NamedPeak:
         for own, side, bound in self.relative_bounds:
             if own == quantity and bound.needs <= values.keys():
                 end = bound.evaluate(values)
-                low, high = (
-                    (xp.maximum(low, end), high) if side < 0 else (low, xp.minimum(high, end))
-                )
+                low = xp.maximum(low, end) if side < 0 else low
+                high = xp.minimum(high, end) if side > 0 else high
         return low, high
 
     def describe(self) -> dict[str, Any]:

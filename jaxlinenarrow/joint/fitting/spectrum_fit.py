@@ -209,10 +209,8 @@ class _Spectrum:
         share = jnp.where(is_unplaced, UNPLACED_ERROR, PLACED_ERROR)
         misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
         sd = jnp.sqrt(fit.variance + misfit_sd**2) + noise.one_count  # few counts have a long tail
-        fwhm, ranges = (
-            jnp.exp(inputs.centre[LOG_FWHM]),
-            (inputs.low[LOCATION], inputs.high[LOCATION]),
-        )
+        fwhm = jnp.exp(inputs.centre[LOG_FWHM])
+        ranges = inputs.low[LOCATION], inputs.high[LOCATION]
         residual = jnp.where(used, residual, jnp.nan)
         found = noise.despike & rays(inputs.x, residual, sd, fwhm, *ranges)
         weight = (used & ~found) / (noise.variance_inflation * fit.variance + white)

@@ -106,6 +106,7 @@ def new_bands(
 def _unknown_peaks(
     model: SetModel, fits: StackFit, hint: MissingBandHint, mean: AlignedMean, preset: Preset
 ) -> UnknownPeaks:
+    """Those that `fit` lists under this preset, at the hint or where the residuals stand out."""
     channels, options = model.channels, replace(_options_for(hint, model), preset=preset)
     is_cut = _is_cut(channels.x, options, mean.location, mean.fwhm)
     refined = hint.refined or fit_alone(channels.spectrum(mean.y - is_cut @ mean.curves), options)

@@ -77,9 +77,8 @@ class SelfCheck:
                 continue
             if row not in self.default:
                 self.default[row] = fit_alone(spectrum, model.options)
-            is_there, agrees = compared(
-                peaks := _sure_and_plain(self.default[row].candidates), joint
-            )
+            peaks = _sure_and_plain(self.default[row].candidates)
+            is_there, agrees = compared(peaks, joint)
             each = zip(peaks["location"], peaks["fwhm"], is_there, agrees, strict=True)
             found += [Disagreement(row, x, w, not there) for x, w, there, ok in each if not ok]
         return found

@@ -116,7 +116,8 @@ def _likelihood(
     net = corrections - response.mT @ own
     limit = np.divide(OUTLIER_SDS, np.sqrt(weight), out=0 * weight, where=weight > 0)
     gradient = np.einsum("rtp,rp->t", net, weight * departures.clip(-limit, limit))
-    return np.sum((net * weight[:, None]) @ corrections.mT, axis=0), gradient, net
+    precision = (net * weight[:, None]) @ net.mT + response.mT @ response  # never indefinite
+    return precision.sum(axis=0), gradient, net
 
 
 def _posterior(

@@ -75,9 +75,8 @@ class _Steps:
         moved = np.where(is_new, centre[:, LOCATION] - bands.location, 0)
         limits = model.limits(bands.seen.T[:, None] + moved)
         priors = BandPriors(start, centre, np.broadcast_to(self.spread, centre.shape), *limits)
-        fits = fit_stack(
-            self.blocks, ChannelStack.of_means(model.channels, self.summaries[rows]), priors
-        )
+        stack = ChannelStack.of_means(model.channels, self.summaries[rows])
+        fits = fit_stack(self.blocks, stack, priors)
         is_clear, parameters = fits.presence.is_clear, centre.copy()
         shift = is_clear * (fits.lines.location - centre[:, LOCATION])
         # A band that an end cuts off cannot be placed, and is taken to move as the others do.
