@@ -9,8 +9,6 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 demo: .venv/installed
 	$(BIN)/jaxlinenarrow demo
 
-# Most tests run compiled code for less time than it takes to optimise it.
-test: export XLA_FLAGS ?= --xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -rs
 
