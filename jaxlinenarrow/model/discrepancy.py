@@ -53,10 +53,8 @@ def level_log_evidence(precision: Any, gradient: Any) -> Any:
 
         (q^2 v / (1 + p v) - log(1 + p v)) / 2
     """
-    xp, variance = (
-        precision.__array_namespace__(),
-        SHAPE_ERRORS.reshape(*[1] * precision.ndim, -1) ** 2,
-    )
+    xp = precision.__array_namespace__()
+    variance = SHAPE_ERRORS.reshape(*[1] * precision.ndim, -1) ** 2
     shrink = 1 + precision[..., None] * variance
     return xp.sum(gradient[..., None] ** 2 * variance / shrink - xp.log(shrink), axis=-2) / 2
 

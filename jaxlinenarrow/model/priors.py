@@ -71,6 +71,8 @@ SHAPES: dict[Shape | None, tuple[int, ...]] = {
     "doniach": (FRACTION, DONIACH),
     "tailing": (FRACTION, TAIL, LOG_TAIL_LENGTH),
 }
+# The stated shapes that are not built on a Voigt line.
+FAMILIES: dict[Shape | None, int] = {"pseudo_voigt": PSEUDO_VOIGT, "pearson7": PEARSON_7}
 
 # Each further line is a priori this much less likely: a geometric prior on the count.
 COUNT_RATIO = 0.95
@@ -83,6 +85,8 @@ HEIGHT_DOF, HEIGHT_CENTRE, HEIGHT_SCALE = 4.0, float(np.log(10.0)), 1.2
 NARROWEST_HWHM, WIDEST_SHARE = 0.4, 0.25
 # Two lines closer than this, in `separation`, are one line; twins in a multiplet come closer.
 CLOSEST = 0.45, 0.15
+# Lines within this `separation` of each other interfere.
+NEIGHBOURHOOD = 2.5
 # In one spectrum of three, this share of the gaps between lines of one width and shape are within
 # multiplets, where they are half-normal with this sd in half widths.
 MULTIPLET_SHARE, MULTIPLET_REACH = 0.4, 0.8
@@ -210,9 +214,8 @@ class Prior:
         count = len(sign) * np.log(COUNT_RATIO / self.length) + special.gammaln(len(sign) + 1)
         count -= len(sign) * np.log(2) if self.dips else DIP_COST * np.sum(sign < 0)
         background = sum(each.log_prior for each in model.features)
-        background += levels_log_prior(model.shape_error_levels) - SHIRLEY_COST * (
-            model.shirley > 0
-        )
+        step_cost = SHIRLEY_COST * (model.shirley > 0)
+        background += levels_log_prior(model.shape_error_levels) - step_cost
         if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
             background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))
@@ -257,16 +260,14 @@ def _layout(shapes: tuple[Shape | None, ...], count: int) -> tuple[np.ndarray, n
         shape = shapes[min(line, len(shapes) - 1)]
         follows[[LOG_HWHM, *SHAPES[shape]], line] = True
         fixed[FRACTION, line] = shape == "lorentz"
-        fixed[FAMILY, line] = {"pseudo_voigt": PSEUDO_VOIGT, "pearson7": PEARSON_7}.get(
-            shape or "", 0
-        )
+        fixed[FAMILY, line] = FAMILIES.get(shape, 0)
     return follows, fixed
 
 
 def separation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(N, M): hypot(gap over the geometric mean half width, half the log ratio of widths)."""
-    ours, theirs = first[LOG_HWHM, :, None], second[LOG_HWHM][None]
-    gap = (first[CENTRE, :, None] - second[CENTRE][None]) / np.exp((ours + theirs) / 2)
+    """(..., N, M): hypot(gap over the geometric mean half width, half the log ratio of widths)."""
+    ours, theirs = first[LOG_HWHM, ..., None], second[LOG_HWHM, ..., None, :]
+    gap = (first[CENTRE, ..., None] - second[CENTRE, ..., None, :]) / np.exp((ours + theirs) / 2)
     return np.hypot(gap, (ours - theirs) / 2)
 
 

@@ -139,11 +139,8 @@ class Stated:
         value = np.log(room) @ ~self.tied[CENTRE, :named] + np.sum(z**2) / 2
         value += np.sum(np.log([TIE_SD] * len(self.ties) + [self.known_sd] * len(z)) + LOG_SQRT_2PI)
         slope = np.concatenate([np.zeros(named), z / self.known_sd])
-        return (
-            value,
-            slope,
-            np.concatenate([2 * np.pi / room**2, np.full(len(z), self.known_sd**-2)]),
-        )
+        curvature = np.concatenate([2 * np.pi / room**2, np.full(len(z), self.known_sd**-2)])
+        return value, slope, curvature
 
     def errors(self, measured: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each tie is from holding and each bound is crossed; gradient (n, 4, lines)."""

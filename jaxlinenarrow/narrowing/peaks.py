@@ -54,9 +54,8 @@ def measure_peaks(
         place = (hump.top + error) / cells + np.nan_to_num(shift)
         location = problem.limits[0] + problem.length * np.clip(place, 0, 1)
         found.append((present, location, height, area, fwhm * problem.length / cells))
-    present, *values = np.reshape(found, (len(found), len(PeakDraws._fields), draws)).transpose(
-        1, 2, 0
-    )
+    by_peak = np.reshape(found, (len(found), len(PeakDraws._fields), draws))
+    present, *values = by_peak.transpose(1, 2, 0)
     return PeakDraws(present.astype(bool), *values)
 
 

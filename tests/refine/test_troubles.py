@@ -141,3 +141,23 @@ def test_wings_that_hover_over_a_threshold_are_no_baseline_between_padding():
     result = jln.fit(x, np.where(y > 3.5, y, 0), preset="fast")
     assert "threshold" in said(result)
     np.testing.assert_allclose(result.peaks["location"], places, atol=0.5)
+
+
+@pytest.mark.parametrize("periods", [9, 17])
+def test_fringes_as_tall_as_the_lines_are_no_peaks(periods):
+    x, places = np.arange(800.0), [160, 300, 650]
+    y, _ = troubles.total([troubles.lorentz(x, at, 4000, 14) for at in places])
+    fringes = 15_000 * (1 + 0.08 * np.sin(2 * np.pi * periods * x / 800))
+    result = jln.fit(x, np.random.default_rng(0).poisson(y + fringes), preset="fast")
+    np.testing.assert_allclose(result.peaks["location"], places, atol=0.5)
+    assert "ripple" in said(result)
+
+
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_step_of_a_few_sds_is_in_the_baseline_and_is_no_peak(way):
+    x, places = np.arange(800.0), [160, 300, 650]
+    y, _ = troubles.total([troubles.lorentz(x, at, 2000, 14) for at in places])
+    step = 3000 + way * 200 * (x > 470)
+    result = jln.fit(x, np.random.default_rng(0).poisson(y + step), preset="fast")
+    np.testing.assert_allclose(result.peaks["location"], places, atol=0.5)
+    assert "step at 47" in said(result)

@@ -99,9 +99,8 @@ def average(
     present = [np.ones(count, bool) for _ in columns]
     source = [np.zeros(count, int) for _ in columns]
     sources = [{0: (best, peak)} for peak in range(len(columns))]
-    for number, (other, holds) in enumerate(
-        zip(others, _which_hold(others, count, rng), strict=True), 1
-    ):
+    holding = _which_hold(others, count, rng)
+    for number, (other, holds) in enumerate(zip(others, holding, strict=True), 1):
         if not holds.any():
             continue
         drawn = other.peaks.draw(int(holds.sum()), rng)

@@ -105,9 +105,8 @@ def candidates_of(piece: Piece, drawn: Average) -> list[Candidate]:
     typical = source[np.lexsort([np.count_nonzero(source, axis=1), misses])[0]]
     found = []
     for column, sources in enumerate(drawn.sources):
-        if own := [
-            n for n in (typical[column], *sources) if n in sources and n in source[:, column]
-        ]:
+        in_turn = typical[column], *sources
+        if own := [n for n in in_turn if n in sources and n in source[:, column]]:
             found.append(_candidate(piece, drawn, column, own[0]))
     return found
 

@@ -12,11 +12,11 @@ from scipy import fft
 from ...model.discrepancy import ENVELOPE, envelopes
 from ...model.fit import Fit
 from ...model.lines import Model
-from ...model.priors import WIDEST_SHARE, separation
+from ...model.priors import NEIGHBOURHOOD, WIDEST_SHARE, separation
 from ...model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
 from ...model.shoulders import CLEAR_OF_ERRORS
 from ...numerics.maxima import find_tops
-from .moves import NEIGHBOURHOOD, Move, occam_penalty, with_lines
+from .moves import Move, occam_penalty, with_lines
 
 # The filter's half widths grow by this factor. At each, so many maxima get a closer look.
 WIDTH_RATIO, LOOKS = 1.7, 6
@@ -113,10 +113,6 @@ def _weighed(fit: Fit, sites: np.ndarray, sign: int) -> Iterator[Move]:
     errors = np.max(covered * envelopes(sites[CENTRE], fit.lines), axis=0, initial=0)
     errors *= problem.shape_error(model.shape_error_levels, sites[CENTRE])
     is_clear = (z > HINT_SDS / 1.5) & (height > CLEAR_OF_ERRORS * errors)
-    # A small line beside an edge would only correct its shape.
-    for edge in (each for each in fit.features if each.is_plain):
-        is_beside = np.abs(sites[CENTRE] - edge.place[0]) < 3 * edge.place[1]
-        is_clear &= ~is_beside | (height > edge.terms[0].max() / 2)
     kept: list[Move] = []
     for site in np.flatnonzero(is_clear)[np.argsort(-gains[is_clear])]:
         line, place, hwhm = sites[:, [site]], sites[CENTRE, site], np.exp(sites[LOG_HWHM, site])

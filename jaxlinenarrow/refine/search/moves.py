@@ -9,9 +9,16 @@ from functools import partial
 import numpy as np
 
 from ...model.fit import Fit
-from ...model.grouping import as_one, grouping
+from ...model.grouping import as_one
 from ...model.lines import Model
-from ...model.priors import COUNT_RATIO, LOG_SQRT_2PI, MULTIPLET_REACH, OWN, separation
+from ...model.priors import (
+    COUNT_RATIO,
+    LOG_SQRT_2PI,
+    MULTIPLET_REACH,
+    NEIGHBOURHOOD,
+    OWN,
+    separation,
+)
 from ...model.shapes import (
     CENTRE,
     FLAT,
@@ -23,18 +30,12 @@ from ...model.shapes import (
     TAIL,
 )
 
-# Lines within this `separation` of each other interfere.
-NEIGHBOURHOOD = 2.5
 # A first-order estimate understates the gain of a freer shape, so it is multiplied by this.
 SHAPE_FAVOUR = 2.0
-# A shoulder that is less likely than this to be a peak may be a tail.
-FAINT_SHOULDER = 0.9
 # With more shape error than this, one line cannot be told from two close ones.
 HIDING_ERROR = 0.01
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
-# A shared slit or tail is tried without, unless to first order that loses this much log evidence.
-MOST_SEEMING_LOSS = 31.25
 
 _WIDTH_SD, _WIDTH_WEIGHT = np.transpose(OWN[LOG_HWHM])
 
@@ -116,27 +117,16 @@ def deaths(fit: Fit) -> Iterator[Move]:
         if not is_close[line] or other < stated:
             yield Move("death", gains[line], place, hwhm, partial(_drop, serial))
         elif apart[other].argmin() != line or z[other] >= z[line]:
-            apply = partial(merged, lines[:, [other, line]], model.serial[[other, line]], False)
+            apply = partial(_merged, lines[:, [other, line]], model.serial[[other, line]])
             yield Move("death", gains[line], place, hwhm, apply)
-
-
-def mergers(fit: Fit) -> Iterator[Move]:
-    """Replace a line, and those that are hidden or faint shoulders on it, by one with a tail."""
-    (host, chance, is_hidden), lines, stated = grouping(fit), fit.lines, fit.problem.stated.count
-    is_part = is_hidden | (chance < FAINT_SHOULDER)
-    for line in range(stated, fit.model.count):
-        members = np.flatnonzero(((host == line) & is_part) | (np.arange(len(host)) == line))
-        if len(members) > 1 and fit.problem.prior.follows(fit.model.count)[TAIL, line]:
-            apply = partial(merged, lines[:, members], fit.model.serial[members], True)
-            yield Move("tail", 0.0, lines[CENTRE, line], np.exp(lines[LOG_HWHM, line]), apply)
 
 
 def _drop(serial: int, model: Model) -> Model:
     return model.without(model.index([serial]))
 
 
-def merged(pair: np.ndarray, serials: np.ndarray, tailing: bool, model: Model) -> Model:
-    """One line in place of several, which keeps the largest one's own shape."""
+def _merged(pair: np.ndarray, serials: np.ndarray, model: Model) -> Model:
+    """One line in place of two, which keeps the larger one's own shape."""
     if len(index := model.index(serials)) < len(serials):
         return model
     centre, log_height, log_hwhm = as_one(pair)[:FRACTION]
@@ -146,10 +136,6 @@ def merged(pair: np.ndarray, serials: np.ndarray, tailing: bool, model: Model) -
     own_width = log_hwhm - model.values[LOG_HWHM, 0]
     values[:FRACTION, 0] = centre, log_height, own_width
     components[LOG_HWHM] = max(components[LOG_HWHM, 0], 1 + (abs(own_width) > 2 * _WIDTH_SD[1]))
-    if tailing:
-        components[[FRACTION, TAIL, LOG_TAIL_LENGTH]] = 1
-        values[TAIL] = 0.5 * np.sign(centre - pair[CENTRE, larger]) - model.values[TAIL, 0]
-        values[LOG_TAIL_LENGTH] = log_hwhm - model.values[LOG_TAIL_LENGTH, 0]
     return model.without(index).plus(values, components, model.sign[column - 1])
 
 
@@ -178,9 +164,8 @@ def splits(fit: Fit) -> Iterator[Move]:
 
 def twins(line: np.ndarray, log_hwhm: float, lean: float) -> np.ndarray:
     """Two lines (3, 2) of this width that make up a wider one, the smaller on the leaning side."""
-    half_gap = np.exp(line[LOG_HWHM]) * np.sqrt(
-        0.8 * max(1 - np.exp(log_hwhm - line[LOG_HWHM]), 0.04)
-    )
+    narrowing = max(1 - np.exp(log_hwhm - line[LOG_HWHM]), 0.04)
+    half_gap = np.exp(line[LOG_HWHM]) * np.sqrt(0.8 * narrowing)
     offsets, shares = ([-0.5 * lean, 2 * lean], [0.85, 0.3]) if lean else ([-1, 1], [0.6, 0.55])
     places = line[CENTRE] + half_gap * np.array(offsets)
     return np.array([places, line[LOG_HEIGHT] + np.log(shares), [log_hwhm] * 2])
@@ -215,18 +200,3 @@ def _free(row: int, serial: int | None, log_tail_length: float | None, model: Mo
         components[LOG_TAIL_LENGTH, column] = 1
         values[LOG_TAIL_LENGTH, column] = log_tail_length - values[LOG_TAIL_LENGTH, 0]
     return replace(model, values=values, prior_component=components)
-
-
-def simplifications(fit: Fit) -> Iterator[Move]:
-    """Drop a shared slit or tail. These are too nonlinear to be judged without a refit."""
-    follows = fit.problem.prior.follows(fit.model.count)[FRACTION]
-    for row in FLAT + np.flatnonzero(fit.model.prior_component[FLAT:, 0]):
-        if fit.component_posteriors[0][row, 0, 0] > -MOST_SEEMING_LOSS:
-            yield Move(f"no shared {row}", 0.0, 0.0, np.inf, partial(_fix, int(row), follows))
-
-
-def _fix(row: int, follows: np.ndarray, model: Model) -> Model:
-    """Fix a shared shape parameter, and give each line its own Voigt shape to make up for it."""
-    components = model.prior_component.copy()
-    components[row, 0], components[FRACTION, 1:] = 0, follows
-    return replace(model, prior_component=components)

@@ -7,8 +7,9 @@ import numpy as np
 from ...model.fit import Fit
 from ...model.lines import Model
 from ...model.local import Neighbourhood
+from ...model.priors import NEIGHBOURHOOD
 from ...model.shapes import LOG_HWHM
-from .moves import NEIGHBOURHOOD, Move
+from .moves import Move
 
 # Changes to a line are followed out to so many half widths.
 REACH = 10.0

@@ -1,4 +1,4 @@
-"""Moves that take a few points for a cosmic ray or dead pixels, or such points for a line.
+"""Moves that take a few points for a cosmic ray or dead pixels.
 
 A run can be a ray only if no line could give it: it has an abrupt point, as `prepare.spikes`
 defines that, or it is jagged. The evidence then decides.
@@ -21,7 +21,7 @@ from ...model.lines import Model
 from ...model.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
 from ...prepare.artefacts import runs
 from ...prepare.spikes import least_neighbour_product
-from .moves import Move, occam_penalty, with_lines
+from .moves import Move, occam_penalty
 
 # A ray spoils at most so many points, each by at least so many sds, and each at this log cost.
 LONGEST_RAY, RAY_SDS, RAY_POINT_COST = 7, 3.0, 0.8
@@ -48,12 +48,11 @@ def ray(x: np.ndarray, points: np.ndarray, excess: np.ndarray) -> Feature:
 
 
 def rays(fit: Fit) -> Iterator[Move]:
-    """Moves from short runs of the residual to rays, from sharp lines to rays, and back."""
+    """Moves to rays, from short runs of the residual and from sharp lines."""
     noise = fit.problem.noise
     sd = noise.sd + noise.counts * RAY_SDS / 2  # few counts have a long tail
     yield from _from_residual(fit, sd)
     yield from _from_lines(fit, sd)
-    yield from _to_lines(fit)
 
 
 def _from_residual(fit: Fit, sd: np.ndarray) -> Iterator[Move]:
@@ -130,16 +129,6 @@ def _is_jagged(track: np.ndarray, sd: np.ndarray) -> bool:
     return bool(np.any(hull - track > hull / 5 + RAY_SDS * sd))
 
 
-def _to_lines(fit: Fit) -> Iterator[Move]:
-    x = fit.problem.x
-    for feature, at in fit.feature_terms():
-        excess = np.maximum(fit.weights[at] @ feature.terms, 0)
-        if feature.kind == "ray" and np.count_nonzero(excess) > 1:
-            hwhm = excess @ np.gradient(x) / excess.max() / 2
-            line = np.array([[x @ excess / excess.sum()], [np.log(excess.max())], [np.log(hwhm)]])
-            yield Move("ray to line", 0.0, *feature.place, partial(_as_line, feature, line))
-
-
 def _weighed(fit: Fit, run: slice, excess: np.ndarray, sd: np.ndarray) -> tuple[Feature, float]:
     """A ray, and the log evidence of its parameters. Its place has no prior if it adjoins one."""
     x = fit.problem.x
@@ -155,9 +144,3 @@ def _as_ray(
     track: Feature, inside: tuple[Feature, ...], serials: np.ndarray, model: Model
 ) -> Model:
     return model.without(model.index(serials)).with_features((track,), inside)
-
-
-def _as_line(track: Feature, line: np.ndarray, model: Model) -> Model:
-    model = with_lines(model.with_features(dropped=(track,)), line, 1)
-    model.prior_component[FRACTION, -1] = 1
-    return model

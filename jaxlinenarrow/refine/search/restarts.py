@@ -10,11 +10,11 @@ from ...model.discrepancy import SHAPE_ERRORS
 from ...model.evidence import strength_by_band
 from ...model.fit import Fit
 from ...model.lines import Model
-from ...model.priors import separation
+from ...model.priors import NEIGHBOURHOOD, separation
 from ...model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
 from ...prepare.noise import is_white
 from .backgrounds import BROAD_SHARE, ripples
-from .moves import HIDING_ERROR, NEIGHBOURHOOD, twins, with_lines
+from .moves import HIDING_ERROR, twins, with_lines
 from .nearby import FAR_BROADER
 from .rounds import SURE_GAIN
 from .scales import with_best_baseline

@@ -26,8 +26,6 @@ MOST_LINES = 120
 SURE_GAIN, LIKELY_GAIN = 5.0, 1.5
 # A move whose estimated loss is this large is not tried. A model this far behind is not averaged.
 NEGLIGIBLE = 3.5
-# A round of sure or likely moves ends after so many have failed.
-FAILURES = 5
 # Ill-determined lines far from a move can change the log evidence of the whole by this much.
 EVIDENCE_NOISE = 2.5
 
@@ -90,7 +88,7 @@ class GreedySearch:
         found = [
             move
             for move in self._survey(fit, fixed, least)
-            if (self.other_peaks or not move.kind.startswith(("birth", "split", "ray to line")))
+            if (self.other_peaks or not move.kind.startswith(("birth", "split")))
             and move.gain >= least
             and not any(move.repeats(trial.move) for trial in self.tried)
         ]
@@ -105,7 +103,6 @@ class GreedySearch:
                 return trial
 
         made: list[Move] = []
-        failures = 0
         for move in found:
             if any(other.blocks(move) for other in made) or (made and np.isinf(move.reach)):
                 continue
@@ -115,10 +112,8 @@ class GreedySearch:
                 fit = tried
                 made.append(move)
                 self._forget([move])
-                continue
-            self.tried.append(tried)
-            if (failures := failures + 1) == FAILURES and least > 0:
-                break
+            else:
+                self.tried.append(tried)
         return refit(fit, stopping, fixed) if made else fit
 
     def _survey(self, fit: Fit, fixed: Fixed, least: float) -> Iterator[Move]:
@@ -137,9 +132,7 @@ class GreedySearch:
             yield from moves.shape_releases(fit)
         if least <= 0:  # only a refit can tell what these gain
             yield from backgrounds.humps(fit)
-            yield from moves.mergers(fit)
             yield from relocations(fit)
-            yield from moves.simplifications(fit)
             yield from moves.splits(fit)
 
     def _forget(self, made: list[Move]) -> None:

@@ -27,9 +27,8 @@ def with_best_errors(fit: AnyFit) -> AnyFit:
     turn = np.cumsum(best != held) % 2
     choices = (tuple(np.where(turn == stays, held, best).tolist()) for stays in (-1, 0, 1))
     for levels in dict.fromkeys(each for each in choices if each != fit.model.shape_error_levels):
-        if (
-            trial := fit.rescaled(replace(fit.model, shape_error_levels=levels))
-        ).predicted_log_evidence > fit.predicted_log_evidence:
+        trial = fit.rescaled(replace(fit.model, shape_error_levels=levels))
+        if trial.predicted_log_evidence > fit.predicted_log_evidence:
             return trial
     return fit
 
@@ -57,9 +56,8 @@ def with_best_baseline(fit: AnyFit, ways: tuple[int, ...] = (-1, 1)) -> AnyFit:
         start = fit
         while 0 <= (level := fit.model.baseline_scale_level + way) < len(BASELINE_SCALES):
             trial = fit.rescaled(replace(fit.model, baseline_scale_level=level))
-            if trial.predicted_log_evidence < fit.predicted_log_evidence + (
-                LEAST_GAIN if way > 0 else 0
-            ):
+            lead = LEAST_GAIN if way > 0 else 0
+            if trial.predicted_log_evidence < fit.predicted_log_evidence + lead:
                 break
             fit = trial
         if fit is not start:

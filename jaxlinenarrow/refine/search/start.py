@@ -139,14 +139,9 @@ def _empty(piece: Piece, problem: Problem, seen: np.ndarray, strategy: Strategy)
     excess = problem.y - np.interp(x, x[~is_spike], problem.y[~is_spike])
     spikes = [np.arange(run.start, run.stop) for run in runs(is_spike)]
     features = tuple(ray(x, points, excess[points]) for points in spikes)
-    baseline_scale_level = int(
-        np.searchsorted(
-            BASELINE_SCALES[:-1], np.ptp(piece.scaled(piece.data.baseline - piece.data.trend)) / 10
-        )
-    )
-    baseline_scale_level = int(
-        np.clip(baseline_scale_level + strategy.baseline_scale_shift, 0, len(BASELINE_SCALES) - 1)
-    )
+    bend = np.ptp(piece.scaled(piece.data.baseline - piece.data.trend))
+    level = np.searchsorted(BASELINE_SCALES[:-1], bend / 10) + strategy.baseline_scale_shift
+    baseline_scale_level = int(np.clip(level, 0, len(BASELINE_SCALES) - 1))
     none, components = np.zeros(0, int), np.zeros((ROWS, 1), int)
     # Lines tall enough to show a slit or a tail start with them, or births would do the shaping.
     is_tall = seen[LOG_HEIGHT].max(initial=0) > np.log(TALL_SDS)

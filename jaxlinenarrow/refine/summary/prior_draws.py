@@ -41,9 +41,8 @@ def prior_draws(
         np.broadcast_to(each, SHAPES_DRAWN)[pick] for each in (shapes.log_area, shapes.top)
     )
     lines = lines[:, pick]
-    lines[LOG_HEIGHT] = prior.heights[0] + prior.heights[1] * rng.standard_t(HEIGHT_DOF, size).clip(
-        -8, 8
-    )
+    centre, scale = prior.heights
+    lines[LOG_HEIGHT] = centre + scale * rng.standard_t(HEIGHT_DOF, size).clip(-8, 8)
     counts = (
         each.fit.problem.stated.count + rng.geometric(1 - COUNT_RATIO, size) - 1
         for each in posteriors
