@@ -37,8 +37,9 @@ SIDE = 40
 CLEAR_HEIGHT = 20  # about 4 sd; a fainter band would only make the loops wander
 RELEASED = """
 import pickle, sys, time
-from jaxlinenarrow import fit_many
-small, spectra = pickle.load(open(sys.argv[1], "rb"))
+from jaxlinenarrow import Spectrum, fit_many
+maps = pickle.load(open(sys.argv[1], "rb"))
+small, spectra = ([Spectrum(x, y, coordinates=at) for x, y, at in each] for each in maps)
 fit_many(small, joint=True, progress=False)
 start = time.perf_counter()
 fit_many(spectra, joint=True, progress=False)
@@ -111,7 +112,8 @@ def released_rate(truth: Map, folder: Path) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "spectra.pickle")
         maps = simulate_map(10, 0), truth
-        path.write_bytes(pickle.dumps([[(s.x, s.y) for s in each.spectra] for each in maps]))
+        plain = [[(s.x, s.y, s.coordinates) for s in each.spectra] for each in maps]
+        path.write_bytes(pickle.dumps(plain))
         environment = os.environ | {"PYTHONPATH": str(folder.resolve())}
         command = [sys.executable, "-c", RELEASED, str(path)]
         return float(subprocess.check_output(command, cwd=scratch, env=environment))

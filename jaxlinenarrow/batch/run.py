@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
+from ..numerics.threads import overlapped
 from ..options import Options
 from ..spectrum import Spectrum
 from .band_dataset import band_dataset
@@ -212,7 +213,9 @@ def _fit(
     jobs: Iterator[Job], fitter: Fitter, ledger: Ledger, client: Any, survey: Survey, progress: bool
 ) -> None:
     size = fitter.task_size(survey.to_fit, threads=0)
-    here = (fitter.run(task) for task in iter(lambda: list(islice(jobs, size)), []))
+    # Single fits would only contend for the interpreter's lock.
+    mapped = map if isinstance(fitter, OneByOne) else overlapped
+    here = (done for done in mapped(fitter.run, iter(lambda: list(islice(jobs, size)), [])))
     finishing = run_on(client, fitter, jobs, survey.to_fit) if client else here
     counter = counting(survey.total, survey.total - survey.to_fit, shown=progress)
     with counter as advance, closing(finishing):

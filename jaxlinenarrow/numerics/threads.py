@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import Lock
@@ -28,16 +29,8 @@ def count_cores() -> int:
 
 
 def in_parallel(function: Callable[..., T], *arguments: Sequence[Any]) -> Iterator[T]:
-    """Like `map`, in double precision and on the caller's device, which threads do not inherit."""
-    import jax  # the other functions serve fits that never load it
-
-    device = jax.config.values["jax_default_device"]
-
-    def call(*values: Any) -> T:
-        with jax.enable_x64(True), jax.default_device(device):
-            return function(*values)
-
-    cores = count_cores()
+    """Like `map`, with a thread for each core."""
+    call, cores = _as_if_called_here(function), count_cores()
     if min(cores, len(arguments[0])) == 1:
         yield from map(call, *arguments)
         return
@@ -46,6 +39,30 @@ def in_parallel(function: Callable[..., T], *arguments: Sequence[Any]) -> Iterat
         yield from pool.map(call, *arguments)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def overlapped(function: Callable[..., T], tasks: Iterable[Any]) -> Iterator[T]:
+    """Like `map`, with two calls under way, so that one's Python runs beside the other's JAX."""
+    call, begun = _as_if_called_here(function), deque[Future[T]]()
+    with ThreadPoolExecutor(2) as pool:
+        for task in tasks:
+            begun.append(pool.submit(call, task))
+            if len(begun) > 1:
+                yield begun.popleft().result()
+        yield from (each.result() for each in begun)
+
+
+def _as_if_called_here(function: Callable[..., T]) -> Callable[..., T]:
+    """In double precision and on the caller's device, which threads do not inherit."""
+    import jax  # the other functions serve fits that never load it
+
+    device = jax.config.values["jax_default_device"]
+
+    def call(*values: Any) -> T:
+        with jax.enable_x64(True), jax.default_device(device):
+            return function(*values)
+
+    return call
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 RAMAN_SHIFT = "Raman shift"
@@ -101,6 +102,7 @@ def _is_setting(name: str, gap: str, unit: str) -> bool:
     return not known_label(name[: number.start()].strip(" _#"))
 
 
+@lru_cache  # each spectrum of a map has the same
 def quantity(heading: str, unit: str = "") -> Quantity:
     """Understand a column's heading, and its unit if that is given apart."""
     name, own_unit = _split_unit(heading[:_LONGEST_HEADING].translate(_BRACKETS).strip())
