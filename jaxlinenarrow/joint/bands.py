@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model.ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 from ..options import Options
+from ..prepare.recording import Recording
 from ..spectrum import Axes
 from ..statement import Statement
 from .baseline import baseline_columns
@@ -39,6 +40,7 @@ class Bands(NamedTuple):
         shape_error: The usual sd of a spectrum's departures from that shape, over the height.
         found_table, found_area, found_fwhm: Its shape and width as `fit` found them in a summary.
         found_shape: Its row of `Result.shapes` there, by an index into `SHAPE_NAMES`, at unit FWHM.
+        found_probability: That of its being a peak there.
         height_sd, area_sd, fwhm_sd: Relative errors that all spectra share, as `fit` found them in
             that summary. They come from the shape, and from where the baseline lies under it.
     """
@@ -59,6 +61,7 @@ class Bands(NamedTuple):
     found_area: np.ndarray
     found_fwhm: np.ndarray
     found_shape: np.ndarray
+    found_probability: np.ndarray
     height_sd: np.ndarray
     area_sd: np.ndarray
     fwhm_sd: np.ndarray
@@ -171,11 +174,13 @@ class SetModel:
 
     @classmethod
     def described(cls, plain: Mapping[str, Any], options: Options) -> SetModel:
-        x, blind, is_converted, units, labels, *recorded = map(_restored, plain["channels"])
+        x, blind, is_converted, units, labels, recorded, notes = map(_restored, plain["channels"])
         rest = (_restored(plain[field.name]) for field in fields(cls)[4:])
         return cls(
             options,
-            Channels(x, blind, is_converted, Axes(*units), Axes(*labels), *recorded),
+            Channels(
+                x, blind, is_converted, Axes(*units), Axes(*labels), Recording(*recorded), notes
+            ),
             Bands(*map(_restored, plain["bands"])),
             SetNoise(*map(_restored, plain["noise"])),
             *rest,

@@ -10,12 +10,13 @@ from scipy.stats import qmc
 
 from ..findings import ENDS, INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS, QUANTITIES
 from ..instrument.calibration import offset_sd
+from ..model.priors import NEIGHBOURHOOD
 from ..model.ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
 from ..numerics import Array
 from ..numerics.normal import truncated_quantiles
 from ..statement.columns import column_values, with_interval
 from .bands import SetModel
-from .fitting.stack_fit import StackFit
+from .fitting.stack_fit import StackFit, lies_under
 
 LEVELS = np.array([0.5, *INTERVAL])
 # Named peaks and derived quantities come from so many quasi-random draws, the same for every
@@ -67,6 +68,9 @@ def estimates(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray]:
     location, (first, last) = fits.lines.location, model.channels.x[[1, -2]]
     probability = fits.presence.probability * ((first < location) & (location < last))
     probability *= ~model.is_forbidden(location) & ~model.is_forbidden(model.bands.location)
+    # That a shoulder is in every spectrum does not tell a peak from a part of its host's shape.
+    is_shoulder = lies_under(model, fits.lines, NEIGHBOURHOOD)
+    probability = np.minimum(probability, np.where(is_shoulder, model.bands.found_probability, 1))
     return np.concatenate([table, probability[..., None]], axis=2), derived
 
 

@@ -39,7 +39,7 @@ def z_of_each(model: SetModel, fits: StackFit) -> Iterator[tuple[int, np.ndarray
     scaled = np.array([weight / unit, score / np.sqrt(unit), error / np.sqrt(unit)], "float32")
     for window, (weight, score, error) in _window_sums(scaled):
         z = score / np.sqrt(np.abs(weight) + error**2 + np.float32(1e-4))
-        if one_count := model.channels.one_count:
+        if one_count := model.channels.recording.one_count:
             skew = one_count * np.sqrt(np.abs(weight) * unit) / window
             z = 2 * z / (1 + np.sqrt(np.maximum(1 + skew * z, 0)))
         yield window, z

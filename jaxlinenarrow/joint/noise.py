@@ -16,7 +16,7 @@ from scipy import ndimage, optimize
 from ..model.noise import DRIFT_SHARES, OUTLIER_SDS, smoothed
 from ..numerics import Array
 from ..prepare.noise import MEDIAN_TO_SD, NOISE_FLOOR
-from .stack import Channels
+from ..prepare.recording import Recording
 
 LEAST_COUNTS = 0.1  # a Poisson variance is taken to be at least this, as a fit can dip below zero
 ROOT_MOMENT = 0.8222  # the mean of the square root of |z|, for normal z
@@ -37,8 +37,6 @@ class SetNoise(NamedTuple):
     Attributes:
         correlation: Between neighbouring points.
         variance_inflation: The variance of a long average, over what it would be for white noise.
-        one_count, least_sd: As in `Channels`.
-        despike: As the user stated.
     """
 
     drift: Array
@@ -46,17 +44,13 @@ class SetNoise(NamedTuple):
     gain: Array
     correlation: Array
     variance_inflation: Array
-    one_count: Array
-    least_sd: Array
-    despike: Array
 
     @classmethod
-    def guessed(cls, y: np.ndarray, channels: Channels, despike: bool) -> SetNoise:
+    def guessed(cls, y: np.ndarray) -> SetNoise:
         """Before any fit, that of counts: too little noise on a line would make rays of it."""
         dark = float(np.quantile(y, DARK_QUANTILE))
         gain = 1 / max(dark, float(np.abs(np.diff(y)).mean()))
-        white = np.ones(y.shape[1]), dark, gain, 0.0, 1.0
-        return cls(*white, channels.one_count, channels.least_sd, despike)
+        return cls(np.ones(y.shape[1]), dark, gain, 0.0, 1.0)
 
     def shot_factor(self, fitted: Array) -> Array:
         """The law's factor for the signal."""
@@ -64,7 +58,12 @@ class SetNoise(NamedTuple):
 
 
 def noise_variance(
-    noise: SetNoise, fitted: Array, residual: Array, weight: Array, is_stated: Array
+    noise: SetNoise,
+    recording: Recording,
+    fitted: Array,
+    residual: Array,
+    weight: Array,
+    is_stated: Array,
 ) -> Array:
     """At each point of a spectrum. Its level is a robust mean of the residuals' squared steps."""
     used = weight > 0
@@ -78,8 +77,9 @@ def noise_variance(
     cut = jnp.sum(pairs * jnp.minimum(steps, OUTLIER_SDS**2 * rough)) / count
     kept = pairs & (steps <= OUTLIER_SDS**2 * jnp.maximum(rough, cut))
     level = jnp.sum(kept * steps) / jnp.maximum(kept.sum(), 1)
-    stated = own * jnp.where(noise.one_count, fitted.clip(LEAST_COUNTS * noise.one_count), 1)
-    floor = jnp.maximum(NOISE_FLOOR * jnp.ptp(fitted + residual), noise.least_sd) ** 2
+    one_count = recording.one_count
+    stated = own * jnp.where(one_count, fitted.clip(LEAST_COUNTS * one_count), 1)
+    floor = jnp.maximum(NOISE_FLOOR * jnp.ptp(fitted + residual), recording.least_sd) ** 2
     return jnp.where(is_stated, stated, jnp.maximum(level * law, floor))
 
 

@@ -12,9 +12,10 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..options import Options
-from ..prepare import prepare, recording
+from ..prepare import prepare
 from ..prepare.axis import MIN_POINTS
 from ..prepare.noise import stated_variance
+from ..prepare.recording import Recording, recognised
 from ..prepare.saturation import SATURATED_RUN, saturated
 from ..prepare.transmittance import absorbance, absorbance_variance, is_to_convert
 from ..spectrum import Axes, Spectrum
@@ -27,7 +28,7 @@ DISTINCT_VALUES = 50
 NEAR_TOP = 0.03  # of the range: a clipped top is this level, even after a flat field
 TYPICAL_OF = 64  # spectra, whose mean shows a filter's edge as well as that of all would
 # What is said of that mean, and does not hold for each spectrum.
-OWN_NOTES = "Left out spikes", "Left out saturated", recording.AS_COUNTS
+OWN_NOTES = "Left out spikes", "Left out saturated"
 
 
 class Channels(NamedTuple):
@@ -38,8 +39,6 @@ class Channels(NamedTuple):
         is_converted: Whether the spectra are transmittance, which is fitted as absorbance.
         units, labels: Of what is fitted.
         notes: What is done to every spectrum.
-        one_count: What one count is worth, if the values are taken as Poisson counts; or zero.
-        least_sd: The least that the noise can be, if values under a threshold were set to zero.
     """
 
     x: np.ndarray
@@ -47,9 +46,8 @@ class Channels(NamedTuple):
     is_converted: bool
     units: Axes
     labels: Axes
-    notes: str = ""
-    one_count: float = 0.0
-    least_sd: float = 0.0
+    recording: Recording
+    notes: str
 
     def step(self, at: np.ndarray) -> np.ndarray:
         """The spacing of the channels at some places on the axis."""
@@ -88,9 +86,10 @@ class ChannelStack(NamedTuple):
     @classmethod
     def of_means(cls, channels: Channels, y: np.ndarray) -> ChannelStack:
         """Summaries of other spectra. Their noise is learnt, or for counts is that of one."""
-        weight = ~channels.blind / (channels.one_count or 1)
+        one_count = channels.recording.one_count
+        weight = ~channels.blind / (one_count or 1)
         x, weight = (np.broadcast_to(row, y.shape) for row in (channels.x, weight))
-        return cls(x, y, weight, np.full(len(y), channels.one_count > 0), np.zeros(y.shape, bool))
+        return cls(x, y, weight, np.full(len(y), one_count > 0), np.zeros(y.shape, bool))
 
 
 def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
@@ -107,7 +106,8 @@ def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
     commonest = sorted(key for key in counts if counts[key] == most)
     chosen = commonest[len(commonest) // 2]
     alike = [spectrum for spectrum, key in zip(spectra, axes, strict=True) if key == chosen]
-    values = np.array([spectrum.y for spectrum in alike[:TYPICAL_OF]])
+    alike = alike[:TYPICAL_OF]
+    values = np.array([spectrum.y for spectrum in alike])
     is_there = np.isfinite(values)
     count = np.where(is_there.any(axis=0), is_there.sum(axis=0), np.nan)
     mean = np.where(is_there, values, 0).sum(axis=0) / count
@@ -120,22 +120,15 @@ def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
         source=first.source,
         metadata=first.metadata,
     )
-    data = prepare(typical, replace(options, noise_sd=None))
-    notes = [note for note in data.notes if not note.startswith(OWN_NOTES)]
-    channels = Channels(data.x, data.blind, data.is_converted, data.units, data.labels)
-    if data.is_converted:
-        return channels._replace(notes=" ".join(notes))
-
-    # A mean hides how values were recorded, so that is judged from the spectra end to end.
-    joined = values[is_there & (channels.sees(first.x) & data.sees(first.x))[None]]
-    is_poisson = isinstance(options.noise_sd, str)
-    is_stated = any(stated_variance(each, options) is not None for each in alike[:TYPICAL_OF])
-    may_be_counts = data.sign > 0 and (is_poisson or not is_stated)
-    if one_count := may_be_counts and recording.one_count(joined):
-        notes.append(recording.AS_COUNTS)
-    least_sd = (recording.threshold(joined) or 0) / 2
-    return channels._replace(
-        one_count=one_count or float(is_poisson), least_sd=least_sd, notes=" ".join(notes)
+    data, recording = prepare(typical, unstated := replace(options, noise_sd=None)), Recording()
+    if not data.is_converted:  # a mean hides how values were recorded, and the spectra show it
+        is_fitted = (data.x[0] <= first.x) & (first.x <= data.x[-1]) & data.sees(first.x)
+        is_stated = any(stated_variance(each, options) is not None for each in alike)
+        recording = recognised(values[is_there & is_fitted[None]], options, is_stated)
+        data = prepare(typical, unstated, recording.of_mean(np.ones(len(alike))))
+    notes = " ".join(note for note in data.notes if not note.startswith(OWN_NOTES))
+    return Channels(
+        data.x, data.blind, data.is_converted, data.units, data.labels, recording, notes
     )
 
 
@@ -181,8 +174,8 @@ def _values(
         if variance is not None:
             variance = absorbance_variance(variance, y, opaque, options)
         y = np.where(opaque, np.nan, converted)
-    elif channels.one_count:  # times the fitted values, which unlike the data give it without bias
-        variance = np.full(len(y), channels.one_count)
+    elif one_count := channels.recording.one_count:
+        variance = np.full(len(y), one_count)  # times the fitted values, as the data would bias it
     return y, None if variance is None else 1 / variance
 
 

@@ -14,9 +14,8 @@ GROUPS, SORTING_PASSES = 64, 4
 # A group's summary is the mean of at most so many spectra. More would show flaws of the detector,
 # and part bands that no single spectrum does.
 MOST_IN_SUMMARY = 4
-# They differ by at most this share of a line's height, as a shift of a fifth of its width does,
-# and so many sds.
-ALIKE_SHARE, ALIKE_SDS = 0.25, 2.5
+# Noise makes them differ by up to so many sds.
+ALIKE_SDS = 2.5
 # Descriptors are what lies between these scales: the points of a median that no ray survives, and
 # a share of the axis.
 MEDIAN_POINTS, BROADEST = 5, 1 / 5
@@ -70,7 +69,7 @@ def nearest(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.argmin(np.sum(centres**2, axis=1) - 2 * descriptors @ centres.T, axis=1)
 
 
-def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
+def sort_into_groups(y: np.ndarray, direction: str | None, one_count: float) -> Groups:
     """By k-means, started from spectra that are far apart so that a rare kind gets a group."""
     descriptors = descriptors_of(y, direction)
     norms = np.sum(descriptors**2, axis=1)
@@ -90,7 +89,7 @@ def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
         distance[own[distance[own].argmin()]] = -np.inf
         closest = np.argsort(distance, kind="stable")[:MOST_IN_SUMMARY]
         cores.append(closest[_are_alike(y[closest], direction)])
-    summaries = np.array([_mean_without_rays(y[own]) for own in cores])
+    summaries = np.array([_mean_without_rays(y[own], one_count) for own in cores])
     return Groups(label, summaries, np.array([len(own) for own in cores]), centres)
 
 
@@ -114,20 +113,24 @@ def tree_levels(distance: np.ndarray, root: int) -> list[tuple[np.ndarray, np.nd
 
 
 def _are_alike(y: np.ndarray, direction: str | None) -> np.ndarray:
-    """Which spectra match the first but for their brightness, so that their mean is not blurred."""
+    """Which spectra match the first but for their brightness, so that their mean is not blurred.
+
+    Where shifted lines of height h differ by d, their mean is about d^2 / h from their shape. That
+    must stay under one sd, or `fit` could part the mean of a line that it would never part itself.
+    """
     sds = _heights_in_sds(y, _noise(y), direction)
     factors = (sds @ sds[0] + 1) / (np.sum(sds**2, axis=1) + 1)
     nearby = ndimage.maximum_filter1d(sds[0], max(int(BLUR * y.shape[1]), MEDIAN_POINTS))
-    most = ALIKE_SHARE * nearby + ALIKE_SDS * np.hypot(factors, 1)[:, None]
+    most = np.sqrt(nearby) + ALIKE_SDS * np.hypot(factors, 1)[:, None]
     return np.all(np.abs(factors[:, None] * sds - sds[0]) <= most, axis=1)
 
 
-def _mean_without_rays(y: np.ndarray) -> np.ndarray:
+def _mean_without_rays(y: np.ndarray, one_count: float) -> np.ndarray:
     """A sharp point is replaced if it is far over twice the next largest at its channel."""
     if len(y) == 1:
         return y[0]
     sharp = y - _median(y)
-    limit = 2 * np.sort(np.abs(sharp), axis=0)[-2] + OUTLIER_SDS * _noise(y)
+    limit = 2 * np.sort(np.abs(sharp), axis=0)[-2] + OUTLIER_SDS * (_noise(y) + one_count)
     return np.mean(y - sharp * (np.abs(sharp) > limit), axis=0)
 
 

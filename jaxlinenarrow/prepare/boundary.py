@@ -8,12 +8,13 @@ import numpy as np
 
 from ..options import Options
 from ..spectrum import Axes, Spectrum
-from . import recording, spikes
+from . import spikes
 from .axis import ordered
 from .backgrounds import baseline_template
 from .first_baseline import first_baseline
 from .left_out import Masks, left_out
 from .noise import NOISE_FLOOR, noise_level, stated_variance
+from .recording import Recording, counting_sd, dropped, recognised, thresholded
 from .transmittance import absorbance, absorbance_variance, is_to_convert
 
 
@@ -62,36 +63,43 @@ class Prepared(Masks):
         return np.interp(location, self.x, self.blind) <= 0.5
 
 
-def prepare(spectrum: Spectrum, options: Options) -> Prepared:
-    """Make a spectrum ready for `narrow` and `fit`."""
+def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None) -> Prepared:
+    """Make a spectrum ready for `narrow` and `fit`.
+
+    How its values were recorded is judged from them unless it is `known`, as a mean hides that.
+    """
     stated = stated_variance(spectrum, options)
     variance = np.ones(len(spectrum.y)) if stated is None else stated
     x, y, variance, notes = ordered(spectrum.x, spectrum.y, variance, options.region)
     if options.model and options.model.is_empty:
         notes.append(f"{options.model.source or 'The model'} states nothing, so it had no effect.")
-    units, labels, is_poisson = spectrum.units, spectrum.labels, isinstance(options.noise_sd, str)
+    units, labels = spectrum.units, spectrum.labels
     sign, is_converted = -1 if options.direction == "down" else 1, is_to_convert(spectrum, options)
-    values = recording.Recorded(x, sign * y, np.zeros(len(x), bool))
+    recording = known or Recording()
+    opaque: np.ndarray | bool = False
     if is_converted:
-        values = recording.Recorded(x, *absorbance(y, units.y))
-        variance = absorbance_variance(variance, y, values.opaque, options)
+        transmittance, (y, opaque) = y, absorbance(y, units.y)
+        variance = absorbance_variance(variance, transmittance, opaque, options)
         units, labels = units._replace(y=""), labels._replace(y="Absorbance")
         notes.append("Converted transmittance to absorbance.")
     elif sign < 0:
+        y = -y
         notes.append("Fitted peaks that point down; their heights and areas are negative.")
-    elif (stated is None or is_poisson) and (one_count := recording.one_count(y)):
-        values = values._replace(one_count=one_count)
-        notes.append(recording.AS_COUNTS)
-    elif stated is None:
-        values = recording.thresholded(x, y, spectrum.x[~np.isfinite(spectrum.y)], notes)
+    elif not known:
+        recording = recognised(y, options, stated is not None)
+        missing = dropped(x, y, spectrum.x[~np.isfinite(spectrum.y)])
+        if len(missing) and stated is None and not recording.one_count:
+            x, y = np.r_[x, missing], np.r_[y, 0 * missing]
+            x, y, *_ = ordered(x, y, np.ones(len(x)), None)
+            recording = thresholded(y)
+            notes.append(f"Put in zeros for {len(missing)} values that a threshold had dropped.")
+    notes += recording.notes
 
-    masks = left_out(spectrum, values, options, notes)
-    x, y, used, one_count = values.x, values.y, masks.used, values.one_count
-    least_sd = max(NOISE_FLOOR * np.ptp(y[used]), (values.threshold or 0) / 2)
-    if is_poisson and sign > 0 and not is_converted:
-        one_count = one_count or 1.0
+    masks = left_out(spectrum, x, y, opaque, recording, options, notes)
+    used, one_count = masks.used, recording.one_count or None
+    least_sd = max(NOISE_FLOOR * np.ptp(y[used]), recording.least_sd)
     if one_count:
-        noise = recording.counting_sd(y[used], one_count)
+        noise = counting_sd(y[used], one_count)
     elif stated is None:
         noise = np.maximum(noise_level(y[used]), least_sd)
     else:

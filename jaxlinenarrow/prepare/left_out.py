@@ -14,7 +14,7 @@ from ..spectrum import Spectrum
 from . import artefacts, optics, saturation, spikes
 from .axis import MIN_POINTS
 from .noise import noise_level
-from .recording import Recorded
+from .recording import Recording
 
 # So many points on each side of a known peak are never spikes.
 SPARED_POINTS = 3
@@ -41,17 +41,26 @@ class Masks:
     spikes: np.ndarray
 
 
-def left_out(spectrum: Spectrum, values: Recorded, options: Options, notes: list[str]) -> Masks:
-    """Look for each kind in turn among the points that remain, and add a note for each."""
-    x, y = values.x, values.y
+def left_out(
+    spectrum: Spectrum,
+    x: np.ndarray,
+    y: np.ndarray,
+    opaque: np.ndarray | bool,
+    recording: Recording,
+    options: Options,
+    notes: list[str],
+) -> Masks:
+    """Look for each kind in turn among the points that remain, and add a note for each.
+
+    `x` and `y` are the spectrum's values in order, and at `opaque` points no light came through.
+    """
     points = _Remaining(x, y, notes)
     for low, high in options.exclude:
         points.leave_out((low <= x) & (x <= high), "an excluded range")
     excluded, (padding, laser, is_spike) = ~points.used, np.zeros((3, len(x)), bool)
-    is_sparse = bool(values.one_count or values.threshold)  # then zeros and lone values are data
-    if not is_sparse:
+    if not recording.is_sparse:
         if options.baseline:  # or else constant stretches are just where there are no peaks
-            padding = artefacts.padding(y) & ~values.opaque
+            padding = artefacts.padding(y) & np.logical_not(opaque)
             points.leave_out(padding, "constant padding")
         if sees_laser := optics.sees_laser(spectrum, x, y):
             points.leave_out(laser := points.search(optics.rayleigh_line), "the Rayleigh line")
@@ -59,9 +68,10 @@ def left_out(spectrum: Spectrum, values: Recorded, options: Options, notes: list
         points.leave_out(edge, "a filter edge")
     # A line may have its top in a stretch of fill values, if there are data on both sides.
     blind = ~points.used & ~(padding & ndimage.binary_fill_holes(points.used)) | excluded
-    clipped = points.search(lambda _, y, __: saturation.saturated(y)) & (not values.one_count)
-    points.leave_out(saturated := clipped | values.opaque, "saturated points")
-    if options.despike and not is_sparse:
+    clipped = points.search(lambda _, y, __: saturation.saturated(y))
+    clipped &= not (recording.is_sparse and recording.one_count)  # few counts repeat by chance
+    points.leave_out(saturated := clipped | opaque, "saturated points")
+    if options.despike and not recording.is_sparse:
         known = np.isin(np.arange(len(x)), np.searchsorted(x, options.known_peaks))
         is_spike = points.search(spikes.spikes)
         is_spike &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)

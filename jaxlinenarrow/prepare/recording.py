@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..options import Options
 from .artefacts import runs
-from .axis import ordered
 
 # Up to this many counts in the darker channels, a normal law would not do.
 FEW_COUNTS = 15
@@ -21,33 +21,50 @@ BELOW_SHARE = 0.2
 # At a threshold a line still falls at this share of its rate further up; on a baseline it slows.
 STILL_FALLING = 0.75
 
-AS_COUNTS = "Took the values for Poisson counts."
 
-
-class Recorded(NamedTuple):
-    """Values on an ascending axis, and how they were recorded.
+class Recording(NamedTuple):
+    """How a spectrum's values were recorded, or those of a whole set.
 
     Attributes:
-        opaque: The points at which no light came through.
-        one_count, threshold: As the functions of those names give them.
+        one_count: What one count is worth, if the values are Poisson counts; or zero.
+        threshold: The level under which the instrument wrote zero; or zero.
+        is_sparse: The counts are few, or there is a threshold. Zeros and lone values are then data.
     """
 
-    x: np.ndarray
-    y: np.ndarray
-    opaque: np.ndarray
-    one_count: float | None = None
-    threshold: float | None = None
+    one_count: float = 0.0
+    threshold: float = 0.0
+    is_sparse: bool = False
+
+    @property
+    def least_sd(self) -> float:
+        """A zero may stand for any value up to the threshold."""
+        return self.threshold / 2
+
+    @property
+    def notes(self) -> list[str]:
+        if self.threshold:
+            return [f"Took the zeros for values under a threshold of about {self.threshold:.3g}."]
+        return ["Took the values for Poisson counts."] * self.is_sparse
+
+    def of_mean(self, weights: np.ndarray) -> Recording:
+        """That of a weighted mean of such spectra. If they are not sparse, its noise is learnt."""
+        one_count = self.one_count * float(weights @ weights / weights.sum() ** 2)
+        return self._replace(one_count=one_count) if self.is_sparse else Recording()
 
 
-def thresholded(x: np.ndarray, y: np.ndarray, unmeasured: np.ndarray, notes: list[str]) -> Recorded:
-    """The values with their threshold, if any, and zeros for those that it dropped."""
-    if len(missing := dropped(x, y, unmeasured)):
-        x, y = np.r_[x, missing], np.r_[y, 0 * missing]
-        x, y, *_ = ordered(x, y, np.ones(len(x)), None)
-        notes.append(f"Put in zeros for {len(missing)} values that a threshold had dropped.")
-    if level := threshold(y):
-        notes.append(f"Took the zeros for values under a threshold of about {level:.3g}.")
-    return Recorded(x, y, np.zeros(len(x), bool), threshold=level)
+def recognised(y: np.ndarray, options: Options, is_stated: bool) -> Recording:
+    """What values other than transmittance show, unless their noise `is_stated`."""
+    is_poisson = isinstance(options.noise_sd, str)
+    if options.direction == "down" or (is_stated and not is_poisson):
+        return Recording()
+    if one := one_count(y):
+        return Recording(one_count=one, is_sparse=True)
+    return Recording(one_count=1.0) if is_poisson else thresholded(y)
+
+
+def thresholded(y: np.ndarray) -> Recording:
+    level = threshold(y) or 0.0
+    return Recording(threshold=level, is_sparse=level > 0)
 
 
 def one_count(y: np.ndarray) -> float | None:

@@ -8,6 +8,9 @@ from scipy import stats
 from scipy.special import erf
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.joint.learning.search import learn
+from jaxlinenarrow.joint.summaries import sort_into_groups
+from jaxlinenarrow.options import Options
 
 
 def covered(bands, name, truth):
@@ -106,6 +109,21 @@ def test_a_sharp_band_does_not_widen_to_draw_the_hump_that_other_spectra_have(se
     assert sharp["fwhm"].median() == pytest.approx(5, rel=0.1)
     assert hump["fwhm"].median() == pytest.approx(40, rel=0.2)
     assert sharp["band"].mode().item() != hump["band"].mode().item()
+
+
+def test_a_band_has_the_width_that_it_has_where_it_is_strong(sets):
+    def bands(n, _):
+        return [(130, 6, 900), (220, 5, 400 * (n < 6)), (221, 12, 32)]
+
+    learnt = learn(sets(48, bands), Options()).bands
+    assert learnt.fwhm[np.abs(learnt.location - 220) < 3].min() == pytest.approx(5.2, rel=0.12)
+
+
+@pytest.mark.parametrize(("height", "size"), [(100, 4), (100_000, 1)])
+def test_shifted_lines_are_averaged_only_if_noise_hides_the_blur(sets, height, size):
+    spectra = sets(4, lambda n, _: [(150 + 0.7 * n, 8, height)])
+    groups = sort_into_groups(np.array([each.y for each in spectra]), None, 0.0)
+    assert groups.sizes.max() == size
 
 
 def test_two_phases_are_two_bands_and_not_one_that_jumps(sets, jointly):

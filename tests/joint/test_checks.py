@@ -103,3 +103,12 @@ def test_the_noise_drift_of_even_noise_stays_flat_from_pass_to_pass(model, spect
         fits = fitted(model, spectra)
         model = replace(model, noise=updated_noise(model.noise, fits.stack.y, fits.fit))
     assert np.ptp(model.noise.drift) < 0.6
+
+
+def test_a_shoulder_is_no_surer_than_fit_was_unless_its_host_is_absent(model, sets):
+    bands = model.bands._replace(found_probability=np.array([1.0, 0.6])).take(slice(None))
+    bands.centre[1, 0], bands.seen[1], bands.starts[1] = 158, 158, 158
+    spectra = sets(2, lambda n, _: [(150, 8, 9000 * (n == 0)), (158, 10, 3000)])
+    doubtful = replace(model, bands=bands)
+    probability = estimates(doubtful, fitted(doubtful, spectra))[0][..., -1]
+    np.testing.assert_allclose(probability[:, 1], [0.6, 1])

@@ -34,6 +34,15 @@ def test_a_few_counts_are_taken_as_counts_and_none_as_a_ray(jointly, one_count, 
     assert (results.status["preparation"] == "Took the values for Poisson counts.").all()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mean_of_a_few_counts_gives_a_band_its_true_shape(jointly, seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(np.outer(rng.uniform(8, 20, 24), gauss(190, 13)) + 0.01)
+    peaks = jointly([(X, y) for y in counts]).peaks
+    assert len(peaks) == 24
+    assert peaks["fwhm"].median() == pytest.approx(13, rel=0.06)
+
+
 def test_zeros_under_a_threshold_make_no_bands_and_no_rays(jointly):
     values = np.random.default_rng(1).normal(100 * LINES, 2)
     results = jointly([(X, y * (y > 8)) for y in values])

@@ -135,6 +135,8 @@ class Blocks:
             bumps=_padded(bumps, self._channels),
             bump_band=_padded(bump_band, self._bands),
             noise=jax.tree.map(np.asarray, noise),
+            recording=jax.tree.map(np.asarray, model.channels.recording),
+            despike=np.asarray(model.options.despike),
         )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...numerics import Array
+from ...prepare.recording import Recording
 from ..noise import SetNoise
 
 # The least amount of a band, as a share of its prior sd. It keeps ties finite.
@@ -68,6 +69,8 @@ class SharedInputs(NamedTuple):
     bumps: Array
     bump_band: Array
     noise: SetNoise
+    recording: Recording
+    despike: Array
 
 
 class SpectrumFit(NamedTuple):

@@ -101,7 +101,7 @@ class _Spectrum:
         """With no line known, the noise is judged from how a point differs from its neighbours."""
         shared, inputs, zeros = self.shared, self.inputs, jnp.zeros_like(self.inputs.y)
         rough = jnp.pad(jnp.diff(inputs.y, 2), 1) / SECOND_DIFFERENCE_GAIN
-        variance = noise_variance(shared.noise, inputs.y, rough, inputs.weight, inputs.is_stated)
+        variance = self._variance(inputs.y, rough)
         start = inputs.start.at[AMOUNT].set(2 * inputs.low[AMOUNT]).clip(inputs.low, inputs.high)
         fit = SpectrumFit(
             parameters=start,
@@ -135,9 +135,7 @@ class _Spectrum:
         signal, baseline = lines[1] @ shapes, linear[:terms] @ problem.columns[:terms]
         discrepancy = linear[terms:] @ shared.bumps
         residual = inputs.y - signal - baseline - discrepancy
-        variance = noise_variance(
-            shared.noise, inputs.y - residual, residual, inputs.weight, inputs.is_stated
-        )
+        variance = self._variance(inputs.y - residual, residual)
         covariance = solved(point.hessian, jnp.eye(len(values)))
         own, amounts = slice(3 * count), slice(count, 2 * count)
         past_limits = covariance[own, amounts] @ point.minus_gradient[amounts]
@@ -177,6 +175,10 @@ class _Spectrum:
         goes_on |= jnp.any(fit.shape_error > GROWTH * last.shape_error)
         return Round(jnp.r_[moved.ravel(), linear], fit, number + 1, goes_on)
 
+    def _variance(self, fitted: Array, residual: Array) -> Array:
+        stated = self.inputs.weight, self.inputs.is_stated
+        return noise_variance(self.shared.noise, self.shared.recording, fitted, residual, *stated)
+
     def _problem(self, last: SpectrumFit) -> LeastSquares:
         """The least squares with the last round's weights, scales, Shirley step and floor."""
         shared, columns, span = self.shared, self.shared.columns, self.span
@@ -208,11 +210,12 @@ class _Spectrum:
         of_shapes, white = shape_variances(inputs.x, *errors, self.ties.companion)
         share = jnp.where(is_unplaced, UNPLACED_ERROR, PLACED_ERROR)
         misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
-        sd = jnp.sqrt(fit.variance + misfit_sd**2) + noise.one_count  # few counts have a long tail
+        # Few counts have a long tail.
+        sd = jnp.sqrt(fit.variance + misfit_sd**2) + self.shared.recording.one_count
         fwhm = jnp.exp(inputs.centre[LOG_FWHM])
         ranges = inputs.low[LOCATION], inputs.high[LOCATION]
         residual = jnp.where(used, residual, jnp.nan)
-        found = noise.despike & rays(inputs.x, residual, sd, fwhm, *ranges)
+        found = self.shared.despike & rays(inputs.x, residual, sd, fwhm, *ranges)
         weight = (used & ~found) / (noise.variance_inflation * fit.variance + white)
         return fit._replace(shape_sd=shape_sd, weight=weight, rays=found)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...findings import LISTED_PROBABILITY
 from ...model.blends import UNLIKE_CLOSEST
+from ...model.priors import separation
 from ...model.ties import AMOUNT, BandValues
 from ..bands import SetModel
 from ..stack import ChannelStack
@@ -53,7 +54,7 @@ def fit_stack(blocks: Blocks, stack: ChannelStack, priors: BandPriors | None = N
     lines = model.lines(fit.parameters)
     if model.has_true_shapes:
         return StackFit(stack, fit, first, lines)
-    is_hidden = _is_hidden(model, lines) & (first.probability > LISTED_PROBABILITY)
+    is_hidden = lies_under(model, lines, UNLIKE_CLOSEST) & (first.probability > LISTED_PROBABILITY)
     if not len(rows := np.flatnonzero(is_hidden.any(axis=1))):
         return StackFit(stack, fit, first, lines)
     without = BandPriors(*(values[rows] for values in priors))
@@ -66,16 +67,15 @@ def fit_stack(blocks: Blocks, stack: ChannelStack, priors: BandPriors | None = N
     return StackFit(stack, fit, found, model.lines(fit.parameters))
 
 
-def _is_hidden(model: SetModel, lines: BandValues) -> np.ndarray:
-    """(spectra, bands): those that lie too close under a band of more area to show.
+def lies_under(model: SetModel, lines: BandValues, reach: float) -> np.ndarray:
+    """(spectra, bands): those within this `separation` of a band of more area.
 
-    The distance is the single fit's `separation`. A far sharper band shows wherever it lies, and
-    one that `is_kept`, as named and known peaks are, never counts as hidden.
+    A far sharper band shows wherever it lies, so it does not count. Nor does one that `is_kept`, as
+    named and known peaks are.
     """
-    location, _, area, fwhm = (each[:, :, None] for each in lines)
-    host_location, _, host_area, host_fwhm = (each[:, None] for each in lines)
+    location, height, area, fwhm = lines
     with np.errstate(all="ignore"):
-        gap = 2 * (location - host_location) / np.sqrt(fwhm * host_fwhm)
-        is_close = np.hypot(gap, np.log(fwhm / host_fwhm) / 2) < UNLIKE_CLOSEST
-        is_under = is_close & (host_area / area > 1) & (SHARPER * fwhm > host_fwhm)
+        own = np.array([location, height, np.log(fwhm / 2)])
+        is_under = (separation(own, own) < reach) & (area[:, None] / area[..., None] > 1)
+    is_under &= SHARPER * fwhm[..., None] > fwhm[:, None]
     return is_under.any(axis=2) & ~model.bands.is_kept

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -33,7 +33,7 @@ class MissingBandHint(NamedTuple):
     """
 
     sds: float
-    kind: str
+    kind: Literal["faint", "rare", "sharp", "alone"]
     places: tuple[tuple[float, float], ...]
     weights: np.ndarray
     refined: Refined | None = None
@@ -74,8 +74,9 @@ def _rare(model: SetModel, fits: StackFit, is_open: np.ndarray) -> Iterator[Miss
         model.upward((fits.residual - model.offsets) / np.sqrt(fits.fit.variance)) * fits.fit.rays
     )
     sharp[:, fits.fit.rays.mean(axis=0) > 0.5] = 0  # hot pixels
-    singles = (("rare", size, model.upward(sds)) for size, sds in z_of_each(model, fits))
-    for kind, window, sds in (*singles, ("sharp", WINDOWS[0], sharp)):
+    singles = ((size, model.upward(sds)) for size, sds in z_of_each(model, fits))
+    for window, sds in (*singles, (WINDOWS[0], sharp)):
+        kind: Literal["rare", "sharp"] = "sharp" if sds is sharp else "rare"
         count = np.count_nonzero(sds > HIT_SDS, axis=0)
         channel = int(np.argmax(count * is_open))
         if count[channel] * is_open[channel] < least_support(len(sds)):

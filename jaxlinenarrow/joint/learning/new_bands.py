@@ -13,6 +13,7 @@ from ...model.ties import AMOUNT, LOCATION, LOG_FWHM
 from ...numerics.maxima import find_tops
 from ...options import Options
 from ...prepare.clear_lines import CLEAR_SHARE
+from ...prepare.recording import Recording
 from ...vocabulary.choices import Preset
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
@@ -42,6 +43,7 @@ class AlignedMean(NamedTuple):
     location: np.ndarray
     fwhm: np.ndarray
     is_widest: np.ndarray
+    recording: Recording
 
 
 class UnknownPeaks(NamedTuple):
@@ -53,7 +55,7 @@ class UnknownPeaks(NamedTuple):
 
     @property
     def is_sure(self) -> np.ndarray:
-        return self.bands.share >= SURE_PROBABILITY / 2  # as `bands_in` halves it
+        return self.bands.found_probability >= SURE_PROBABILITY
 
 
 def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> AlignedMean:
@@ -79,7 +81,8 @@ def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> Alig
     for band in np.flatnonzero(is_widest | (weights @ fits.presence.sds < SHOWS_SHAPE_SDS)):
         own = profiles(x, lines.location[:, band], lines.fwhm[:, band], tables[[band]], companion)
         curves[band] = weights * lines.height[:, band] @ own[0]
-    return AlignedMean(rest + curves.sum(axis=0), curves, location, fwhm, is_widest)
+    recording = model.channels.recording.of_mean(weights)
+    return AlignedMean(rest + curves.sum(axis=0), curves, location, fwhm, is_widest, recording)
 
 
 def new_bands(
@@ -91,29 +94,30 @@ def new_bands(
     sure under the default preset. A few spectra that were chosen for their misfit have shoulders by
     chance in their mean, so there it must also have a clear top, or be sure in the strongest.
     """
-    found = _unknown_peaks(model, fits, hint, mean, "fast")
-    if found.overlaps.any():
-        found = _unknown_peaks(model, fits, hint, mean, "default")
+    z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
+    found = _unknown_peaks(model, hint, mean, z, "fast")
+    if found.overlaps.any() and not hint.refined:
+        found = _unknown_peaks(model, hint, mean, z, "default")
     is_new = found.is_sure | ~found.overlaps
     if hint.kind == "rare" and (is_shoulder := is_new & found.overlaps & ~found.has_top).any():
         strongest = 1.0 * (np.arange(len(hint.weights)) == hint.weights.argmax())
         own = aligned_mean(model, fits, hint._replace(weights=strongest))
-        alone = _unknown_peaks(model, fits, hint, own, "default")
+        alone = _unknown_peaks(model, hint, own, z, "default")
         is_new &= ~is_shoulder | _is_at(found.bands, alone.bands.location[alone.is_sure])
     return found.bands.take(is_new) if is_new.any() else None
 
 
 def _unknown_peaks(
-    model: SetModel, fits: StackFit, hint: MissingBandHint, mean: AlignedMean, preset: Preset
+    model: SetModel, hint: MissingBandHint, mean: AlignedMean, z: np.ndarray, preset: Preset
 ) -> UnknownPeaks:
-    """Those that `fit` lists under this preset, at the hint or where the residuals stand out."""
+    """Those that `fit` lists under this preset, at the hint or where the misfit `z` is large."""
     channels, options = model.channels, replace(_options_for(hint, model), preset=preset)
     is_cut = _is_cut(channels.x, options, mean.location, mean.fwhm)
-    refined = hint.refined or fit_alone(channels.spectrum(mean.y - is_cut @ mean.curves), options)
+    spectrum = channels.spectrum(mean.y - is_cut @ mean.curves)
+    refined = hint.refined or fit_alone(spectrum, mean.recording, options)
     found = bands_in(refined, len(model.descriptors) + 1)
     location, fwhm = found.location, found.fwhm
 
-    z = np.max([own[0] for _, own in z_of_means(model, fits, hint.weights[None])], axis=0)
     in_residuals = np.interp(location, channels.x, z) > STRONG_SDS
     found.is_kept[:] = in_residuals & (np.count_nonzero(hint.weights) > MOST_IN_SUMMARY)
     known = np.c_[np.where(is_cut | mean.is_widest, np.inf, mean.location), np.log(mean.fwhm)]

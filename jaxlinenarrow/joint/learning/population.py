@@ -9,6 +9,7 @@ from ...model.ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.least_squares import prior_cost
 from ..fitting.stack_fit import StackFit
+from .shapes import SHOWS_SHAPE_SDS
 
 # The sd of a band's location, in FWHM, and of its log width: the least that is allowed, and what
 # is expected before the data speak, to within a factor of e. With less, a strong band would be
@@ -57,12 +58,14 @@ def with_population(model: SetModel, fits: StackFit, label: np.ndarray, sizes: n
         is_unplaced = bands.spread[band, LOCATION] > bands.fwhm[band]  # a model's, never yet seen
         if not len(clear) or (is_faint and (is_unplaced or len(label) < sizes.sum())):
             continue
+        measured = {LOCATION: clear, LOG_FWHM: clear if is_faint else _strongest(fits, band, clear)}
         for parameter, unit in ((LOCATION, bands.fwhm[band]), (LOG_FWHM, 1.0)):
-            own = values[parameter][clear, band]
+            rows = measured[parameter]
+            own = values[parameter][rows, band]
             if not is_free[parameter, band]:
                 bands.centre[band, parameter] = np.median(own)
                 continue
-            variance = presence.covariance[clear, band, parameter, parameter]
+            variance = presence.covariance[rows, band, parameter, parameter]
             prior = bands.centre[band, parameter], bands.spread[band, parameter]
             centre, spread = _population(own, variance, *prior, parameter, unit)
             bands.centre[band, parameter] = centre
@@ -80,6 +83,16 @@ def with_population(model: SetModel, fits: StackFit, label: np.ndarray, sizes: n
         seen = np.sort(np.r_[location[is_inside], bands.location[band]])
         bands.seen[band] = seen[[strays := int(STRAY_SHARE * len(seen)), -1 - strays]]
     return bands
+
+
+def _strongest(fits: StackFit, band: int, rows: np.ndarray) -> np.ndarray:
+    """The rows in which a band shows its shape, or has half of the sds that it has at best.
+
+    Where it is fainter it can widen to draw the background, so those say nothing of its width.
+    """
+    sds = fits.presence.sds[rows, band]
+    best = np.sort(sds)[-least_support(len(fits.stack.y))]
+    return rows[sds >= min(SHOWS_SHAPE_SDS, best / 2)]
 
 
 def _population(

@@ -67,8 +67,9 @@ class SelfCheck:
             model.channels._replace(x=x).spectrum(y)
             for x, y in zip(fits.stack.x, values, strict=True)
         ]
+        recording = model.channels.recording.of_mean(np.ones(1))
         if not self.fast.keys() >= set(rows):
-            self.fast |= zip(rows, fast_candidates(spectra, model.options), strict=True)
+            self.fast |= zip(rows, fast_candidates(spectra, recording, model.options), strict=True)
         found = []
         for row, spectrum, table in zip(rows, spectra, estimates(model, fits)[0], strict=True):
             joint = pd.DataFrame(table, columns=PEAK_COLUMNS)
@@ -76,7 +77,7 @@ class SelfCheck:
             if compared(_sure_and_plain(self.fast[row]), joint)[1].all():
                 continue
             if row not in self.default:
-                self.default[row] = fit_alone(spectrum, model.options)
+                self.default[row] = fit_alone(spectrum, recording, model.options)
             peaks = _sure_and_plain(self.default[row].candidates)
             is_there, agrees = compared(peaks, joint)
             each = zip(peaks["location"], peaks["fwhm"], is_there, agrees, strict=True)

@@ -53,16 +53,15 @@ def reshaped(model: SetModel, fits: StackFit, step: float) -> tuple[Bands, float
         if not bands.free_terms[band]:
             continue
         points, design, weight = _design(model, fits, band, rows)
-        precision, gradient, effects = _likelihood(
-            design, weight, departures[rows[:, None], points]
-        )
+        at = rows[:, None], points
+        precision, gradient, effects = _likelihood(design, weight, departures[at])
         is_strong = np.median(fits.presence.sds[rows, band]) > SHOWS_SHAPE_SDS
         levels = len(SHAPE_ERRORS) if is_strong and bands.free_terms[band] > 1 else 1
         gradient += KEPT_SHARE * precision @ bands.correction[band]
         mean, root = _posterior(precision, gradient, levels)
         weights = _non_negative(bands.found_table[band], mean, root)
         bands.correction[band] += (change := step * (weights - bands.correction[band]))
-        departures[rows[:, None], points] -= change @ effects
+        departures[at] -= change @ effects
         gain = max(gain, change @ precision @ change / 2)
         shape = corrected(bands.found_table[band], bands.found_area[band], bands.correction[band])
         bands.table[band], bands.unit_area[band] = shape

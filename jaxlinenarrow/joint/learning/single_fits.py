@@ -9,24 +9,27 @@ import pandas as pd
 from ...numerics.processes import TaskQueue, shared_workers
 from ...options import Options
 from ...prepare import prepare
+from ...prepare.recording import Recording
 from ...refine import refine
 from ...refine.summary.refined import Refined
 from ...spectrum import Spectrum
 
 
-def fit_alone(spectrum: Spectrum, options: Options) -> Refined:
+def fit_alone(spectrum: Spectrum, recording: Recording, options: Options) -> Refined:
     """What `fit` makes of a spectrum on the set's channels, without the narrowing's proposals."""
     options = replace(options, noise_sd=None, instrument=None)
-    return refine(prepare(spectrum, options), lambda: None, options, lambda _: None)
+    return refine(prepare(spectrum, options, recording), lambda: None, options, lambda _: None)
 
 
-def fast_candidates(spectra: list[Spectrum], options: Options) -> list[pd.DataFrame]:
+def fast_candidates(
+    spectra: list[Spectrum], recording: Recording, options: Options
+) -> list[pd.DataFrame]:
     """The candidate peaks of each under the fast preset, with the fits shared among the cores."""
     options = replace(options, preset="fast", instrument=None)
     with TaskQueue(_candidates, shared_workers(len(spectra) - 1)) as queue:
-        queue.add([(each, options) for each in spectra])
+        queue.add([(each, recording, options) for each in spectra])
         return queue.results(lambda _: None)
 
 
-def _candidates(task: tuple[Spectrum, Options]) -> pd.DataFrame:
+def _candidates(task: tuple[Spectrum, Recording, Options]) -> pd.DataFrame:
     return fit_alone(*task).candidates

@@ -31,14 +31,15 @@ FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
 
 def first_model(channels: Channels, groups: Groups, root: int, options: Options) -> SetModel:
     """The model of a set from `fit` on one group's summary, before any spectrum is fitted."""
-    refined = fit_alone(channels.spectrum(groups.summaries[root]), options)
+    recording = channels.recording.of_mean(np.ones(groups.sizes[root]))
+    refined = fit_alone(channels.spectrum(groups.summaries[root]), recording, options)
     found, scale = diagnose(refined.posteriors[0].piece.data, refined), _baseline_scale(refined)
     is_imperfect = found.measures["line_shape_error"] or found.measures["noise_correlation"]
     return SetModel(
         options=options,
         channels=channels,
         bands=bands_in(refined, len(groups.summaries)),
-        noise=SetNoise.guessed(groups.summaries, channels, options.despike),
+        noise=SetNoise.guessed(groups.summaries),
         template=_background_features(refined, channels.x),
         baseline_scale=scale,
         least_scale=scale,
@@ -50,10 +51,7 @@ def first_model(channels: Channels, groups: Groups, root: int, options: Options)
 
 
 def bands_in(refined: Refined, summaries: int) -> Bands:
-    """The named peaks, there or not, and then the other peaks that are listed.
-
-    A band's share starts at half of its probability.
-    """
+    """The named peaks, there or not, and then the other peaks that are listed."""
     piece = refined.posteriors[0].piece
     options, x = piece.options, piece.data.x
     statement = options.model or Statement()
@@ -69,7 +67,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
     amount = np.maximum(amount, np.median(piece.data.noise_sd))
     own = [peak.shape for peak in named] + [None] * (count - len(named))
     stated = [shape or options.stated_shape for shape in own]
-    described = shape_table(peaks)
+    probability, described = np.array([each.probability for each in peaks]), shape_table(peaks)
     described["shape"] = described["shape"].map(SHAPE_NAMES.index)
     described[list(SHAPE_LENGTHS)] /= np.repeat(fwhm[:, None], len(SHAPE_LENGTHS), axis=1)
     bands = Bands(
@@ -77,7 +75,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
         centre=np.c_[location, amount, np.log(fwhm)],
         spread=np.c_[FIRST_SPREAD[LOCATION] * fwhm, np.ones((count, 2)) * FIRST_SPREAD[LOG_FWHM]],
         seen=np.c_[location, location],
-        share=np.array([max(each.probability, LISTED_PROBABILITY) for each in peaks]) / 2,
+        share=np.maximum(probability, LISTED_PROBABILITY) / 2,
         starts=np.repeat(location[:, None], summaries, axis=1),
         is_kept=np.arange(count) < len(named),
         table=tables.copy(),
@@ -89,6 +87,7 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
         found_area=areas,
         found_fwhm=fwhm,
         found_shape=described.to_numpy(float),
+        found_probability=probability,
         height_sd=np.array([_relative_sd(each, HEIGHT) for each in peaks]),
         area_sd=np.array([_relative_sd(each, AREA) for each in peaks]),
         fwhm_sd=np.array([_relative_sd(each, FWHM) for each in peaks]),
