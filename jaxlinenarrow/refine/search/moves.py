@@ -36,6 +36,8 @@ SHAPE_FAVOUR = 2.0
 HIDING_ERROR = 0.01
 # A sharp line's width is known, before a refit, only to this sd in its log.
 ROUGH_WIDTH = 0.2
+# A shared slit or tail is tried without, unless to first order that loses this much log evidence.
+MOST_SEEMING_LOSS = 31.25
 
 _WIDTH_SD, _WIDTH_WEIGHT = np.transpose(OWN[LOG_HWHM])
 
@@ -200,3 +202,18 @@ def _free(row: int, serial: int | None, log_tail_length: float | None, model: Mo
         components[LOG_TAIL_LENGTH, column] = 1
         values[LOG_TAIL_LENGTH, column] = log_tail_length - values[LOG_TAIL_LENGTH, 0]
     return replace(model, values=values, prior_component=components)
+
+
+def simplifications(fit: Fit) -> Iterator[Move]:
+    """Drop a shared slit or tail. These are too nonlinear to be judged without a refit."""
+    follows = fit.problem.prior.follows(fit.model.count)[FRACTION]
+    for row in FLAT + np.flatnonzero(fit.model.prior_component[FLAT:, 0]):
+        if fit.component_posteriors[0][row, 0, 0] > -MOST_SEEMING_LOSS:
+            yield Move(f"no shared {row}", 0.0, 0.0, np.inf, partial(_fix, int(row), follows))
+
+
+def _fix(row: int, follows: np.ndarray, model: Model) -> Model:
+    """Fix a shared shape parameter, and give each line its own Voigt shape to make up for it."""
+    components = model.prior_component.copy()
+    components[row, 0], components[FRACTION, 1:] = 0, follows
+    return replace(model, prior_component=components)

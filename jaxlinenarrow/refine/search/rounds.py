@@ -133,6 +133,7 @@ class GreedySearch:
         if least <= 0:  # only a refit can tell what these gain
             yield from backgrounds.humps(fit)
             yield from relocations(fit)
+            yield from moves.simplifications(fit)
             yield from moves.splits(fit)
 
     def _forget(self, made: list[Move]) -> None:
