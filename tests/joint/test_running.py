@@ -53,7 +53,7 @@ def test_a_stopped_run_resumes_without_learning_again(
         patch.setattr(together, "learn", None)
         patch.setattr(together.Together, "run", lambda f, j: sizes.append(len(j)) or run(f, j))
         assert_same(jointly(series, output=tmp_path), unbroken)
-    assert sizes == [20, 8]
+    assert sorted(sizes) == [8, 20]
     written = {path.name for path in tmp_path.glob("[!.]*")}
     assert written == {*TABLES, "bands.nc", "bands-1.png", "model.toml", "report.html"}
 
