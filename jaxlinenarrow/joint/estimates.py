@@ -64,9 +64,8 @@ def estimates(model: SetModel, fits: StackFit) -> tuple[np.ndarray, np.ndarray]:
         own = mean[rows], sd[rows], fits.fit.covariance[rows]
         table[rows, : len(statement.peaks)], derived[rows] = _from_draws(model, *own)
     table = table.reshape(len(table), model.count, len(QUANTITIES) * len(LEVELS))
-    # A top needs a point on each side. Without, it may be the flank of a line beyond the end.
-    location, (first, last) = fits.lines.location, model.channels.x[[1, -2]]
-    probability = fits.presence.probability * ((first < location) & (location < last))
+    location = fits.lines.location
+    probability = fits.presence.probability * model.channels.sees(location)
     probability *= ~model.is_forbidden(location) & ~model.is_forbidden(model.bands.location)
     # That a shoulder is in every spectrum does not tell a peak from a part of its host's shape.
     is_shoulder = lies_under(model, fits.lines, NEIGHBOURHOOD)

@@ -54,8 +54,8 @@ class Channels(NamedTuple):
         return np.interp(at, self.x, np.gradient(self.x))
 
     def sees(self, location: np.ndarray) -> np.ndarray:
-        """Whether each location is on the axis."""
-        return (self.x[0] <= location) & (location <= self.x[-1])
+        """Whether a top has a point on each side. Without, it may be a flank of one beyond."""
+        return (self.x[1] < location) & (location < self.x[-2])
 
     def spectrum(self, y: np.ndarray) -> Spectrum:
         y = np.where(self.blind, np.nan, y)

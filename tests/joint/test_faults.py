@@ -22,10 +22,11 @@ def held(band, name, truth):
     return np.mean((band[f"{name}_low"] <= truth) & (truth <= band[f"{name}_high"]))
 
 
-def test_a_band_that_leaves_the_range_does_not_take_its_neighbour(jointly):
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_band_that_leaves_the_range_does_not_take_its_neighbour(jointly, seed):
     x, places = np.linspace(680, 710, 300), np.linspace(694.3, 711.5, 50)[:, None]
     mean = 100 + lorentz(x, places - 1.4, 600, 0.7) + lorentz(x, places, 1000, 0.7)
-    bands = jointly([(x, y) for y in np.random.default_rng(1).poisson(mean)]).bands
+    bands = jointly([(x, y) for y in np.random.default_rng(seed).poisson(mean)]).bands
     truth = places.T + np.array([[-1.4], [0]])
     np.testing.assert_allclose(bands["location"], np.where(truth < 710, truth, np.nan), atol=0.1)
 

@@ -35,6 +35,8 @@ def population_priors(model: SetModel, stack: ChannelStack) -> BandPriors:
     alike = nearest(descriptors_of(stack.y, model.options.direction), model.descriptors)
     start = priors.start[:, LOCATION]
     start[:, drifts] = bands.starts[drifts].T[alike]
+    # Off the axis no data hold a band, and the set's centre would draw it onto its neighbours.
+    np.copyto(priors.centre[:, LOCATION], start, where=~model.channels.sees(start))
     seen = np.array([np.minimum(bands.seen[:, 0], start), np.maximum(bands.seen[:, 1], start)])
     low, high = model.limits(seen)
     return priors._replace(low=low, high=high)
