@@ -2,7 +2,6 @@ import inspect
 import os
 import random
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib
@@ -21,9 +20,6 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-    # Its older code generator compiles a third faster. XLA aborts on a flag that it does not know.
-    if version("jaxlib").startswith("0.10."):
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     import jax  # reads the environment as it is imported
 
     jax.config.update("jax_numpy_rank_promotion", "raise")
