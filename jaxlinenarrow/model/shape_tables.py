@@ -42,8 +42,10 @@ def looked_up(tables: Array, u: Array) -> tuple[Array, Array]:
     position = (u * inverse + 1) * middle
     node = xp.clip(position.astype("int32"), 0, NODES - 2)
     index = node + NODES * xp.arange(len(tables), dtype="int32")[:, None]
-    left, right = (xp.take(tables.reshape(-1), index + side, mode="clip") for side in (0, 1))
-    rise = right - left
+    # Each node's value lies beside its rise to the next, as one look-up is faster than two.
+    segments = xp.stack([tables, xp.roll(tables, -1, axis=1) - tables], axis=-1).reshape(-1, 2)
+    found = xp.take(segments, index, axis=0, mode="clip")
+    left, rise = found[..., 0], found[..., 1]
     slope = rise * (middle * CORE) * inverse * inverse
     return left + (position - node.astype(u.dtype)) * rise, slope
 
@@ -76,13 +78,14 @@ def shape_variances(
     `ENVELOPE`, which for a Lorentzian is a single fit's envelope. The second variance is the first
     times the number of points over which departures are correlated.
     """
-    xp, hwhm = x.__array_namespace__(), fwhm[:, None] / 2
-    step = xp.gradient(x)
+    xp, sharpness = x.__array_namespace__(), (2 / fwhm)[:, None]
+    hwhm_in_points = ((fwhm / 2)[:, None] * (1 / xp.gradient(x))[None]).astype(tables.dtype)
     variance = white = xp.zeros_like(x)
     partners = [(companion.partner(location), companion.ratio)] if companion else []
     for place, share in [(location, 1.0), *partners]:
-        u = (x[None] - place[:, None]) / hwhm
-        squares = (share * error[:, None] * looked_up(tables, u / ENVELOPE)[0]) ** 2
-        points = xp.maximum(correlation_length(u) * hwhm / step[None], 1)
-        variance, white = variance + squares.sum(axis=0), white + (squares * points).sum(axis=0)
+        u = ((x[None] - place[:, None]) * sharpness).astype(tables.dtype)
+        squares = (share * looked_up(tables, u / ENVELOPE)[0]) ** 2
+        points = xp.maximum(correlation_length(u) * hwhm_in_points, 1)
+        variance = variance + error**2 @ squares.astype(float)
+        white = white + error**2 @ (squares * points).astype(float)
     return variance, white

@@ -67,7 +67,6 @@ class LeastSquares:
         self.unit = jnp.sqrt(weight.max())
         self.root = (jnp.sqrt(weight) / self.unit).astype(SINGLE)
         self.term_rows = columns.astype(SINGLE) * self.root[None]
-        self.term_products = self.term_rows @ self.term_rows.T
 
     def parts(self, values: Array) -> tuple[Array, Array]:
         """The parameters, and the baseline's terms."""
@@ -89,10 +88,9 @@ class LeastSquares:
         residual = inputs.y - height @ shape.astype(float) - terms @ self.columns
         residual = (self.unit * residual).astype(SINGLE) * self.root
         rows = jnp.concatenate([by_place, shape, by_width]) * self.root[None]
-        across = rows @ self.term_rows.T
-        products = jnp.block([[rows @ rows.T, across], [across.T, self.term_products]])
-        products = products.astype(float) * (1 + RIDGE * jnp.eye(len(values)))
-        minus_gradient = jnp.r_[rows @ residual, self.term_rows @ residual].astype(float)
+        rows = jnp.concatenate([rows, self.term_rows])  # one product is faster than three
+        products = (rows @ rows.T).astype(float) * (1 + RIDGE * jnp.eye(len(values)))
+        minus_gradient = (rows @ residual).astype(float)
 
         by_values = height / jnp.exp(log_fwhm), jnp.ones_like(height), height, jnp.ones_like(terms)
         scale = self.unit * jnp.concatenate(by_values)
@@ -110,9 +108,10 @@ class LeastSquares:
         offset = jnp.r_[(parameters - inputs.centre).ravel(), terms]
         squares = jnp.sum(residual.astype(float) ** 2) + jnp.sum((terms / self.term_sd) ** 2)
         below = jnp.maximum(self.floor - self.floor_rows @ terms, 0)
-        binding = jnp.pad(self.floor_rows * (below > 0)[:, None], [(0, 0), (parameters.size, 0)])
-        hessian = products + jnp.diag(precision) + binding.T @ binding
-        minus_gradient += below @ binding - precision * offset
+        binding = self.floor_rows * (below > 0)[:, None]
+        of_floor = jnp.pad(binding.T @ binding, (parameters.size, 0))
+        hessian = products + jnp.diag(precision) + of_floor
+        minus_gradient += jnp.pad(below @ binding, (parameters.size, 0)) - precision * offset
         return Iterate(values, cost.sum() + (squares + below @ below) / 2, minus_gradient, hessian)
 
     def minimise(self, values: Array, tolerance: Array, most_steps: Array) -> tuple[Iterate, Array]:

@@ -34,7 +34,7 @@ from ..baseline import (
 )
 from ..noise import noise_variance
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
-from .least_squares import LeastSquares, solved
+from .least_squares import Iterate, LeastSquares, solved
 from .placing import better_places
 from .rays import PLACED_ERROR, UNPLACED_ERROR, rays
 
@@ -124,7 +124,7 @@ class _Spectrum:
         return Round(jnp.r_[start.ravel(), linear], fit, jnp.array(0), jnp.any(inputs.weight > 0))
 
     def _round(self, state: Round) -> Round:
-        shared, inputs, count, terms = self.shared, self.inputs, self.count, self.terms
+        shared, inputs, terms = self.shared, self.inputs, self.terms
         values, last, number, _ = state
         problem = self._problem(last)
         tolerance = jnp.array(TOLERANCES)[jnp.minimum(number, len(TOLERANCES) - 1)]
@@ -135,32 +135,18 @@ class _Spectrum:
         signal, baseline = lines[1] @ shapes, linear[:terms] @ problem.columns[:terms]
         discrepancy = linear[terms:] @ shared.bumps
         residual = inputs.y - signal - baseline - discrepancy
-        variance = self._variance(inputs.y - residual, residual)
-        covariance = solved(point.hessian, jnp.eye(len(values)))
-        own, amounts = slice(3 * count), slice(count, 2 * count)
-        past_limits = covariance[own, amounts] @ point.minus_gradient[amounts]
-
-        curved, scale = slice(3 * count + FIRST_CURVED, 3 * count + terms), last.baseline_scale
-        posterior = point.values[curved] / scale, jnp.diag(covariance)[curved] / scale**2
-        baseline_scale = updated_scale(*posterior, scale, shared.baseline_scale * self.size)
-        fast = slice(FIRST_FAST, terms)
-        excess = excess_share(scale, shared.least_scale * self.size)
-        departure = residual + discrepancy + excess * linear[fast] @ problem.columns[fast]
-        precision = (last.weight > 0) / (shared.noise.variance_inflation * variance)
-        shape_error = _shape_errors(inputs.x, lines, departure, precision)
-        # Until the lines are placed, their misfit says nothing of their shapes or the baseline.
-        is_unplaced = number == 0
         fit = last._replace(
             parameters=parameters,
-            unconstrained=parameters + past_limits.reshape(3, -1),
-            covariance=covariance[own, own],
-            shape_error=jnp.where(is_unplaced, last.shape_error, shape_error),
             signal=signal,
             baseline=baseline,
             discrepancy=discrepancy,
-            variance=variance,
-            baseline_scale=jnp.where(is_unplaced, scale, baseline_scale),
+            variance=self._variance(inputs.y - residual, residual),
             converged=converged,
+        )
+        # Until the lines are placed, their misfit says nothing of their shapes or the baseline.
+        is_unplaced = number == 0
+        fit = jax.lax.cond(
+            is_unplaced, lambda: fit, lambda: self._with_errors(fit, problem, point, residual)
         )
         fit = self._reweighted(fit, lines, residual, is_unplaced)
 
@@ -171,9 +157,34 @@ class _Spectrum:
             lambda: parameters,
         )
         goes_on = (number < len(TOLERANCES) - 1) | jnp.any(moved != parameters) | ~converged
-        goes_on |= jnp.any(fit.rays != last.rays) | (fit.baseline_scale > GROWTH * scale)
+        goes_on |= jnp.any(fit.rays != last.rays) | (
+            fit.baseline_scale > GROWTH * last.baseline_scale
+        )
         goes_on |= jnp.any(fit.shape_error > GROWTH * last.shape_error)
         return Round(jnp.r_[moved.ravel(), linear], fit, number + 1, goes_on)
+
+    def _with_errors(
+        self, fit: SpectrumFit, problem: LeastSquares, point: Iterate, residual: Array
+    ) -> SpectrumFit:
+        """The fit with its covariance, its baseline's scale and its lines' shape errors."""
+        shared, count, terms = self.shared, self.count, self.terms
+        covariance = solved(point.hessian, jnp.eye(len(point.values)))
+        own, amounts = slice(3 * count), slice(count, 2 * count)
+        past_limits = covariance[own, amounts] @ point.minus_gradient[amounts]
+
+        curved, scale = slice(3 * count + FIRST_CURVED, 3 * count + terms), fit.baseline_scale
+        posterior = point.values[curved] / scale, jnp.diag(covariance)[curved] / scale**2
+        fast, linear = slice(FIRST_FAST, terms), problem.parts(point.values)[1]
+        excess = excess_share(scale, shared.least_scale * self.size)
+        departure = residual + fit.discrepancy + excess * linear[fast] @ problem.columns[fast]
+        precision = (fit.weight > 0) / (shared.noise.variance_inflation * fit.variance)
+        lines = problem.line_values(fit.parameters)
+        return fit._replace(
+            unconstrained=fit.parameters + past_limits.reshape(3, -1),
+            covariance=covariance[own, own],
+            shape_error=_shape_errors(self.inputs.x, lines, departure, precision),
+            baseline_scale=updated_scale(*posterior, scale, shared.baseline_scale * self.size),
+        )
 
     def _variance(self, fitted: Array, residual: Array) -> Array:
         stated = self.inputs.weight, self.inputs.is_stated
