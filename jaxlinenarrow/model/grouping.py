@@ -9,7 +9,6 @@ from scipy import special
 
 from .blends import peak_chances
 from .fit import Fit
-from .shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM
 from .shoulders import nearest_hosts, visibility
 
 # The odds that a shoulder is a peak are at least the square of its `visibility`.
@@ -48,14 +47,3 @@ def grouping(fit: Fit) -> Grouping:
         return Grouping(host, np.ones(len(own)), is_hidden)
     chance = peak_chances(fit, host, is_hidden)
     return Grouping(host, np.maximum(chance, special.expit(shown) * ~is_hidden), is_hidden)
-
-
-def as_one(lines: np.ndarray) -> np.ndarray:
-    """One line (ROWS,) with about the area and moments of several, and the largest one's shape."""
-    hwhm = np.exp(lines[LOG_HWHM])
-    area = np.exp(lines[LOG_HEIGHT]) * hwhm
-    share, line = area / area.sum(), lines[:, area.argmax()].copy()
-    centre = share @ lines[CENTRE]
-    width = np.sqrt(share @ hwhm**2 + np.log(4) * share @ (lines[CENTRE] - centre) ** 2)
-    line[:FRACTION] = centre, np.log(area.sum() / width), np.log(width)
-    return line

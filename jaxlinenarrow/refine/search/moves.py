@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...model.fit import Fit
-from ...model.grouping import as_one
 from ...model.lines import Model
 from ...model.priors import (
     COUNT_RATIO,
@@ -128,15 +127,19 @@ def _drop(serial: int, model: Model) -> Model:
 
 
 def _merged(pair: np.ndarray, serials: np.ndarray, model: Model) -> Model:
-    """One line in place of two, which keeps the larger one's own shape."""
+    """One line in place of two, with about their area and moments, and the larger one's shape."""
     if len(index := model.index(serials)) < len(serials):
         return model
-    centre, log_height, log_hwhm = as_one(pair)[:FRACTION]
+    hwhm = np.exp(pair[LOG_HWHM])
+    area = np.exp(pair[LOG_HEIGHT]) * hwhm
+    share = area / area.sum()
+    centre = share @ pair[CENTRE]
+    width = np.sqrt(share @ hwhm**2 + np.log(4) * share @ (pair[CENTRE] - centre) ** 2)
     larger = int(np.argmax(pair[LOG_HEIGHT] + pair[LOG_HWHM]))
     column = 1 + model.index([serials[larger]])
     values, components = model.values[:, column], model.prior_component[:, column]
-    own_width = log_hwhm - model.values[LOG_HWHM, 0]
-    values[:FRACTION, 0] = centre, log_height, own_width
+    own_width = np.log(width) - model.values[LOG_HWHM, 0]
+    values[:FRACTION, 0] = centre, np.log(area.sum() / width), own_width
     components[LOG_HWHM] = max(components[LOG_HWHM, 0], 1 + (abs(own_width) > 2 * _WIDTH_SD[1]))
     return model.without(index).plus(values, components, model.sign[column - 1])
 
