@@ -18,13 +18,13 @@ from ..errors import InputError
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS, SHAPE_NAMES
 from ..instrument.applying import cautions, table_with_instrument
 from ..joint.bands import SetModel
+from ..joint.curves import band_curves, baselines_with_wings
 from ..joint.estimates import column_estimates, estimates
 from ..joint.fitting.blocks import Blocks
 from ..joint.fitting.stack_fit import StackFit, fit_stack
 from ..joint.flags import remarks
 from ..joint.learning.search import learn, sample_size
 from ..joint.stack import stacked
-from ..model.shape_tables import profiles
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..output.packing import MapCurves, pack_curves
@@ -90,7 +90,7 @@ class Together:
     def _outcomes(self, fits: StackFit, keys: list[bytes]) -> Iterator[Outcome]:
         set_model, (stack, fit, *_) = self.set_model, fits
         order, statement = set_model.shown, set_model.ties.statement
-        is_forbidden = set_model.is_forbidden(set_model.bands.location)
+        forbidden = np.flatnonzero(set_model.is_forbidden(set_model.bands.location))
         names = [peak.name for peak in statement.peaks]
         names += [""] * (set_model.count - len(names))
         values, derived = estimates(set_model, fits)
@@ -102,11 +102,11 @@ class Together:
         candidates = table.to_numpy(float).reshape(len(values), len(order), table.shape[1])
 
         used, fitted = fit.weight > 0, fit.signal + fit.baseline + fit.discrepancy
-        for row in range(len(fitted)) if is_forbidden.any() else ():
-            fitted[row] -= self._lines(fits, row, np.flatnonzero(is_forbidden)).sum(axis=0)
+        for row in range(len(fitted)) if len(forbidden) else ():
+            fitted[row] -= band_curves(set_model, fits, row, forbidden).sum(axis=0)
         chi2 = np.sum(used * (stack.y - fitted) ** 2 / fit.variance, axis=1) / used.sum(axis=1)
         noise_sd = np.sqrt(np.median(fit.variance, axis=1))
-        is_sound = fits.is_sound
+        is_sound, baselines = fits.is_sound, baselines_with_wings(set_model, fits)
         common = Outcome(
             status=OK,
             axis_unit=set_model.channels.units.x,
@@ -122,10 +122,8 @@ class Together:
             listed = order[values[row, order, -1] > LISTED_PROBABILITY]
             packed = None
             if keeps_curves(self.curves_share, keys[row], bool(warnings)):
-                x, y, lines = stack.x[row], stack.y[row], self._lines(fits, row, listed)
-                packed = pack_curves(
-                    MapCurves(x, y, fitted[row], fit.baseline[row], used[row], lines)
-                )
+                x, y, lines = stack.x[row], stack.y[row], band_curves(set_model, fits, row, listed)
+                packed = pack_curves(MapCurves(x, y, fitted[row], baselines[row], used[row], lines))
             yield common._replace(
                 converged=bool(fit.converged[row]),
                 chi2_per_point=float(chi2[row]),
@@ -136,11 +134,6 @@ class Together:
                 derived=derived[row],
                 curves=packed,
             )
-
-    def _lines(self, fits: StackFit, row: int, bands: np.ndarray) -> np.ndarray:
-        location, height, _, fwhm = (each[row, bands] for each in fits.lines)
-        shapes = self.set_model.bands.table[bands], self.set_model.ties.companion
-        return height[:, None] * profiles(fits.stack.x[row], location, np.abs(fwhm), *shapes)[0]
 
 
 def check_suits(options: Options) -> None:

@@ -15,6 +15,7 @@ from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..refine.checks import independent
 from ..refine.checks.cautions import MISFIT_SDS
 from .bands import SetModel
+from .curves import baselines_with_wings
 from .fitting.stack_fit import StackFit
 from .misfit import largest_misfit
 
@@ -56,8 +57,8 @@ def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[
             "and areas there come from the flanks alone."
         )
     fit, columns = fits.fit, [PEAK_COLUMNS.index(name) for name in ("location", "probability")]
-    y, baseline = model.way * fits.stack.y, model.way * fit.baseline
-    fitted = baseline + model.way * fit.signal
+    y, fitted = model.way * fits.stack.y, model.way * (fit.baseline + fit.signal)
+    baseline = model.way * baselines_with_wings(model, fits)
     for row in _suspects(y, fitted, baseline, fit.variance, fit.rays) if model.way else ():
         location, probability = table[row][:, columns].T
         location = location[probability > LISTED_PROBABILITY]

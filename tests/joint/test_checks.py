@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from jaxlinenarrow.findings import PEAK_COLUMNS
+from jaxlinenarrow.joint.curves import baselines_with_wings
 from jaxlinenarrow.joint.estimates import estimates
 from jaxlinenarrow.joint.fitting.blocks import Blocks
 from jaxlinenarrow.joint.fitting.stack_fit import fit_stack
@@ -15,6 +16,7 @@ from jaxlinenarrow.joint.learning.search import learn
 from jaxlinenarrow.joint.learning.self_check import SelfCheck
 from jaxlinenarrow.joint.noise import updated_noise
 from jaxlinenarrow.joint.stack import stacked
+from jaxlinenarrow.model.ties import LOCATION
 from jaxlinenarrow.options import Options
 
 
@@ -60,6 +62,22 @@ def test_a_sunk_baseline_is_flagged_though_the_fit_is_good(model, spectra):
     fit = fits.fit._replace(baseline=fits.fit.baseline - sag, signal=fits.fit.signal + sag)
     found = warnings(model, fits._replace(fit=fit))
     assert list(found) == [3] and "baseline lies far below" in found[3]
+
+
+def test_the_wing_of_a_band_off_the_axis_is_baseline(model, sets):
+    centre, seen = model.bands.centre.copy(), model.bands.seen.copy()
+    centre[0, LOCATION], seen[0] = 98, (96, 100)
+    starts = model.bands.starts - [[52], [0]]
+    moved = replace(model, bands=model.bands._replace(centre=centre, seen=seen, starts=starts))
+    fits = fitted(moved, sets(12, lambda *_: [(98, 8, 900), (230, 10, 400)]))
+    truth = 100 + 0.1 * sets.x + 900 * sets.voigt((sets.x - 98) / 8)
+    assert baselines_with_wings(moved, fits).mean(axis=0) == pytest.approx(truth, rel=0.05)
+
+    # Twice the wing over a hole of its size is the same fit, and no sunk baseline.
+    wing = baselines_with_wings(moved, fits) - fits.fit.baseline
+    fit = fits.fit._replace(baseline=fits.fit.baseline - wing, signal=fits.fit.signal + wing)
+    lines = fits.lines._replace(height=fits.lines.height * [2, 1])
+    assert not warnings(moved, fits._replace(fit=fit, lines=lines))
 
 
 @pytest.mark.parametrize("flat_field", [0, 0.005])
