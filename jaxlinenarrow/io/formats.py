@@ -52,7 +52,7 @@ _BY_BYTES: dict[bytes, Reader] = {
     rb"\xd0\xcf\x11\xe0": read_compound,
     rb"L~S .{0,99}\0": read_flat_jws,
     rb"PEPE.{0,99}\0": read_sp,
-    rb"(\xef\xbb\xbf)?\s*<\?xml.*?<LSX_Data": read_labspec,
+    rb"(\xef\xbb\xbf)?\s*(<\?xml.*?)?<LSX_Data": read_labspec,
     rb".{2996}\x67\x45\x23\x01|(?=.{108}[\0-\x08]\0).{4098}UU": read_spe,
 }
 # SPC has only a version letter to know it by, which text may have too, but not with zero bytes.
@@ -66,13 +66,15 @@ _BY_OPENING: dict[str, Callable[[TextFile, ReadOptions], list[Stack]]] = {
     r"\A\s*VAMAS\sSurface\sChemical": read_vamas,
     r"\A\s*#FORMAT\s*:\s*EMSA": read_emsa,
     r"\A\s*\*RAS_DATA_START": read_ras,
-    r"\A\s*<.*<(\w+:)?xrdMeasurements\b": read_xrdml,
+    r"\A\s*(<.*)?<(\w+:)?xrdMeasurements\b": read_xrdml,
     r"(\A|[\r\n])\$FORMAT=\d": read_dump,
     rf"(\A|[\r\n])(?-i:{gsas.BANK})": gsas.read_gsas,
     # RRUFF files also have `##` records, but none of these.
     r"(\A|[\r\n])[ \t]*## ?(JCAMP|XY ?DATA|XY ?POINTS)": read_jcamp,
 }
-_MARKUP = re.compile(r"\s*(<\?xml|<!doctype|<html|\{\s*\"|\[\s*[\[{\d])", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"\s*(<\?xml|<!doctype|<html|<[\w:]+\s+xmlns|\{\s*\"|\[\s*[\[{\d])", re.IGNORECASE
+)
 
 
 def read_stacks(path: Path, options: ReadOptions) -> list[Stack]:

@@ -87,6 +87,21 @@ def test_values_agree_with_other_parts_of_the_header(spectra):
     assert np.max([one.y for one in line]) == 1614 and line[0].metadata["laser_nm"] == "632.817"
 
 
+def test_an_attenuated_substrate_line(spectra):
+    """Gallium arsenide's 004, whose top was counted through a foil that passes 1 in 188."""
+    spectrum = read(spectra / "unread/m54313_om2th_10.xrdml")
+    top = spectrum.y.argmax()
+    assert (spectrum.labels.x, spectrum.x[top]) == ("2θ", pytest.approx(66.05, abs=0.1))
+    assert (spectrum.y[top], spectrum.noise_sd[top]) == pytest.approx((1877 * 188, 1877**0.5 * 188))
+
+
+def test_errors_behind_an_absorber_come_from_whole_counts(spectra):
+    spectrum = read(spectra / "exports/23-012-AG_2thomegascan_long.brml")
+    y, sd = spectrum.y[spectrum.y > 0], spectrum.noise_sd[spectrum.y > 0]
+    assert_allclose((y / sd) ** 2, np.rint((y / sd) ** 2), atol=0.01)
+    assert np.unique((sd**2 / y).round(6)).tolist() == [1, 8.3]
+
+
 def test_wdf_agrees_with_its_text_export(spectra):
     stem = spectra / "standards/calcite/nCal_Qontor785_z005H12_100_1x3s"
     binary, text = read(stem.with_suffix(".wdf")), read(stem.with_suffix(".txt"))

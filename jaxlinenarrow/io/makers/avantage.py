@@ -115,7 +115,7 @@ def _stack(
         x,
         y.reshape(spectra, -1),
         Quantity(KINETIC, "eV"),
-        Quantity("Intensity"),
+        Quantity("Intensity", "counts"),
         settings | {"format": KIND},
         _coordinates(others, spectra, is_grid),
     )

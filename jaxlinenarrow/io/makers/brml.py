@@ -13,7 +13,7 @@ from ..libraries import damaged, guarded
 from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
-from .diffraction import axis_quantity, place_scans, scanned_axis
+from .diffraction import axis_quantity, counted_signal, place_scans, scanned_axis
 from .parsing import numbers
 
 KIND = "Bruker BRML"
@@ -74,7 +74,19 @@ def _stack(route: Element, metadata: dict[str, str]) -> Stack:
     if len(x) != y.shape[1]:
         raise damaged(KIND, f"a scan has {len(x)} positions and {y.shape[1]} intensities")
     steps = {"series": np.arange(len(y))} if len(y) > 1 else {}
-    return Stack(x, y, along, Quantity("Intensity", "counts"), metadata, steps)
+    factors = _fixed_view(route, columns, "AbsorptionFactor")
+    seconds = _fixed_view(route, columns, "MeasuredTime")
+    if length > 1:  # a step is then a whole pattern
+        factors = factors[:, None]
+        seconds = seconds[:, None]
+    y, signal, noise_sd = counted_signal(y, "counts", factors, seconds)
+    return Stack(x, y, along, signal, metadata, steps, noise_sd=noise_sd)
+
+
+def _fixed_view(route: Element, columns: np.ndarray, name: str) -> np.ndarray:
+    """A setting's value at each step, or 1 if the scan does not record it."""
+    view = route.find(f"DataViews/RawDataView[@LogicName='{name}']")
+    return np.ones(1) if view is None else columns[int(view.attrib["Start"])]
 
 
 def _stepped_axis(route: Element, columns: np.ndarray) -> tuple[np.ndarray, Quantity]:

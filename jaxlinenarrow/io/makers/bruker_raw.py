@@ -12,6 +12,8 @@ from ..options import ReadOptions
 from ..stack import Stack
 
 KIND = "Bruker RAW"
+_TWO_THETA = Quantity("2θ", "deg")
+_COUNTS = Quantity("Intensity", "counts")
 
 
 def read_bruker_raw(path: Path, options: ReadOptions) -> list[Stack]:
@@ -28,6 +30,6 @@ def read_bruker_raw(path: Path, options: ReadOptions) -> list[Stack]:
                 if "2theta" in str(error):
                     raise InputError("It has a scan that is not of 2θ. Export it as xy.") from None
                 raise
-            along, about = Quantity("2θ", "deg"), {"format": KIND}
-            stacks.append(Stack(np.array(scan.x), np.array([scan.y]), along, metadata=about))
+            y = np.array([scan.y])
+            stacks.append(Stack(np.array(scan.x), y, _TWO_THETA, _COUNTS, {"format": KIND}))
     return stacks

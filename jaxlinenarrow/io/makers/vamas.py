@@ -17,6 +17,7 @@ from ..limits import MIN_POINTS, check_size
 from ..options import ReadOptions
 from ..stack import Stack
 from ..text.decoding import TextFile
+from .counting import counting_sd, counting_time
 from .parsing import numbers
 from .photoelectrons import on_energy_scale
 
@@ -160,8 +161,18 @@ def _stack(
     metadata = experiment.metadata | {name: items[item][0] for name, item in stated.items()} | about
     if recorded[1:]:
         metadata["columns_not_used"] = ", ".join(name for name, _ in recorded[1:])
-    signal = Quantity("Intensity", known_unit(recorded[0][1]) or known_unit(recorded[0][0]))
-    return Stack(x, y, quantity(label, unit), signal, metadata, _coordinates(experiment, items))
+    is_counted = fold(items[33][0]) == "pulse counting"
+    unit_of_y = known_unit(recorded[0][1]) or known_unit(recorded[0][0]) or "counts" * is_counted
+    noise_sd = _sd_of_rates(y, items) if is_counted and unit_of_y == "counts/s" else None
+    signal = Quantity("Intensity", unit_of_y)
+    place = _coordinates(experiment, items)
+    return Stack(x, y, quantity(label, unit), signal, metadata, place, noise_sd=noise_sd)
+
+
+def _sd_of_rates(rates: np.ndarray, items: dict[int, list[str]]) -> np.ndarray | None:
+    """Each point was counted for its dwell time in each of the scans."""
+    seconds = counting_time(rates, float(_numbers(items[34] + items[35]).prod()))
+    return counting_sd(rates, np.array(1 / seconds)) if seconds else None
 
 
 def _numbers(texts: list[str]) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..options import ReadOptions
 from ..safe_xml import parse_xml
 from ..stack import Stack
 from ..text.decoding import TextFile
-from .diffraction import axis_quantity, place_scans, scanned_axis
+from .diffraction import axis_quantity, counted_signal, place_scans, scanned_axis
 from .parsing import numbers
 
 KIND = "XRDML"
@@ -54,40 +54,48 @@ def _parse(file: TextFile) -> Element:
 
 
 def _scan(points: Element, metadata: dict[str, str]) -> tuple[Stack, dict[str, float]]:
-    y, unit = _intensities(points)
+    y, signal, noise_sd = _intensities(points)
+    count = y.shape[1]
     axes = {axis.get("axis", ""): axis for axis in points.findall("positions")}
-    positions = {name: _positions(axis, len(y)) for name, axis in axes.items()}
+    positions = {name: _positions(axis, count) for name, axis in axes.items()}
     name = scanned_axis(positions)
-    if len(x := positions[name]) != len(y):
-        raise damaged(KIND, f"a scan has {len(x)} positions and {len(y)} intensities")
+    if len(x := positions[name]) != count:
+        raise damaged(KIND, f"a scan has {len(x)} positions and {count} intensities")
     if time := points.findtext("commonCountingTime"):
         metadata["commonCountingTime"] = time
     along = axis_quantity(name, axes[name].get("unit", ""))
     place = {name: float(values[0]) for name, values in positions.items() if len(values) == 1}
-    return Stack(x, y[None], along, Quantity("Intensity", unit), metadata), place
+    return Stack(x, y, along, signal, metadata, noise_sd=noise_sd), place
 
 
 def _list(parent: Element, tag: str) -> np.ndarray:
     return numbers(parent.findtext(tag) or "", KIND)
 
 
-def _intensities(points: Element) -> tuple[np.ndarray, str]:
-    """`intensities` allow for the attenuator already, and `counts` do not."""
+def _intensities(points: Element) -> tuple[np.ndarray, Quantity, np.ndarray | None]:
+    """Version 1 lists `intensities`, which are corrected, and version 2 `counts`, which are not."""
     found = points.find("intensities")
     is_raw = found is None
     if (found := points.find("counts") if is_raw else found) is None:
         raise damaged(KIND, "a scan has no intensities")
-    y, unit = numbers(found.text or "", KIND), known_unit(found.get("unit", "counts"))
-    factors = _list(points, "beamAttenuationFactors")
-    factors = factors if factors.size else _list(points, "commonBeamAttenuationFactor")
-    times = _list(points, "countingTimes")
-    if {len(factors), len(times)} - {0, 1, len(y)}:
+    y = numbers(found.text or "", KIND)
+    factors = np.ones(1)
+    for name in ("beamAttenuationFactor", "divergenceCorrection"):
+        if (listed := _at_each_point(points, name, len(y))).size:
+            factors = factors * listed
+    seconds = _at_each_point(points, "countingTime", len(y))
+    unit = known_unit(found.get("unit", "counts"))
+    return counted_signal((y * factors if is_raw else y)[None], unit, factors, seconds)
+
+
+def _at_each_point(points: Element, name: str, count: int) -> np.ndarray:
+    """A setting is listed, as in `countingTimes`, or given once, as in `commonCountingTime`."""
+    values = _list(points, f"{name}s")
+    if not values.size:
+        values = _list(points, f"common{name[0].upper()}{name[1:]}")
+    if len(values) not in (0, 1, count):
         raise damaged(KIND, "the lists of a scan differ in length")
-    if is_raw and factors.size:
-        y = y * factors
-    if unit == "counts" and times.size and np.ptp(times):  # as counts, they would jump
-        return y / times, "counts/s"
-    return y, unit
+    return values
 
 
 def _positions(axis: Element, count: int) -> np.ndarray:

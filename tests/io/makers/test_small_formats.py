@@ -64,6 +64,11 @@ def labspec(rows, **places):
 LABSPEC_MAP = labspec(MAP, X=[0, 2, 4], Y=[1, 3])
 
 
+def test_labspec_needs_no_declaration(save):
+    text = labspec(MAP[:1]).removeprefix('<?xml version="1.0"?>')
+    assert_array_equal(read(save(text)).y, MAP[0])
+
+
 def test_labspec(save):
     spectrum = read(save(labspec(MAP[:1])))
     assert_array_equal([spectrum.x, spectrum.y], [X, MAP[0]])

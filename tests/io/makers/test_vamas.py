@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxlinenarrow import InputError, read, read_many
 
@@ -75,6 +75,18 @@ def test_binding_energy_is_the_photon_energy_less_the_kinetic(save):
 def test_an_axis_that_it_cannot_give_is_refused(save, text, axis, message):
     with pytest.raises(InputError, match=message):
         read_many(save(text), x_column=axis)
+
+
+def test_counts_a_second_have_the_error_of_the_counts_in_all_scans(save):
+    counts = np.random.default_rng(0).poisson(50, 20)
+    lines = vamas().split("\r\n")[:-1]
+    lines[-40::2] = map(str, counts / (3 * 2.5))
+    text = "\r\n".join(lines).replace("counting\r\n0.1", "counting\r\n2.5")
+    spectrum = read(save(text.replace("Counts\r\nd", "Intensity\r\nc/s")), y_column=1)
+    assert spectrum.units.y == "counts/s"
+    assert_allclose(spectrum.noise_sd, np.sqrt(counts) / 7.5)
+    spectrum = read(save(vamas().replace("Counts", "Intensity")), y_column=1)
+    assert (spectrum.units.y, spectrum.noise_sd) == ("counts", None)
 
 
 def test_a_lost_line_is_refused(save):
