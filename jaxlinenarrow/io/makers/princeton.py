@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ...errors import InputError
 from ...vocabulary.quantities import Quantity
 from ..libraries import damaged, guarded
 from ..limits import check_size
@@ -33,6 +34,7 @@ _HEADER = record(
     first_pixel=(1512, "<u2"),
     binning=(1516, "<u2"),
     version=(1992, "<f4"),
+    is_calibrated=(3098, "u1"),
     unit=(3100, "u1"),
     order=(3101, "u1"),
     calibrated_pixels=(3103, "(10,)<f8"),
@@ -94,7 +96,8 @@ def _header_region(header: Any) -> _Region:
         raise damaged(KIND, f"its pixels are of the unknown type {header['pixel_type']}")
     x, along = np.arange(1.0, width + 1), _PIXEL
     polynomial = header["polynomial"][: int(header["order"]) + 1]
-    if polynomial[1:].any() and np.trim_zeros(polynomial, "b").tolist() != [0, 1]:
+    is_identity = np.trim_zeros(polynomial, "b").tolist() == [0, 1]
+    if header["is_calibrated"] and polynomial[1:].any() and not is_identity:
         if header["calibrated_pixels"].max() > width and header["binning"]:  # those of the chip
             x = header["first_pixel"] - 0.5 + header["binning"] * (x - 0.5)
         x = np.polynomial.polynomial.polyval(x, polynomial)
@@ -115,10 +118,31 @@ def _footer_regions(root: Element) -> Iterator[_Region]:
             check_size(width)
             x, along, laser = np.arange(1.0, width + 1), _PIXEL, ""
             if (mapping := own.get("WavelengthMapping")) is not None:
+                _check_orientation(mapping, own.get("SensorInformation"))
                 x, along = _wavelengths(mapping, own.get("SensorMapping"), width), _WAVELENGTH
                 laser = mapping.get("laserLine", "")
             yield _Region(x, along, height, dtype, frames, stride, offset, laser)
             offset += int(block.attrib["stride"])
+
+
+def _check_orientation(mapping: Element, sensor: Element | None) -> None:
+    """Refuse a frame that was turned, or flipped along its spectrum, since it was calibrated.
+
+    Other readers disagree on whether the wavelengths must then be reversed.
+    """
+    if sensor is None:
+        return
+    then = mapping.get("orientation", "Normal")
+    now = sensor.get("orientation", "Normal")
+    changes = {word for word in ("Horiz", "Vert", "Rot") if (word in then) != (word in now)}
+    if "Rot" not in now:
+        changes.discard("Vert")  # which only reverses the order of the rows
+    if changes:
+        raise InputError(
+            f"Its wavelengths were calibrated with the sensor {then[:60]!r}, and it was recorded "
+            f"with the sensor {now[:60]!r}, so they may run either way. Export it from LightField "
+            "as CSV or SPC."
+        )
 
 
 def _wavelengths(mapping: Element, sensor: Element | None, width: int) -> np.ndarray:
