@@ -18,6 +18,7 @@ KIND = "WITec"
 _MAGIC_BYTES = 8
 _TAG = struct.Struct("<IQQ")  # after its name: type, start and end
 _TREE = 0
+_PLACE_DECIMALS = 6  # of a micrometre; a quarter turn of the scan leaves rounding errors below it
 _SPECTRAL_CLASSES = ("TDSpectralTransformation", "TDSpectralInterpretation")
 
 
@@ -66,9 +67,13 @@ def _stack(graph: Any, number: int, name: str) -> Stack:
     reading = _linked(graph, "XInterpretationID")
     if reading and reading.class_name in _SPECTRAL_CLASSES:
         metadata |= laser_line({"laser": f"{reading.payload['ExcitationWaveLength'].scalar():.3f}"})
-    places = {axis: grid.T.ravel() for axis, grid in zip("xy", graph.position_grid(), strict=True)}
-    if _linked(graph, "SpaceTransformationID"):
-        metadata |= {"x_unit": "µm", "y_unit": "µm"}
+    row, column = np.divmod(np.arange(len(y)), across)
+    places = {"x": column, "y": row}
+    if space := _linked(graph, "SpaceTransformationID"):
+        # The library's own grid leaves out z, along which the rows of a depth scan lie.
+        stage, _ = space.apply_space_transform(np.c_[column, row, np.zeros(len(y))])
+        places = dict(zip("xyz", stage.round(_PLACE_DECIMALS).T, strict=True))
+        metadata |= {f"{axis}_unit": "µm" for axis in places}
     if len(y) > 1 and not any(map(np.ptp, places.values())):
         places["series"] = np.arange(len(y))
     if not (scanned := ~np.isnan(y).all(axis=1)).all() and scanned.any():
