@@ -15,6 +15,7 @@ from .parsing import texts
 
 KIND = "ANDI"
 _NOT_RECORDED = -9999
+_NEVER_WRITTEN = 9.969209968386869e36  # what netCDF fills a variable with, unless it names a value
 
 
 def read_andi(path: Path, options: ReadOptions) -> list[Stack]:
@@ -22,18 +23,19 @@ def read_andi(path: Path, options: ReadOptions) -> list[Stack]:
 
     options.forbid_columns(f"An {KIND} file")
     # From memory, so that a false length in the header cannot ask for more than there is.
-    with guarded(KIND), netcdf_file(BytesIO(path.read_bytes())) as file:
+    with guarded(KIND), netcdf_file(BytesIO(path.read_bytes()), maskandscale=True) as file:
         about = {
             name: text
             for name, value in file._attributes.items()
             if isinstance(value, bytes) and (text := texts(value)[0].strip())
         } | {"format": KIND}
         if "ordinate_values" in file.variables:
-            y = np.array(file.variables["ordinate_values"].data, float)
+            y = _values(file.variables["ordinate_values"])
             x, unit = _times(file.variables, len(y)), about.get("retention_unit", "seconds")
             signal, name = Quantity("", about.get("detector_unit", "")), about.get("detector_name")
         elif "total_intensity" in file.variables:
-            x, y = (file.variables[n].data for n in ("scan_acquisition_time", "total_intensity"))
+            x = _values(file.variables["scan_acquisition_time"])
+            y = _values(file.variables["total_intensity"])
             unit, signal, name = "seconds", Quantity("Intensity"), "Total ion current"
         else:
             raise InputError(
@@ -42,16 +44,26 @@ def read_andi(path: Path, options: ReadOptions) -> list[Stack]:
         if x.shape != y.shape or x.ndim != 1:
             raise damaged(KIND, "its times and its signal differ in length")
         along = Quantity("Retention time", known_unit(unit) or unit)
-        return [Stack(x, np.array([y], float), along, signal, about | {"name": name or ""})]
+        return [Stack(x, y[None], along, signal, about | {"name": name or ""})]
+
+
+def _values(variable: Any) -> np.ndarray:
+    """With its `scale_factor` and `add_offset` applied, and NaN where a value is missing."""
+    values = np.ma.filled(variable[...].astype(float), np.nan)
+    return np.where(variable.data == _NEVER_WRITTEN, np.nan, values)
 
 
 def _times(variables: dict[str, Any], points: int) -> np.ndarray:
     if "raw_data_retention" in variables:
-        return variables["raw_data_retention"].data
-    # By way of text, so that a step of 0.4 in single precision does not drift over a long run.
-    step = float(str(variables["actual_sampling_interval"].data[()]))
-    delay = variables.get("actual_delay_time")
-    start = float(str(delay.data[()])) if delay else 0.0
+        return _values(variables["raw_data_retention"])
+    step = _time(variables["actual_sampling_interval"])
     if not step > 0:
         raise damaged(KIND, f"its sampling interval is {step:g}")
-    return start * (start != _NOT_RECORDED) + step * np.arange(points)
+    delay = _time(variables["actual_delay_time"]) if "actual_delay_time" in variables else 0.0
+    start = 0.0 if np.isnan(delay) or delay == _NOT_RECORDED else delay
+    return start + step * np.arange(points)
+
+
+def _time(variable: Any) -> float:
+    """By way of text, so that a step of 0.4 in single precision does not drift over a long run."""
+    return float(str(np.float32(_values(variable).item())))
