@@ -14,6 +14,11 @@ from ..vocabulary.printing import encodable
 from ..vocabulary.quantities import Quantity
 from .limits import MIN_POINTS, check_size
 
+# What is written for a point that has no value. They pass from the makers' files into any export.
+_JASCO_INVALID = -1.175494e-38
+_USGS_DELETED = -1.23e34
+_MARKER_RTOL = 1e-5  # exports print six digits
+
 
 @dataclass
 class Stack:
@@ -37,6 +42,8 @@ class Stack:
 
     def __post_init__(self) -> None:
         check_size(len(self.x), len(self.intensities))
+        for marker in (_JASCO_INVALID, _USGS_DELETED):
+            self.intensities = _without_marker(self.intensities, marker)
         placed = np.isfinite(self.x)
         if not placed.all():
             self.x, self.intensities = self.x[placed], self.intensities[:, placed]
@@ -65,6 +72,14 @@ class Stack:
         first = self.spectrum(0).to_raman_shift(laser_nm)
         shift = Quantity(first.labels.x, first.units.x)
         return replace(self, x=first.x, x_quantity=shift, metadata=dict(first.metadata))
+
+
+def _without_marker(values: np.ndarray, marker: float) -> np.ndarray:
+    """NaN for each marker. `np.isclose` is not used, as it makes several copies of a map."""
+    low, high = np.sort(marker * np.array([1 - _MARKER_RTOL, 1 + _MARKER_RTOL]))
+    is_marker = values > low
+    is_marker &= values < high
+    return np.where(is_marker, np.nan, values) if is_marker.any() else values
 
 
 class Spectra(Sequence[Spectrum]):

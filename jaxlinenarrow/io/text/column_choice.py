@@ -140,7 +140,7 @@ class Columns:
         is_placed |= len(starts) > 1 and len(changes(self.values[index])) > 0
         return (is_named or is_placed) and is_level(self.values[index], starts)
 
-    def signals(self, candidates: list[int], axis: int) -> list[int]:
+    def signals(self, candidates: list[int], axis: int, starts: np.ndarray) -> list[int]:
         """The columns to use as y: all those of the best kind."""
         left = [
             index
@@ -163,16 +163,16 @@ class Columns:
             )
         alike = [index for index, rank in zip(left, ranks, strict=True) if rank == best]
         if len(alike) <= MOST_AXES:
-            alike = [index for index in alike if not self._is_other_axis(index)] or alike
+            alike = [index for index in alike if not self._is_other_axis(index, starts)] or alike
         if 1 < len(alike) <= MOST_SIDE_COLUMNS + 1:
             varying = [i for i in alike if not is_setting(self.values[i])]
             alone = [i for i in varying if not self._is_unnamed_error(i, varying[0])]
             return alone if len(alone) == 1 else alike
         return alike
 
-    def _is_other_axis(self, index: int) -> bool:
+    def _is_other_axis(self, index: int, starts: np.ndarray) -> bool:
         """Whether a column is the axis in other terms, as a d-spacing is: no signal is so even."""
-        values = self.values[index]
+        values = np.split(self.values[index], starts[1:2])[0]  # it starts again with each scan
         return len(values) >= MIN_AXIS and is_monotonic(values) and is_even(values)
 
     def _is_unnamed_error(self, index: int, signal: int) -> bool:

@@ -49,7 +49,7 @@ def read_columns(
         places = columns.coordinates(axis, starts) if len(axes) == 1 else []
         own = columns.filled[bisect_left(columns.filled, low) : bisect_left(columns.filled, high)]
         others = [index for index in own if index != axis and index not in places]
-        signals = columns.signals(others, axis) if chosen is None else [chosen]
+        signals = columns.signals(others, axis, starts) if chosen is None else [chosen]
         errors = columns.errors(signals, axis)
         unused = sorted(set(others) - {*signals, *errors.values()})
         kinds = {index: (_signal_quantity(columns, index), index in errors) for index in signals}

@@ -18,6 +18,8 @@ _PERKIN_ELMER_Y = {"A": "Absorbance", "T": "Transmittance", "R": "Reflectance", 
 # Tables that makers write like spectra: pump pressures, external channels and fitted backgrounds.
 _SIDE_RECORD = re.compile(r"\[LC Status Trace|# ?(External Channel Data Cycle|Result Name):")
 _Y_UNIT = r"y ?(axis)? ?units?|dataunit|axisunit\[0\]"
+# Bruker's UXD opens a table of rates with this word, and Rigaku's text keeps its RAS header.
+_RATES = re.compile(r'^(_(2THETA)?CPS|\*MEAS_SCAN_UNIT_Y "?cps"?)$', re.MULTILINE)
 _RRUFF_NAME = re.compile(r"_(?:Raman|Broad_Scan)_+(\d{3,4}(?=_))?")
 
 
@@ -81,6 +83,8 @@ def stated_y(settings: Mapping[str, str]) -> Quantity:
         )
     if "Intensity Multiplier" in settings:
         return Quantity("", settings.get("Intensity Units", ""))
+    if _RATES.search(settings.get("comment", "")):
+        return Quantity("Intensity", "counts/s")
     stated = quantity(_setting(settings, _Y_UNIT))
     return stated if stated.unit or stated.label in ("Transmittance", "Absorbance") else Quantity()
 

@@ -279,3 +279,24 @@ def test_coordinates_may_follow_the_spectra(save):
 def test_a_lost_value_is_not_passed_over(save, text, message):
     with pytest.raises(InputError, match=message):
         read_many(save(text))
+
+
+@pytest.mark.parametrize("marker", ["-1.17549E-038", "-1.23e+34"])
+def test_a_marker_for_no_value_becomes_nan(save, marker):
+    spectrum = read(save(columns(X, [marker, 0, 1e-38, *Y[3:]])))
+    assert_array_equal(spectrum.y, [np.nan, 0, 1e-38, *Y[3:]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "_STEPTIME=2\n_STEPSIZE=0.25\n_START=20\n_CPS\n" + folded(Y / 2, 8),
+        "_STEPTIME=2\n_2THETACPS\n" + columns(X, Y / 2),
+        '*FILE_SAMPLE "a"\n*MEAS_SCAN_UNIT_Y "cps"\n' + columns(X, Y / 2, delimiter=" "),
+    ],
+    ids=["UXD", "UXD with angles", "Rigaku"],
+)
+def test_a_header_says_that_the_values_are_rates(save, text):
+    spectrum = read(save(text))
+    assert_array_equal([spectrum.x, spectrum.y], [X, Y / 2])
+    assert spectrum.units.y == "counts/s"
