@@ -19,6 +19,12 @@ NM_PER_CM = 1e7
 LASER_RANGE_NM = (150.0, 2500.0)
 # Wider than any Raman spectrometer's reach, so an axis that leaves it was not in nanometres.
 SHIFT_RANGE = (-8000.0, 15000.0)
+# An axis that turns or starts again still takes like steps; a spectrum's differ by more than this.
+LIKE_STEP_RATIO = 1.5
+# The share of an axis's steps that are like its usual one. In normal noise it is about 0.35.
+LIKE_STEP_SHARE = 0.75
+# Neighbours in shuffled rows are correlated by chance, but not by this many standard errors.
+CHANCE_CORRELATION_SDS = 3.5
 
 
 class Axes(NamedTuple):
@@ -35,7 +41,8 @@ class Spectrum:
     Both are held as read-only float64 copies, with NaN for a missing value.
 
     Attributes:
-        noise_sd: The standard deviation of each `y`, as a file's error column gives it, or None.
+        noise_sd: The standard deviation of each `y`, or None. A file gives it in a column of
+            errors, or as the counting error of values that are not the raw counts.
         units: Such as `("cm-1", "counts")`.
         labels: What the axes measure, such as `("Raman shift", "Intensity")`.
         source: The file that it came from.
@@ -141,15 +148,15 @@ def _x_and_y(data: Any) -> tuple[Any, Any]:
         if data.dims[0] not in data.coords:
             raise InputError("The DataArray has no coordinate to serve as x. Give x and y apart.")
         return data.coords[data.dims[0]], data
+    if hasattr(data, "coords") and getattr(data, "ndim", None) == 2 and 2 in data.shape:
+        data = data.to_pandas() if data.shape[1] == 2 else data.to_pandas().T
     if hasattr(data, "iloc"):
         if data.ndim == 1:
             return data.index, data
         if data.shape[1] == 1:
             return data.index, data.iloc[:, 0]
         if data.shape[1] == 2:
-            first, second = (quantity(str(name)).label for name in data.columns)
-            swapped = second in AXIS_LABELS and first not in AXIS_LABELS
-            return data.iloc[:, int(swapped)], data.iloc[:, int(not swapped)]
+            return _two_columns(data)
         raise InputError(f"The table has {data.shape[1]} columns. Give the two to use as x and y.")
     if isinstance(data, tuple | list) and len(data) == 2 and hasattr(data[0], "__len__"):
         return data[0], data[1]
@@ -159,6 +166,57 @@ def _x_and_y(data: Any) -> tuple[Any, Any]:
     raise InputError(
         f"An array of shape {table.shape} is not a spectrum. Give x and y, or two columns."
     )
+
+
+def _two_columns(table: Any) -> tuple[Any, Any]:
+    """The axis and the intensities, unless both columns are spectra and the index is their axis."""
+    first = table.iloc[:, 0]
+    second = table.iloc[:, 1]
+    if _quantity_of(first).label in AXIS_LABELS:
+        return first, second
+    if _quantity_of(second).label in AXIS_LABELS:
+        return second, first
+    if _is_spectrum_on_index(first) and not _is_axis(second):
+        raise InputError(
+            f"Column {first.name!r} rises and falls along the table's index, so it is a spectrum "
+            f"and not an axis. Give one column at a time, such as table[{first.name!r}]. If it is "
+            "the axis after all, give the two columns as x and y."
+        )
+    return first, second
+
+
+def _is_spectrum_on_index(column: Any) -> bool:
+    """Whether a column is no axis itself, and its index is more than the numbers of its rows."""
+    index = column.index
+    if index.dtype.kind not in "iuf" or _is_axis(column):
+        return False
+    if index.dtype.kind == "f" or _quantity_of(index).label in AXIS_LABELS:
+        return True
+    if index.name is None and np.array_equal(index.sort_values(), np.arange(len(index))):
+        return False
+    # Whole numbers may be wavelengths, or what a filter left of the numbers of shuffled rows.
+    with np.errstate(all="ignore"):
+        correlation = _along_index(column).autocorr()
+    return bool(correlation * np.sqrt(len(column)) > CHANCE_CORRELATION_SDS)
+
+
+def _is_axis(column: Any) -> bool:
+    """Whether a column is in order by row or by index, or else steps evenly along its index."""
+    along = _along_index(column)
+    for values in (column.dropna(), along):
+        if values.is_monotonic_increasing or values.is_monotonic_decreasing:
+            return True
+    steps = np.abs(np.diff(along) / np.diff(along.index))
+    usual = np.median(steps)
+    is_like = (usual / LIKE_STEP_RATIO < steps) & (steps < usual * LIKE_STEP_RATIO)
+    return bool(is_like.mean() > LIKE_STEP_SHARE)
+
+
+def _along_index(column: Any) -> Any:
+    """A column's finite numbers in the order of its index, with one for each value of that."""
+    numbers = type(column)(_floats(column, f"Column {column.name!r}"), index=column.index)
+    numbers = numbers[np.isfinite(numbers)]
+    return numbers[~numbers.index.duplicated()].sort_index()
 
 
 def _quantity_of(values: Any) -> Quantity:

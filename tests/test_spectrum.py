@@ -98,6 +98,56 @@ def test_bad_input_is_named(arguments, message):
         as_spectrum(*arguments)
 
 
+def two_spectra(x, noise=0.4, seed=1):
+    share = np.linspace(0, 1, len(x))
+    y = 20 * np.exp(-(((share - 0.35) / 0.03) ** 2)) + 12 * np.exp(-(((share - 0.65) / 0.03) ** 2))
+    a, b = np.random.default_rng(seed).normal([y, 1.1 * y], noise)
+    return pd.DataFrame({"a": a, "b": b}, index=x)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [np.linspace(400, 600, 200), np.linspace(600, 400, 200), np.arange(400, 600), range(400, 600)],
+    ids=["rising", "falling", "whole", "range"],
+)
+@pytest.mark.parametrize("name", ["wavelength", "t", None])
+@pytest.mark.parametrize("noise", [0, 0.4, 4])
+def test_two_spectra_on_an_index_are_refused(x, name, noise):
+    table = two_spectra(pd.Index(x, name=name), noise)
+    for data in (table, table.sample(frac=1, random_state=0), xr.DataArray(table).T):
+        with pytest.raises(InputError, match=r"not an axis. Give one column .* table\['a'\]"):
+            as_spectrum(data)
+    assert_array_equal(as_spectrum(table["a"]).x, x)
+
+
+ROW_CHANGES = {
+    "as it is": lambda table: table,
+    "sliced": lambda table: table[150::2],
+    "filtered": lambda table: table[table["b"] > 0],
+    "sorted by y": lambda table: table.sort_values("b")[20:],
+    "shuffled": lambda table: table.sample(frac=0.7, random_state=0),
+    "numbered again": lambda table: table.sample(frac=1, random_state=0, ignore_index=True)[9:],
+    "joined": lambda table: pd.concat([table, table]),
+    "named rows": lambda table: table.rename_axis("id"),
+    "on times": lambda table: table.set_axis(table.index / 10),
+    "on words": lambda table: table.set_axis(table.index.astype(str)),
+}
+AXES = {
+    "even": np.linspace(400, 600, 200),
+    "logarithmic": np.geomspace(1000, 1, 200),
+    "stitched": np.r_[400:510, 500:590],
+    "up and down": np.r_[400:500, 500:400:-1],
+}
+
+
+@pytest.mark.parametrize("change", ROW_CHANGES)
+@pytest.mark.parametrize("axis", AXES)
+def test_a_column_is_the_axis_whatever_was_done_to_the_rows(axis, change):
+    table = ROW_CHANGES[change](two_spectra(range(200)).assign(a=AXES[axis]))
+    spectrum = as_spectrum(table)
+    assert_array_equal([spectrum.x, spectrum.y], [table["a"], table["b"]])
+
+
 def test_wavelengths_become_raman_shifts():
     spectrum = Spectrum([400, 500, 625], Y, units=("nm", "counts")).to_raman_shift(500)
     assert_allclose(spectrum.x, [-5000, 0, 4000])
