@@ -42,8 +42,6 @@ class Stack:
 
     def __post_init__(self) -> None:
         check_size(len(self.x), len(self.intensities))
-        for marker in (_JASCO_INVALID, _USGS_DELETED):
-            self.intensities = _without_marker(self.intensities, marker)
         placed = np.isfinite(self.x)
         if not placed.all():
             self.x, self.intensities = self.x[placed], self.intensities[:, placed]
@@ -59,7 +57,7 @@ class Stack:
     def spectrum(self, row: int, source: str = "") -> Spectrum:
         return Spectrum(
             self.x,
-            self.intensities[row],
+            _without_markers(self.intensities[row]),
             noise_sd=None if self.noise_sd is None else self.noise_sd[row],
             units=Axes(self.x_quantity.unit, self.y_quantity.unit),
             labels=Axes(self.x_quantity.label, self.y_quantity.label),
@@ -74,12 +72,12 @@ class Stack:
         return replace(self, x=first.x, x_quantity=shift, metadata=dict(first.metadata))
 
 
-def _without_marker(values: np.ndarray, marker: float) -> np.ndarray:
-    """NaN for each marker. `np.isclose` is not used, as it makes several copies of a map."""
-    low, high = np.sort(marker * np.array([1 - _MARKER_RTOL, 1 + _MARKER_RTOL]))
-    is_marker = values > low
-    is_marker &= values < high
-    return np.where(is_marker, np.nan, values) if is_marker.any() else values
+def _without_markers(y: np.ndarray) -> np.ndarray:
+    """NaN for each point that is marked as having no value."""
+    markers = np.array([[_JASCO_INVALID], [_USGS_DELETED]])
+    with np.errstate(invalid="ignore"):  # a damaged file may hold a signalling NaN
+        is_marked = np.abs(y - markers) < _MARKER_RTOL * np.abs(markers)
+        return np.where(is_marked.any(axis=0), np.nan, y)
 
 
 class Spectra(Sequence[Spectrum]):
