@@ -24,7 +24,7 @@ LIKE_STEP_RATIO = 1.5
 # The share of an axis's steps that are like its usual one. In normal noise it is about 0.35.
 LIKE_STEP_SHARE = 0.75
 # Neighbours in shuffled rows are correlated by chance, but not by this many standard errors.
-CHANCE_CORRELATION_SDS = 3.5
+CHANCE_CORRELATION_SDS = 4.0
 
 
 class Axes(NamedTuple):
@@ -195,8 +195,9 @@ def _is_spectrum_on_index(column: Any) -> bool:
     if index.name is None and np.array_equal(index.sort_values(), np.arange(len(index))):
         return False
     # Whole numbers may be wavelengths, or what a filter left of the numbers of shuffled rows.
-    with np.errstate(all="ignore"):
-        correlation = _along_index(column).autocorr()
+    along = _along_index(column)
+    with np.errstate(all="ignore"):  # by rank too, as one tall and narrow line hides the rest
+        correlation = max(along.autocorr(), along.rank().autocorr())
     return bool(correlation * np.sqrt(len(column)) > CHANCE_CORRELATION_SDS)
 
 
