@@ -1,4 +1,7 @@
-"""Folders that releases wrote. Of 0.1, a finished run and a killed one; of 0.2, both fits."""
+"""Folders that releases wrote: finished runs, joint ones, and runs that were stopped.
+
+Those whose names give no version are of 0.1.
+"""
 
 import shutil
 import sqlite3
@@ -50,6 +53,24 @@ def test_a_run_of_0_2_opens_whole_without_fitting(fitted, folder, joint):
     assert not fitted and Path(folder, "peaks.csv").read_text() == peaks
     xr.testing.assert_equal(results.bands[list(bands)], bands)
     assert results.status["preparation"].str.contains("Fitted by jaxlinenarrow 0.2.0").all()
+
+
+@pytest.mark.parametrize(("folder", "joint"), [("finished-0.3", False), ("joint-0.3", True)])
+def test_a_run_of_0_3_opens_whole_without_fitting(fitted, folder, joint):
+    tables = [Path(folder, name) for name in ("peaks.csv", "bands.csv", "shapes.csv", "model.toml")]
+    before = [table.read_text() for table in tables]
+    bands = xr.load_dataset(f"{folder}/bands.nc")
+    results = run(folder, joint=joint)
+    assert not fitted
+    assert [table.read_text() for table in tables] == before
+    xr.testing.assert_equal(results.bands[list(bands)], bands)
+
+
+def test_an_interrupted_run_of_0_3_keeps_its_fits(fitted):
+    results = run("interrupted-0.3")
+    assert [Path(spectrum.source).name for spectrum in fitted] == ["2.txt", "3.txt"]
+    released = pd.read_csv("finished-0.3/peaks.csv")
+    assert results.peaks["location"][:2].tolist() == pytest.approx(released["location"][:2], 1e-14)
 
 
 def test_a_joint_run_of_0_2_is_not_extended_with_the_bands_that_it_learnt():
