@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .simulation_study import calibrate as calibrate
     from .spectrum import Spectrum as Spectrum
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names load on first use, so that reading a file or asking for help does not start JAX.
 _HOMES = {

@@ -64,6 +64,7 @@ def test_a_run_of_0_3_opens_whole_without_fitting(fitted, folder, joint):
     assert not fitted
     assert [table.read_text() for table in tables] == before
     xr.testing.assert_equal(results.bands[list(bands)], bands)
+    assert results.status["preparation"].str.contains("Fitted by jaxlinenarrow 0.3.0").all()
 
 
 def test_an_interrupted_run_of_0_3_keeps_its_fits(fitted):
