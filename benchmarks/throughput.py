@@ -3,7 +3,7 @@
     python benchmarks/throughput.py
 
 The spectra are the scorecard's paper, widths and raw suites in turn, of 1,024 points, one to a
-file. Each measurement has a new process. Rates leave out starting up and compiling.
+file. Each measurement has a new process. Rates include the start of any workers.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,10 @@ from typing import Any
 import numpy as np
 from speed_narrowing import peak_gigabytes
 
-from jaxlinenarrow import fit, fit_many, read
-from jaxlinenarrow.batch.cluster import local_client
+from jaxlinenarrow.batch.inputs import Inputs
+from jaxlinenarrow.batch.run import run
+from jaxlinenarrow.batch.workers import run_here, run_on_workers
+from jaxlinenarrow.options import Options
 
 HERE = Path(__file__).parent
 SUITES = "paper", "widths", "raw"
@@ -43,14 +45,18 @@ def write_spectra(folder: Path, count: int) -> list[Path]:
     return paths
 
 
-def warm_up(paths: list[Path]) -> None:
-    for path in paths[: len(SUITES)]:
-        fit(read(path), preset="fast")
-
-
-def rate(spectra: list[Any], client: Any, status: str) -> float:
+def rate(spectra: list[Any], workers: int, status: str) -> float:
     start = time.perf_counter()
-    results = fit_many(spectra, preset="fast", client=client, progress=False)
+    results = run(
+        Inputs(spectra),
+        Options(preset="fast"),
+        joint=False,
+        output=None,
+        overwrite=False,
+        runner=partial(run_on_workers, workers) if workers else run_here,
+        progress=False,
+        announce=lambda survey: None,
+    )
     seconds = time.perf_counter() - start
     if (results.status["status"] != status).any():
         raise RuntimeError(f"Not every status is {status}: {results}")
@@ -58,15 +64,12 @@ def rate(spectra: list[Any], client: Any, status: str) -> float:
 
 
 def measure(paths: list[Path], workers: int) -> dict[str, float]:
-    with local_client(workers) if workers else nullcontext() as client:
-        if client:
-            client.run(warm_up, paths)
-        rate(paths[: len(SUITES)], client, "ok")  # the first tasks import and compile
-        figures = {"spectra": len(paths), "spectra_per_second": rate(paths, client, "ok")}
-        if client:
-            x = np.arange(1024.0)
-            blanks = [(x, np.full_like(x, n)) for n in range(BLANKS_PER_SPECTRUM * len(paths))]
-            return figures | {"blanks_per_second": rate(blanks, client, "empty")}
+    rate(paths[: len(SUITES)], 0, "ok")  # the first fits import the code
+    figures = {"spectra": len(paths), "spectra_per_second": rate(paths, workers, "ok")}
+    if workers:
+        x = np.arange(1024.0)
+        blanks = [(x, np.full_like(x, n)) for n in range(BLANKS_PER_SPECTRUM * len(paths))]
+        return figures | {"blanks_per_second": rate(blanks, workers, "empty")}
     return figures | {"peak_mb": 1000 * peak_gigabytes()}
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import os
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -12,22 +10,13 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError
-from ..numerics.compilation_cache import dask_preloads
-from .outcome import FAILED, Done, Fitter, Job, Outcome
+from .outcome import DEADLY, Done, Fitter, Job
 
-LOOPBACK = "127.0.0.1"
 # An adaptive cluster grows only if its threads have several seconds of work each in view, so
-# this many tasks wait for each. The limit on them all bounds the spectra held in memory.
-WAITING_PER_THREAD, MOST_WAITING = 64, 512
+# this many tasks wait for each.
+WAITING_PER_THREAD = 64
+MOST_WAITING = 512  # it bounds the spectra that are held in memory
 RECOUNT_SECONDS = 2.0  # how soon workers that have joined are given work
-LOCAL_SETTINGS = {
-    # Dask's default makes the allocator hand every large array back to the system at once.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-    "distributed.worker.multiprocessing-method": "spawn",
-    "distributed.worker.profile.enabled": False,
-}
-# A terminal sends Ctrl-C to the workers too. They leave it to us, and we close them in order.
-IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def dask_distributed() -> ModuleType:
@@ -36,34 +25,6 @@ def dask_distributed() -> ModuleType:
     except ImportError:
         raise InputError("A cluster needs Dask: pip install 'jaxlinenarrow[dask]'") from None
     return distributed
-
-
-@contextmanager
-def local_client(workers: int) -> Iterator[Any]:
-    """Start worker processes that only this machine can reach."""
-    distributed = dask_distributed()
-    import dask
-
-    # JAX would give most of a GPU's memory to the first process that uses it.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    # A list that is given replaces the configured one.
-    preloads = [*dask.config.get("distributed.worker.preload"), *dask_preloads(), IGNORE_CTRL_C]
-    with (
-        dask.config.set(LOCAL_SETTINGS),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=None,
-            host=LOOPBACK,
-            # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
-            dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            preload=preloads,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 @contextmanager
@@ -76,10 +37,19 @@ def remote_client(address: str) -> Iterator[Any]:
     except (OSError, ValueError, TypeError) as error:
         client.close()
         raise InputError(
-            f"No Dask scheduler answers at {address}: {error}. Give it as tcp://HOST:PORT."
+            f"No Dask scheduler answers at {address}: {error}. Give it as tcp://HOST:PORT, or as "
+            "tls://HOST:PORT with the certificates in Dask's configuration."
         ) from None
     with client:
         yield client
+
+
+def run_at(
+    address: str, fitter: Fitter, jobs: Iterator[Job], count: int
+) -> Generator[Done, None, None]:
+    """Join the cluster whose scheduler is at `address`, and `run_on` it."""
+    with remote_client(address) as client:
+        yield from run_on(client, fitter, jobs, count)
 
 
 def run_on(
@@ -98,8 +68,7 @@ def run_on(
             yield done
     for job in suspects:
         [(_, done)] = _stream(client, fitter, iter([job]), 1)
-        reason = "Every worker that tried it died, perhaps for lack of memory."
-        yield done or [(job.key, Outcome(FAILED, reason))]
+        yield done or [(job.key, DEADLY)]
 
 
 def _stream(

@@ -5,15 +5,17 @@ from __future__ import annotations
 import inspect
 import os
 import sys
-from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from ..errors import InputError
 from ..options import Options, switch
 from ..pipeline import fit
+from .cluster import run_on
 from .inputs import Inputs
 from .results import Results
 from .run import Survey, run
+from .workers import run_here
 
 
 def fit_many(
@@ -67,7 +69,7 @@ def fit_many(
         joint=switch("joint", joint),
         output=output,
         overwrite=switch("overwrite", overwrite),
-        cluster=nullcontext(client),
+        runner=run_here if client is None else partial(run_on, client),
         progress=progress,
         announce=announce,
     )

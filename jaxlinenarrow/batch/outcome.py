@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -48,6 +48,7 @@ class Outcome(NamedTuple):
 
 
 STATUS_FIELDS = Outcome._fields[: Outcome._fields.index("columns")]
+DEADLY = Outcome(FAILED, "Every worker that tried it died, perhaps for lack of memory.")
 
 
 class Job(NamedTuple):
@@ -68,6 +69,10 @@ class Fitter(Protocol):
 
     def run(self, jobs: Sequence[Job]) -> Done:
         """A fit's own errors are outcomes, and are not raised."""
+
+
+# Where a batch is fitted. It takes the jobs and about their number, and yields their outcomes.
+Runner = Callable[[Fitter, Iterator[Job], int], Generator[Done, None, None]]
 
 
 def keeps_curves(share: float, key: bytes, is_flagged: bool) -> bool:

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing
-from itertools import islice
+from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..numerics.threads import overlapped
+from ..numerics.forks import refuse_jax_after_fork
 from ..options import Options
 from ..spectrum import Spectrum
 from .band_dataset import band_dataset
-from .cluster import run_on
 from .fingerprints import Keys, settings_of
 from .folder import OPTIONAL_OF_MANY, OUTPUTS_OF_MANY, open_folder
 from .inputs import Inputs
 from .ledger import Ledger, open_ledger
 from .one_by_one import OneByOne
-from .outcome import UNREADABLE, Fitter, Job, Outcome, keeps_curves
+from .outcome import UNREADABLE, Fitter, Job, Outcome, Runner, keeps_curves
 from .progress import counting, learning
 from .results import Results, writers
 from .tables import Label, gather, label, tidy_derived, tidy_peaks, tidy_shapes
+from .workers import run_here
 
 MODE = {"mode": "many spectra"}
 # From this many spectra, fitting them one by one takes minutes.
@@ -100,11 +99,13 @@ def run(
     joint: bool,
     output: str | os.PathLike[str] | None,
     overwrite: bool,
-    cluster: AbstractContextManager[Any],
+    runner: Runner,
     progress: bool,
     announce: Callable[[Survey], None],
 ) -> Results:
-    """Fit what the output folder does not hold yet. `cluster` gives a Dask client, or None."""
+    """Fit what the output folder does not hold yet."""
+    if joint or (runner is run_here and (options.narrows or options.nuts)):
+        refuse_jax_after_fork()  # or each spectrum would fail in turn
     if joint:
         from . import together  # it starts JAX, which a cluster's client otherwise does without
 
@@ -145,8 +146,7 @@ def run(
         units: dict[str, str] = {}
         jobs = _jobs(inputs, shelf, labels, units)
         if survey.to_fit:
-            with cluster as client:
-                _fit(jobs, fitter, ledger, client, survey, progress)
+            _fit(jobs, fitter, ledger, runner, survey, progress)
         else:  # there are jobs only if a file has changed since the survey
             for job in jobs:
                 ledger.record(fitter.run([job]))
@@ -210,13 +210,14 @@ def _jobs(
 
 
 def _fit(
-    jobs: Iterator[Job], fitter: Fitter, ledger: Ledger, client: Any, survey: Survey, progress: bool
+    jobs: Iterator[Job],
+    fitter: Fitter,
+    ledger: Ledger,
+    runner: Runner,
+    survey: Survey,
+    progress: bool,
 ) -> None:
-    size = fitter.task_size(survey.to_fit, threads=0)
-    # Single fits would only contend for the interpreter's lock.
-    mapped = map if isinstance(fitter, OneByOne) else overlapped
-    here = (done for done in mapped(fitter.run, iter(lambda: list(islice(jobs, size)), [])))
-    finishing = run_on(client, fitter, jobs, survey.to_fit) if client else here
+    finishing = runner(fitter, jobs, survey.to_fit)
     counter = counting(survey.total, survey.total - survey.to_fit, shown=progress)
     with counter as advance, closing(finishing):
         for done in finishing:

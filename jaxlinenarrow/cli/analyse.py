@@ -36,7 +36,7 @@ def narrow(flags: NarrowFlags) -> None:
 def _checked(flags: CommonFlags, method: str) -> "tuple[Options, Inputs, Spectrum | None]":
     """Do all that comes before JAX starts. The spectrum is given if the input is just one."""
     if flags.workers and flags.scheduler:
-        raise InputError("--workers starts a cluster and --scheduler joins one. Give only one.")
+        raise InputError("--workers fits here and --scheduler on a cluster. Give only one.")
     from ..batch.inputs import Inputs
     from ..options import Options
 

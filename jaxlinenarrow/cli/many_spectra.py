@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import logging
-from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from ..batch.cluster import dask_distributed, local_client, remote_client
+from ..batch.cluster import dask_distributed, run_at
 from ..batch.inputs import Inputs
-from ..batch.outcome import OK
+from ..batch.outcome import OK, Runner
 from ..batch.results import Results, summary
 from ..batch.run import LONG_RUN, Survey, run
+from ..batch.workers import run_here, run_on_workers
 from ..errors import InputError
 from ..findings import peak_units
 from ..options import Options
@@ -56,7 +57,7 @@ def run_many(
             joint=joint,
             output=output,
             overwrite=overwrite,
-            cluster=_cluster(workers, scheduler),
+            runner=_runner(workers, scheduler),
             progress=True,
             announce=announce,
         )
@@ -77,13 +78,13 @@ def run_many(
         raise typer.Exit(SOME_FAILED)
 
 
-def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
-    if not workers and not scheduler:
-        return nullcontext()
+def _runner(workers: int | None, scheduler: str | None) -> Runner:
+    if not scheduler:
+        return partial(run_on_workers, workers) if workers else run_here
     dask_distributed()
     # It logs a lost scheduler with a traceback, and we say the same in a sentence.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    return remote_client(scheduler) if scheduler else local_client(workers or 1)
+    return partial(run_at, scheduler)
 
 
 def _say_overview(results: Results, output: Path | None) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,17 @@ from rich.progress import TimeElapsedColumn
 
 from ..batch.one_folder import folder_for, png, writers
 from ..batch.progress import bar
+from ..numerics.processes import Worker, count_spare_cores, load
 from ..options import Options
 from ..output import blends
 from ..output.text import absences, headline
 from ..result import Result
 from ..spectrum import Spectrum
-from .sidecar import Sidecar, open_sidecar
 from .tables import say_derived, say_peaks
 from .terminal import note, say
+
+PIPELINE = "jaxlinenarrow.pipeline"
+FIGURES = "jaxlinenarrow.output.figures"
 
 
 def say_result(result: Result, min_area: float = 0.0) -> None:
@@ -40,15 +45,21 @@ def run_one(
     overwrite: bool,
     show: Callable[[Result], None] = say_result,
 ) -> None:
+    """Fit it here, while a second process does the work that needs JAX or Matplotlib.
+
+    Loading those takes as long as a search and holds the interpreter's lock, so no thread would do.
+    """
     with ExitStack() as stack:
-        sidecar = stack.enter_context(open_sidecar()) if options.narrows or output else Sidecar()
-        sidecar.preload("pipeline" if options.narrows else "output.figures")
+        second = None
+        if (options.narrows or output) and count_spare_cores() and "jax" not in sys.modules:
+            second = stack.enter_context(closing(Worker()))
+            second.submit(load, PIPELINE if options.narrows else FIGURES)
         from ..prepare import prepare
 
         prepare(options.on_axis(spectrum), options)  # refuses bad input
         if output:
             folder = stack.enter_context(folder_for(spectrum, output, overwrite, options.model))
-        result = _with_progress(spectrum, options, sidecar)
+        result = _with_progress(spectrum, options, second)
         for sentence in result.diagnostics.preparation:
             note(sentence)
         try:
@@ -57,11 +68,12 @@ def run_one(
             for warning in result.diagnostics.warnings:
                 note(f"Warning: {warning}")
             if output:
-                files = folder.publish(writers(result, sidecar.start(png, result)))
+                figure = second.start(png, result) if second else partial(png, result)
+                files = folder.publish(writers(result, figure))
                 note(f"Wrote {', '.join(files)} to {output}")
 
 
-def _with_progress(spectrum: Spectrum, options: Options, sidecar: Sidecar) -> Result:
+def _with_progress(spectrum: Spectrum, options: Options, second: Worker | None) -> Result:
     with bar(TimeElapsedColumn()) as display:
         task = display.add_task("Starting", total=None)
         from .. import pipeline
@@ -70,9 +82,11 @@ def _with_progress(spectrum: Spectrum, options: Options, sidecar: Sidecar) -> Re
             # A full bar would stop the clock, and another stage may follow.
             display.update(task, description=stage, completed=min(share, 0.99), total=1)
 
-        def start(*call: Any) -> Callable[[], Any]:
-            value = sidecar.start(*call)
-            sidecar.preload("output.figures")
-            return value
+        start = partial(_start_then_load_figures, second) if second else None
+        return pipeline.analyse(spectrum, options, report, start)
 
-        return pipeline.analyse(spectrum, options, report, start if sidecar.is_open else None)
+
+def _start_then_load_figures(second: Worker, *call: Any) -> Callable[[], Any]:
+    value = second.start(*call)
+    second.submit(load, FIGURES)
+    return value

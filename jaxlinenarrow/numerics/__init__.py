@@ -1,4 +1,4 @@
-"""What the numerical stages share: finding maxima, threads, and keeping traced programs."""
+"""What the numerical stages share: finding maxima, threads, processes and traced programs."""
 
 from typing import Any
 

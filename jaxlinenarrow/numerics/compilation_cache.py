@@ -65,15 +65,6 @@ def _prune(folder: Path, endings: tuple[str, ...]) -> None:
             excess -= entries[entry].st_size
 
 
-def dask_preloads() -> list[str]:
-    """The modules whose `dask_setup` a local worker must call."""
-    return [__name__] if TRACES_VARIABLE in os.environ and JAX_VARIABLE in os.environ else []
-
-
-def dask_setup(worker: object) -> None:
-    _mend_on_warning()
-
-
 def _mend_on_warning() -> None:
     """JAX never writes over an entry, so one that it cannot read must go before it compiles.
 

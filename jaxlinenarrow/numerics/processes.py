@@ -1,109 +1,70 @@
 """Worker processes, for independent work that holds the interpreter's lock.
 
-They are plain subprocesses. Unlike those of multiprocessing, they do not run the user's script
-again, and they end by themselves whenever this process does. A call that fails there, for whatever
-reason, is made again here.
+A worker only shortens the wait. A call that fails there, for whatever reason, is made again here.
 """
 
 from __future__ import annotations
 
-import atexit
 import gc
 import multiprocessing
 import os
-import pickle
-import subprocess
 import sys
-from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from threading import Condition, Lock, Thread
+from queue import Empty, LifoQueue, SimpleQueue
+from threading import Lock, Thread
 from typing import Any, Generic, TypeVar
 
+from .launching import launch
 from .threads import count_cores
 
 A = TypeVar("A")
 T = TypeVar("T")
 
-# Each worker takes memory, so there are at most so many, and one ends after this long without work.
-MOST_WORKERS, IDLE_SECONDS = 7, 300
+MOST_WORKERS = 7  # each takes memory, and a fit seldom has tasks for more
+
+_shared: list[Worker] = []
+_lock = Lock()  # held while a process is started, which briefly changes the state of this one
 
 
 class Worker:
-    """One process, which makes calls in turn."""
+    """One process, which makes calls in turn. A call starts it if it is not running."""
 
     def __init__(self) -> None:
-        self._lock, self._process = (
-            Lock(),
-            subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                start_new_session=True,  # Ctrl-C is for its owner
-            ),
-        )
+        self._executor: Any = None
 
-    @property
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
+    def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        """Begin a call. If the process dies, the future holds a `BrokenExecutor`."""
+        with _lock:
+            if self._executor:
+                with suppress(RuntimeError, OSError):  # the process has ended
+                    return self._executor.submit(function, *arguments)
+            try:
+                self._executor, self._lifeline = launch()
+                return self._executor.submit(function, *arguments)
+            except Exception as error:  # a system may allow no more processes, or no semaphores
+                failed: Future[T] = Future()
+                failed.set_exception(OSError(f"A worker process could not be started: {error}"))
+                return failed
 
-    def ask(self, function: Callable[..., T], *arguments: Any) -> list[T]:
-        """The call's value in a list, which is empty if the call failed."""
-        process: Any = self._process
-        try:
-            request = pickle.dumps(pickle.dumps((function, arguments)))
-            with self._lock:
-                process.stdin.write(request)
-                process.stdin.flush()
-                reply = pickle.load(process.stdout)
-            return pickle.loads(reply)
-        except (OSError, EOFError, ValueError, TypeError, AttributeError, pickle.PickleError):
-            return []
+    def start(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """Begin a call, and return the function that waits for its value."""
+        return cache(partial(_value, self.submit(function, *arguments), function, *arguments))
 
     def close(self) -> None:
-        with suppress(OSError), self._process:  # which closes its pipes, and waits for it
-            self._process.kill()
+        """End the process at once, even in the middle of a call."""
+        with _lock:
+            if self._executor:
+                self._executor.shutdown(kill_workers=True)
+            self._executor = None
 
 
-def start_worker() -> Worker | None:
-    """None where Python is built into another program, or no process can be started."""
-    if getattr(sys, "frozen", False) or not Path(sys.executable or "").name.startswith("py"):
-        return None
-    try:
-        return Worker()
-    except OSError:
-        return None
-
-
-def serve() -> None:
-    """Answer calls until their source has gone, and then end at once, even in the middle of one."""
-    source, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # whatever a library prints must not be taken for a reply
-    requests: SimpleQueue[bytes] = SimpleQueue()
-
-    def listen() -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                requests.put(pickle.load(source))
-        os._exit(0)
-
-    Thread(target=listen, daemon=True).start()
-    with suppress(Empty, OSError, KeyboardInterrupt):
-        while True:
-            request = requests.get(timeout=IDLE_SECONDS)
-            try:
-                function, arguments = pickle.loads(request)
-                reply = pickle.dumps([function(*arguments)])
-            except Exception:  # the owner meets the same error, and reports it
-                reply = pickle.dumps([])
-            pickle.dump(reply, replies)
-            replies.flush()
-    os._exit(0)
+def _value(reply: Future[T], function: Callable[..., T], *arguments: Any) -> T:
+    return function(*arguments) if reply.exception() else reply.result()
 
 
 def load(module: str) -> None:
@@ -114,85 +75,77 @@ def load(module: str) -> None:
     gc.enable()
 
 
-_shared: list[Worker] = []
-_shared_lock = Lock()
+def count_spare_cores() -> int:
+    """There are none for a process that is a worker itself, or is built into another program."""
+    is_python = Path(sys.executable or "").name.startswith("py") and not hasattr(sys, "frozen")
+    return count_cores() - 1 if is_python and not multiprocessing.parent_process() else 0
+
+
+def shared_workers(count: int) -> list[Worker]:
+    """Return up to `count` workers, which later calls reuse."""
+    count = min(count, count_spare_cores(), MOST_WORKERS)
+    _shared.extend(Worker() for _ in range(count - len(_shared)))
+    return _shared[:count]
+
+
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_shared.clear)
 
 
-@atexit.register
-def _close_shared() -> None:
-    for worker in _shared:
-        worker.close()
-
-
-def shared_workers(count: int) -> list[Worker]:
-    """Up to so many, which later calls reuse. A process that is a worker itself has none."""
-    if multiprocessing.parent_process():
-        return []
-    count = min(count, count_cores() - 1, MOST_WORKERS)
-    with _shared_lock:
-        for dead in [each for each in _shared if not each.is_alive]:
-            _shared.remove(dead)
-            dead.close()
-        while len(_shared) < count and (worker := start_worker()):
-            _shared.append(worker)
-        return _shared[:count]
-
-
 class TaskQueue(Generic[A, T]):
-    """Calls of one function. Workers begin on them at once, and this thread joins in later."""
+    """Calls of one function. Workers begin on them at once, and this thread joins in later.
+
+    An executor's own queue would not do, as it hands out tasks before a process is free for them.
+    """
 
     def __init__(self, function: Callable[[A], T], workers: Sequence[Worker]) -> None:
-        self._function, self._changed = function, Condition()
-        self._waiting: deque[tuple[int, A]] = deque()
-        self._done: dict[int, T] = {}
-        self._count, self._is_open = 0, True
+        self._function = function
+        self._workers = workers
+        self._tasks: list[A] = []
+        self._waiting: LifoQueue[int | None] = LifoQueue()
+        self._replies: SimpleQueue[tuple[int, Future[T]]] = SimpleQueue()
         for worker in workers:
-            Thread(target=self._feed, args=(worker,), daemon=True).start()
+            loading = worker.submit(load, function.__module__)
+            Thread(target=self._feed, args=(worker, loading), daemon=True).start()
 
     def __enter__(self) -> TaskQueue[A, T]:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        with self._changed:
-            self._is_open = False
-            self._changed.notify_all()
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        for _worker in self._workers:
+            self._waiting.put(None)
+        if error:
+            for worker in self._workers:
+                worker.close()
 
     def add(self, tasks: Sequence[A]) -> None:
         """These go before any that are still waiting."""
-        with self._changed:
-            self._waiting.extendleft(reversed(list(enumerate(tasks, self._count))))
-            self._count += len(tasks)
-            self._changed.notify_all()
+        first = len(self._tasks)
+        self._tasks += tasks
+        for number in reversed(range(first, len(self._tasks))):
+            self._waiting.put(number)
 
     def results(self, progress: Callable[[float], None]) -> list[T]:
         """Work until all are done, and return their values in the order that they were added."""
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or len(self._done) == self._count)
-                if not self._waiting:
-                    return [self._done[number] for number in range(self._count)]
-                number, task = self._waiting.popleft()
-            self._done[number] = self._function(task)
-            progress(len(self._done) / self._count)
+        values: dict[int, T] = {}
+        while len(values) < len(self._tasks):
+            if (number := self._take()) is not None:
+                values[number] = self._function(self._tasks[number])
+            else:
+                number, reply = self._replies.get()
+                values[number] = _value(reply, self._function, self._tasks[number])
+            progress((len(values) + self._replies.qsize()) / len(self._tasks))
+        return [values[number] for number in sorted(values)]
 
-    def _feed(self, worker: Worker) -> None:
+    def _take(self) -> int | None:
+        with suppress(Empty):
+            return self._waiting.get_nowait()
+        return None
+
+    def _feed(self, worker: Worker, loading: Future[None]) -> None:
         """A new worker takes no task until it has loaded the code, and none after a failure."""
-        is_working = bool(worker.ask(load, self._function.__module__))
-        while is_working:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or not self._is_open)
-                if not self._is_open:
-                    return
-                number, task = self._waiting.popleft()
-            reply: list[T] = []
-            try:
-                reply = worker.ask(self._function, task)
-            finally:
-                with self._changed:
-                    if is_working := bool(reply):
-                        self._done[number] = reply[0]
-                    else:
-                        self._waiting.append((number, task))
-                    self._changed.notify_all()
+        failure = loading.exception()
+        while not failure and (number := self._waiting.get()) is not None:
+            reply = worker.submit(self._function, self._tasks[number])
+            failure = reply.exception()
+            self._replies.put((number, reply))

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import jaxlinenarrow as jln
 from jaxlinenarrow import pipeline
+from jaxlinenarrow.batch.outcome import Job
 
 
 @pytest.fixture(scope="session")
@@ -26,6 +29,12 @@ def save():
         return path
 
     return write
+
+
+@pytest.fixture
+def blanks(tiny):
+    """Jobs that need no fit."""
+    return [Job(bytes([n]), replace(tiny(), y=[n] * 96, source=str(n))) for n in range(60)]
 
 
 @pytest.fixture

@@ -1,60 +1,43 @@
-"""A real cluster of worker processes on loopback."""
+"""A real Dask cluster of worker processes on loopback."""
 
+import logging
 import os
 import socket
 import threading
 import time
-from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.batch import cluster
-from jaxlinenarrow.batch.cluster import local_client, remote_client, run_on
+from jaxlinenarrow.batch.cluster import remote_client, run_on
 from jaxlinenarrow.batch.ledger import Ledger
 from jaxlinenarrow.batch.one_by_one import OneByOne
-from jaxlinenarrow.batch.outcome import Job, Outcome
+from jaxlinenarrow.batch.outcome import Outcome
 from jaxlinenarrow.options import Options
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
 psutil = pytest.importorskip("psutil")
-MARK = "def dask_setup(worker):\n    worker.{} = True"
 
 
 @pytest.fixture(scope="module")
 def client():
     """Dask gives up on a task at its first death here, so that few workers need starting."""
-    settings = {"scheduler.allowed-failures": 0, "worker.preload": [MARK.format("configured")]}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cluster, "dask_preloads", lambda: [MARK.format("cached")])
-        with (
-            dask.config.set({f"distributed.{k}": v for k, v in settings.items()}),
-            local_client(2) as client,
-        ):
-            yield client
-
-
-def test_workers_load_what_is_configured_and_what_the_cache_needs(client):
-    marks = client.run(lambda dask_worker: (dask_worker.configured, dask_worker.cached))
-    assert list(marks.values()) == [(True, True)] * 2
-
-
-@pytest.fixture
-def blanks(tiny):
-    """Jobs that need no fit."""
-    return [Job(bytes([n]), replace(tiny(), y=[n] * 96, source=str(n))) for n in range(60)]
-
-
-def test_a_local_cluster_listens_on_loopback_only(client):
-    processes = [psutil.Process(pid) for pid in (os.getpid(), *client.run(os.getpid).values())]
-    sockets = [s for process in processes for s in process.net_connections()]
-    assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
-
-
-def test_local_workers_share_a_gpu(client):
-    assert set(client.run(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE").values()) == {"false"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=None,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def test_an_adaptive_cluster_sees_enough_work_to_grow(client, blanks, tmp_path):

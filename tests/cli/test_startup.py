@@ -63,7 +63,7 @@ def test_a_folder_that_others_can_write_to_is_not_used(environment):
     Path(".cache/jaxlinenarrow").mkdir(parents=True)
     Path(".cache/jaxlinenarrow").chmod(0o777)
     use_compilation_cache()
-    assert not any("JAX" in name for name in environment) and not compilation_cache.dask_preloads()
+    assert not any("JAX" in name for name in environment)
 
 
 def test_the_entries_used_longest_ago_go_when_the_cache_is_full(environment, monkeypatch):
@@ -74,7 +74,6 @@ def test_the_entries_used_longest_ago_go_when_the_cache_is_full(environment, mon
     monkeypatch.setattr(compilation_cache, "MOST_BYTES", 250)
     use_compilation_cache()
     assert {entry.name for entry in folder.iterdir()} == {"a-trace", "b-cache", "notes.txt"}
-    assert compilation_cache.dask_preloads() == [compilation_cache.__name__]
 
 
 def test_the_users_own_cache_setting_is_left_alone(environment):

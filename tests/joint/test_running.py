@@ -1,13 +1,15 @@
-"""A joint fit gives one result however it is run: stopped, shuffled, or on a cluster."""
+"""A joint fit gives one result however it is run: stopped, shuffled, or on workers."""
+
+from functools import partial
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxlinenarrow.batch import together
-from jaxlinenarrow.batch.cluster import local_client
+from jaxlinenarrow.batch import fit_many, together
 from jaxlinenarrow.batch.ledger import Ledger
+from jaxlinenarrow.batch.workers import run_on_workers
 from jaxlinenarrow.joint.fitting.blocks import ACCELERATOR_BLOCK, Blocks
 from jaxlinenarrow.joint.fitting.priors import population_priors
 from jaxlinenarrow.joint.fitting.spectrum_fit import fit_block
@@ -66,10 +68,9 @@ def test_the_order_of_the_spectra_does_not_matter(series, jointly, unbroken):
     assert backward.equals(unbroken.bands.drop_vars("row"))
 
 
-def test_workers_give_the_same_result(series, jointly, unbroken):
-    pytest.importorskip("distributed")
-    with local_client(2) as client:
-        assert_same(jointly(series, client=client), unbroken)
+def test_workers_give_the_same_result(series, jointly, unbroken, monkeypatch):
+    monkeypatch.setattr(fit_many, "run_here", partial(run_on_workers, 2))
+    assert_same(jointly(series), unbroken)
 
 
 @pytest.mark.every_stack

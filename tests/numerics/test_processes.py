@@ -2,25 +2,31 @@
 
 import operator
 import os
+import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.numerics import processes
+from jaxlinenarrow.numerics import launching, processes
 from jaxlinenarrow.numerics.processes import TaskQueue, Worker
 from jaxlinenarrow.refine import stage
+
+PREAMBLE = "import os, sys, time; from jaxlinenarrow.numerics.processes import *\n"
 
 
 @pytest.fixture
 def worker():
-    worker = Worker()
-    yield worker
-    worker.close()
+    with closing(Worker()) as worker:
+        yield worker
 
 
 def results(function, batches, workers):
@@ -30,6 +36,13 @@ def results(function, batches, workers):
         return queue.results(lambda _: None)
 
 
+def owner_of(code, *flags, **options):
+    """Its workers share its stderr, which stays open for as long as any of them runs."""
+    command = [sys.executable, *flags, "-c", PREAMBLE + code]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, start_new_session=True, **pipes, **options)
+
+
 def test_values_come_in_the_order_that_tasks_were_added(worker):
     assert results(abs, [[-1, -2, -3], [-4]], [worker]) == [1, 2, 3, 4]
 
@@ -37,30 +50,57 @@ def test_values_come_in_the_order_that_tasks_were_added(worker):
 def test_a_worker_takes_tasks_before_its_owner_does(worker):
     with TaskQueue(operator.call, [worker]) as queue:
         queue.add([os.getpid])
-        while queue._waiting:
+        while not queue._waiting.empty():
             time.sleep(0.01)
-        assert queue.results(lambda _: None) == worker.ask(os.getpid) != [os.getpid()]
+        assert queue.results(lambda _: None) == [worker.start(os.getpid)()] != [os.getpid()]
 
 
-def test_an_error_is_raised_here_and_a_dead_worker_costs_nothing(worker):
+@pytest.mark.every_stack
+def test_a_call_that_fails_there_is_made_here_and_the_dead_are_replaced(worker):
+    first = worker.start(os.getpid)()
     with pytest.raises(ValueError, match="one"):
-        results(int, [["1", "one", "2"]], [worker])
-    os.kill(*worker.ask(os.getpid), 9)
-    assert results(int, [["1", "2"]], [worker]) == [1, 2]
+        worker.start(int, "one")()
+    assert worker.start(os.getpid)() == first
+    assert worker.start(lambda: os._exit(1) if os.getpid() == first else "here")() == "here"
+    assert worker.start(os.getpid)() not in (first, os.getpid())
 
 
-def test_workers_are_reused_and_the_dead_are_replaced(monkeypatch):
+@pytest.mark.every_stack
+def test_a_worker_that_dies_halfway_through_a_reply_is_not_waited_for(worker):
+    def die_while_replying():
+        from multiprocessing.connection import Connection
+
+        def send_a_part(pipe, content):
+            os.write(pipe.fileno(), content[:8])
+            os._exit(1)
+
+        Connection._send = send_a_part
+
+    assert isinstance(worker.submit(die_while_replying).exception(timeout=60), BrokenExecutor)
+
+
+def test_an_idle_worker_ends_and_is_replaced(worker, monkeypatch):
+    monkeypatch.setattr(launching, "IDLE_SECONDS", 0.2)
+    first = worker.start(os.getpid)()
+    while psutil.pid_exists(first):
+        time.sleep(0.01)
+    assert worker.start(os.getpid)() not in (first, os.getpid())
+
+
+def test_all_is_done_here_if_no_process_can_start(worker, monkeypatch):
+    monkeypatch.setattr(processes, "launch", lambda: os.stat("no such file"))  # noqa: PTH116
+    assert results(abs, [[-1, -2]], [worker]) == [1, 2]
+
+
+def test_workers_are_reused(monkeypatch):
     monkeypatch.setattr(processes, "count_cores", lambda: 2)
     (first,) = processes.shared_workers(3)
     assert processes.shared_workers(3) == [first]
-    first.close()
-    (second,) = processes.shared_workers(3)
-    assert second is not first and second.ask(abs, -1) == [1]
 
 
 def test_a_seed_gives_the_same_result_with_and_without_workers(worker, monkeypatch):
     spectrum = jln.simulate(5, seed=3, noise_sd=0.03)
-    worker.ask(processes.load, "jaxlinenarrow.refine")
+    worker.submit(processes.load, "jaxlinenarrow.refine").result()
     found = []
     for workers in ([], [worker]):
         monkeypatch.setattr(stage, "shared_workers", lambda _, workers=workers: workers)
@@ -70,13 +110,59 @@ def test_a_seed_gives_the_same_result_with_and_without_workers(worker, monkeypat
     xr.testing.assert_identical(*(each.curves for each in found))
 
 
-def test_a_busy_worker_ends_with_its_owner():
-    """It shares its owner's stderr, which stays open for as long as either runs."""
-    code = (
-        "from jaxlinenarrow.numerics.processes import Worker;"
-        "Worker().ask(exec, 'import time; print(flush=True); time.sleep(600)')"
-    )
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as owner:
+@pytest.mark.every_stack
+def test_a_busy_worker_ends_in_silence_when_its_owner_is_killed():
+    busy = "import sys, time; print(file=sys.stderr); time.sleep(600)"
+    with owner_of(f"worker = Worker(); worker.submit(exec, {busy!r}).result()") as owner:
         owner.stderr.readline()
-        owner.terminate()
-        assert owner.communicate(timeout=60)[1] == b""
+        owner.kill()
+        assert owner.communicate(timeout=60) == ("", "")
+
+
+@pytest.mark.every_stack
+def test_ctrl_c_is_for_the_owner_even_while_a_worker_starts():
+    code = """
+try:
+    with TaskQueue(time.sleep, [Worker()]) as queue:
+        queue.add([600, 600])
+        print(flush=True)
+        queue.results(print)
+except KeyboardInterrupt:
+    pass"""
+    with owner_of(code) as owner:
+        owner.stdout.readline()
+        os.killpg(owner.pid, signal.SIGINT)
+        assert owner.communicate(timeout=60) == ("", "")
+
+
+@pytest.mark.every_stack
+def test_no_file_of_the_current_folder_is_run(tmp_path):
+    """The owner has it on its path in three ways, and ignores the environment as under pipx."""
+    for name in [*sys.stdlib_module_names, "numpy", "loky", "psutil", "sitecustomize"]:
+        (tmp_path / f"{name}.py").write_text("raise SystemExit(__file__ + ' was run')")
+    code = f"""
+import multiprocessing.process
+os.chdir({str(tmp_path)!r})
+multiprocessing.process.ORIGINAL_DIR = os.getcwd()
+sys.path[:0] = ["", ".", os.getcwd()]
+worker = Worker()
+print(worker.submit(load, "jaxlinenarrow.spectrum").result())"""
+    with owner_of(code, "-E", cwd=Path(jln.__file__).parents[1]) as owner:
+        assert owner.communicate(timeout=60) == ("None\n", "")
+
+
+@pytest.mark.every_stack
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+def test_a_script_runs_once_and_a_fork_leaves_its_workers_alone(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"""{PREAMBLE}
+sys.modules[Worker.__module__].count_cores = lambda: 2
+print("once", file=sys.stderr)
+first = shared_workers(1)[0].start(os.getpid)()
+if not os.fork():
+    sys.exit(shared_workers(1)[0].start(os.getpid)() == first)
+assert os.wait()[1] == 0
+assert shared_workers(1)[0].start(os.getpid)() == first != os.getpid()
+""")
+    command = [sys.executable, "-Wignore::DeprecationWarning", script]
+    assert subprocess.run(command, capture_output=True, timeout=60).stderr == b"once\n"
