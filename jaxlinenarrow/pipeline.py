@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .instrument.applying import with_instrument
 from .instrument.calibration import Calibration
 from .local_refit import updated
+from .numerics.forks import refuse_jax_after_fork
 from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
@@ -177,6 +178,7 @@ def _narrow(
 ) -> Narrowed:
     from .narrowing import run
 
+    refuse_jax_after_fork()
     report = _rising(progress, "Narrowing")
     report(0.0)
     return run(
