@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .numerics import forks  # noqa: F401  it must be loaded before a fork to notice one
+
 if TYPE_CHECKING:
     from .batch.fit_many import fit_many as fit_many
     from .errors import InputError as InputError

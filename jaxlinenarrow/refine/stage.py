@@ -17,6 +17,7 @@ import pandas as pd
 from ..errors import InputError
 from ..findings import LISTED_PROBABILITY
 from ..model.piece import Piece
+from ..numerics.forks import refuse_jax_after_fork
 from ..numerics.processes import TaskQueue, shared_workers
 from ..options import Options
 from ..prepare import Prepared
@@ -43,6 +44,8 @@ def refine(
 
     `proposals` gives the narrowed peaks. It is called once the searches that need none have begun.
     """
+    if options.nuts:
+        refuse_jax_after_fork()
     model, rng = options.model or Statement(), np.random.default_rng(options.seed)
     options = replace(options, narrowing=None, instrument=None)  # a worker need not load JAX
     searches = _Searches(strategies_for(options.effort.chains), proposals, progress)
