@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class Spectrum:
 
     def __repr__(self) -> str:
         span = f", {self.x[0]:g} to {self.x[-1]:g} {self.units.x}".rstrip() if self.x.size else ""
-        source = f", from {self.source}" if self.source else ""
+        source = f", from {PureWindowsPath(self.source).name}" if self.source else ""
         return encodable(f"<Spectrum of {self.x.size} points{span}{source}>")
 
     @property

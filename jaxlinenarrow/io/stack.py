@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
+from pathlib import PureWindowsPath
 from typing import overload
 
 import numpy as np
@@ -108,4 +109,4 @@ class Spectra(Sequence[Spectrum]):
         return self._stacks[which].spectrum(position - self._starts[which], self._source)
 
     def __repr__(self) -> str:
-        return encodable(f"<{len(self)} spectra from {self._source}>")
+        return encodable(f"<{len(self)} spectra from {PureWindowsPath(self._source).name}>")
