@@ -30,11 +30,18 @@ def dask_distributed() -> ModuleType:
 @contextmanager
 def remote_client(address: str) -> Iterator[Any]:
     """Join a running cluster."""
+    distributed = dask_distributed()
+    try:
+        distributed.Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"The certificates in Dask's configuration cannot be used: {error}. Check their paths."
+        ) from None
     # Made in two steps, as one that failed to connect must be closed or it hangs Python's exit.
-    client = object.__new__(dask_distributed().Client)
+    client = object.__new__(distributed.Client)
     try:
         client.__init__(address, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, RuntimeError, ValueError, TypeError) as error:
         client.close()
         raise InputError(
             f"No Dask scheduler answers at {address}: {error}. Give it as tcp://HOST:PORT, or as "

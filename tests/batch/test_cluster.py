@@ -96,6 +96,22 @@ def test_a_scheduler_that_does_not_answer_is_bad_input():
             pass
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"require-encryption": True}, "encryption required"),
+        ({"tls.ca-file": "missing.pem", "tls.client.cert": "missing.pem"}, "Check their paths"),
+    ],
+)
+def test_tls_settings_that_cannot_be_met_are_bad_input(client, settings, message):
+    with (
+        dask.config.set({f"distributed.comm.{name}": value for name, value in settings.items()}),
+        pytest.raises(jln.InputError, match=message),
+        remote_client(client.scheduler.address),
+    ):
+        pass
+
+
 def test_killing_a_worker_mid_run_changes_nothing(client, tiny, monkeypatch):
     spectra = [tiny(130 + n, 170, seed=n) for n in range(8)]
     expected = jln.fit_many(spectra, preset="fast")
