@@ -66,7 +66,7 @@ class Folder:
         needs_version = "joint" in stored and not is_finished
         names = [name for name in {**settings, **earlier} if name != "version" or needs_version]
         changed = [name for name in names if earlier.get(name) != settings.get(name)]
-        places = {os.path.realpath(source) for source in sources}
+        places = set(map(_place, sources))
         is_related = resumes or not places.isdisjoint(ledger.recall("sources", ()))
         if not self._overwrite:
             if has_fits and changed:
@@ -158,10 +158,10 @@ def open_folder(
     except (OSError, ValueError) as error:
         reason = "It is a file" if path.is_file() else getattr(error, "strerror", error)
         raise InputError(f"{path} cannot be the output folder: {reason}. Choose another.") from None
-    in_use = os.path.realpath(model.source) if model and model.source else None
+    in_use = _place(model.source) if model and model.source else None
     spared = {file.name for file in files if in_use and os.path.realpath(file) == in_use}
     taken = [file for file in files if outputs.fullmatch(file.name) and file.name not in spared]
-    inputs = {os.path.realpath(source) for source in sources} if taken else set()
+    inputs = set(map(_place, sources)) if taken else set()
     yielding = {
         file.name
         for file in taken
@@ -178,6 +178,11 @@ def open_folder(
         folder.spare_unless_ours(yielding)
         folder.protect(file.name for file in taken)
         yield folder
+
+
+def _place(source: str) -> str:
+    """Where a file is, however its path was typed."""
+    return os.path.realpath(os.path.expanduser(source))  # noqa: PTH111
 
 
 def _refuse_to_replace(path: Path, overwrite: bool) -> None:

@@ -109,7 +109,7 @@ def _listed(given: Any) -> Sequence[Any]:
 
 
 def _files_of(paths: Iterable[str | os.PathLike[str]]) -> dict[str, list[str]]:
-    """The files that each path stands for. A file that is reached twice is taken once."""
+    """The files that each path stands for, spelled as it is. One reached twice is taken once."""
     seen: set[str] = set()
     files: dict[str, list[str]] = {}
     for name in (os.fspath(given) for given in paths):
@@ -121,10 +121,15 @@ def _files_of(paths: Iterable[str | os.PathLike[str]]) -> dict[str, list[str]]:
         for file in found:
             if (place := os.path.realpath(file)) not in seen and not is_output(file):
                 seen.add(place)
-                files[name].append(str(file))
+                files[name].append(_as_typed(name, file.relative_to(path)))
     if files and not seen:
         raise InputError("Those files are results of jaxlinenarrow. Give the measured spectra.")
     return files
+
+
+def _as_typed(name: str, below: Path) -> str:
+    """The path of a file in the folder `name`, or else `name` itself. A Path would respell it."""
+    return os.path.join(name, below) if below.parts else name  # noqa: PTH118
 
 
 def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

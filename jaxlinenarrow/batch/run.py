@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,6 +14,7 @@ from .. import __version__
 from ..errors import InputError
 from ..numerics.forks import refuse_jax_after_fork
 from ..options import Options
+from ..output.privacy import file_name
 from ..spectrum import Spectrum
 from .band_dataset import band_dataset
 from .fingerprints import Keys, settings_of
@@ -133,6 +135,8 @@ def run(
                 shelf = Shelf(ledger, Keys(settings))
                 keys = [shelf.key(entry.spectrum) if entry.spectrum else None for entry in inputs]
 
+        if model := options.model:  # a fit's errors name it, and the report shows them
+            options = replace(options, model=replace(model, source=file_name(model.source)))
         fitter: Fitter = OneByOne(options)
         notes, shapes, in_notebook = "", [], NOTEBOOK_SPECTRA / len(keys)
         if joint:

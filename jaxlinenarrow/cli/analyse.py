@@ -42,7 +42,8 @@ def _checked(flags: CommonFlags, method: str) -> "tuple[Options, Inputs, Spectru
 
     options = Options.among(flags.given(), method)
     inputs, spectrum = Inputs(flags.files, flags.for_reading(), flags.names), None
-    if len(inputs.sources) == 1 and not any(map(os.path.isdir, flags.files)):
+    has_folder = any(map(os.path.isdir, map(os.path.expanduser, flags.files)))
+    if len(inputs.sources) == 1 and not has_folder:
         entry, *others = islice(inputs, 2)
         if entry.spectrum is None:
             raise InputError(f"{entry.source}: {entry.reason}")

@@ -66,7 +66,7 @@ def edit(
     session.close()
     if session.has_unsaved_edits:
         note("The last edits were not saved. This repeats them:")
-        for line in session.script.splitlines():
+        for line in session.script.whole.splitlines():
             note(line)
 
 
@@ -76,7 +76,7 @@ def _opened(
     """The first fit. A folder that Save could not write to is refused before any work."""
     from .. import fit, load, read
     from ..batch.one_folder import folder_for
-    from ..editor.script import fit_call, refit_call
+    from ..editor.script import fit_script, load_script
     from ..editor.session import Destination, Session
     from ..options import Options
     from ..output.netcdf import is_netcdf
@@ -92,9 +92,10 @@ def _opened(
         pass
     if not result:
         note("Fitting.")
-        return Session(fit(spectrum, **options), fit_call(str(file), how, options), destination)
+        return Session(fit(spectrum, **options), fit_script(str(file), how, options), destination)
     options_of(result, options.get("instrument"), "instrument" in options)
-    script = f"import jaxlinenarrow as jln\n\nresult = jln.load({str(file)!r})"
+    script = load_script(str(file))
     if options:
-        result, script = result.refit(**options), f"{script}\n{refit_call(options)}"
+        result = result.refit(**options)
+        script = script.then_refit(options)
     return Session(result, script, destination)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from pprint import pformat
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..output.privacy import file_name, with_file_names
 from .actions import Arguments
+
+IMPORT = "import jaxlinenarrow as jln\n\n"
 
 
 class _Infinity(float):
@@ -29,13 +32,34 @@ def _python(value: Any) -> str:
     return pformat(readable(value), width=100, sort_dicts=False)
 
 
-def fit_call(path: str, reading: Arguments, options: Arguments) -> str:
+def _keywords(arguments: Arguments) -> list[str]:
+    return [f"{name}={_python(value)}" for name, value in arguments.items()]
+
+
+class Script(NamedTuple):
+    """The same lines twice: with paths as they were given, and for a page, with files' names."""
+
+    whole: str
+    shown: str
+
+    def then_refit(self, arguments: Arguments) -> Script:
+        def extended(lines: str, given: Arguments) -> str:
+            return f"{lines}\nresult = result.refit({', '.join(_keywords(given))})"
+
+        shown = extended(self.shown, with_file_names(arguments))
+        return Script(extended(self.whole, arguments), shown)
+
+
+def fit_script(path: str, reading: Arguments, options: Arguments) -> Script:
     """The start of a script that reads a file and fits it."""
-    read, fit = (
-        "".join(f", {k}={_python(v)}" for k, v in own.items()) for own in (reading, options)
-    )
-    return f"import jaxlinenarrow as jln\n\nresult = jln.fit(jln.read({path!r}{read}){fit})"
+
+    def lines(file: str, given: Arguments) -> str:
+        spectrum = f"jln.read({', '.join([repr(file), *_keywords(reading)])})"
+        return f"{IMPORT}result = jln.fit({', '.join([spectrum, *_keywords(given)])})"
+
+    return Script(lines(path, options), lines(file_name(path), with_file_names(options)))
 
 
-def refit_call(arguments: Arguments) -> str:
-    return f"result = result.refit({', '.join(f'{k}={_python(v)}' for k, v in arguments.items())})"
+def load_script(path: str) -> Script:
+    """The start of a script that loads a saved result."""
+    return Script(*(f"{IMPORT}result = jln.load({file!r})" for file in (path, file_name(path))))

@@ -6,15 +6,17 @@ import json
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..batch.inputs import explain
 from ..batch.one_folder import folder_for, png, writers
 from ..errors import InputError
+from ..output.privacy import file_name, without_folders
 from ..result import Result
 from ..statement import Statement
 from .actions import Action, Arguments, arguments_for
-from .script import refit_call
+from .script import Script
 from .view import view_of
 
 MOST_UNDONE = 50  # fits are kept for undo, at a few megabytes each
@@ -35,7 +37,7 @@ class Step(NamedTuple):
     """A fit, and the Python that makes it."""
 
     result: Result
-    script: str
+    script: Script
 
 
 class Session:
@@ -45,7 +47,7 @@ class Session:
         shown: The latest "view" and "status", for a page that opens or is reloaded.
     """
 
-    def __init__(self, result: Result, script: str, destination: Destination) -> None:
+    def __init__(self, result: Result, script: Script, destination: Destination) -> None:
         self._steps, self._undone = [Step(result, script)], list[Step]()
         self._destination, self._saved = destination, result
         self._thread = ThreadPoolExecutor(1, "jaxlinenarrow-editor")
@@ -59,7 +61,7 @@ class Session:
         return self._steps[-1].result
 
     @property
-    def script(self) -> str:
+    def script(self) -> Script:
         return self._steps[-1].script
 
     @property
@@ -83,7 +85,7 @@ class Session:
         except Exception as error:  # no fault in one edit may cost the fit
             self._steps, self._undone = before
             self._show(self._view())
-            self._say(explain(error), is_error=True)
+            self._say(self._explained(error), is_error=True)
             return
         self._show(view)
         self._say(message)
@@ -103,7 +105,7 @@ class Session:
     def _refit(self, arguments: Arguments) -> str:
         was_absent = set(self.result.absent_peaks.get("name", ()))
         result = self.result.refit(**arguments, progress=lambda stage, at: self._say(stage, at))
-        step = Step(result, f"{self.script}\n{refit_call(arguments)}")
+        step = Step(result, self.script.then_refit(arguments))
         self._steps, self._undone = [*self._steps[-MOST_UNDONE:], step], []
         absent = sorted(set(result.absent_peaks.get("name", ())) - was_absent)
         return f"The data do not show {', '.join(absent)}." if absent else ""
@@ -113,10 +115,15 @@ class Session:
         with folder_for(result.spectrum, *self._destination) as folder:
             files = folder.publish(writers(result, lambda: png(result)))
         self._saved = result
-        return f"Wrote {', '.join(files)} to {self._destination.folder}."
+        return f"Wrote {', '.join(files)} to {file_name(self._destination.folder)}."
+
+    def _explained(self, error: Exception) -> str:
+        """The page may end up in a saved notebook, so it is told no folder above a file."""
+        folder = Path(os.path.expanduser(self._destination.folder))  # noqa: PTH111
+        return without_folders(explain(error).replace(str(folder), folder.name or str(folder)))
 
     def _view(self) -> str:
-        own = {"script": self.script, "isSaved": not self.has_unsaved_edits}
+        own = {"script": self.script.shown, "isSaved": not self.has_unsaved_edits}
         own |= {"canUndo": len(self._steps) > 1, "canRedo": bool(self._undone)}
         return json.dumps(view_of(self.result) | own, allow_nan=False)
 

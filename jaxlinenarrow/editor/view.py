@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import PurePath
 from typing import Any, get_args
 
 from ..findings import QUANTITIES
 from ..output.model_file import model_text
+from ..output.privacy import file_name, with_file_names
 from ..output.report.methods import CITATION
 from ..output.report.page import render
 from ..output.report.single import derived_rows, methods_of, plotted
@@ -18,7 +18,7 @@ from ..vocabulary.choices import Shape
 
 def page(result: Result, connects: str = "") -> str:
     """It holds no fit. That comes from the address `connects`, or else from a notebook's widget."""
-    source = PurePath(result.spectrum.source).name
+    source = file_name(result.spectrum.source)
     return render(
         "editor",
         {"shapes": get_args(Shape), "quantities": QUANTITIES, "isServed": bool(connects)},
@@ -57,7 +57,7 @@ def view_of(result: Result) -> dict[str, Any]:
         "exclude": [*map(_finite, settings.get("exclude") or ())],
         "noPeaks": [*map(_finite, model.get("no_peaks", ()))],
         "anchors": baseline.get("through", []) if isinstance(baseline, dict) else [],
-        "model": model_text(result.to_model()),
+        "model": model_text(with_file_names(result.to_model())),
         "methods": methods_of(result),
     }
 

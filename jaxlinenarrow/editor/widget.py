@@ -11,6 +11,7 @@ import traitlets
 
 from ..errors import InputError
 from ..result import Result
+from .script import Script
 from .session import Destination, Session
 from .view import page
 
@@ -26,7 +27,8 @@ class Editor(anywidget.AnyWidget):
     def __init__(self, result: Result, output: str | os.PathLike[str] | None) -> None:
         if result.method != "fit":
             raise InputError("A result of narrow has no model to edit. Use fit, and edit that.")
-        script = "# result is the fit that the editor started from"
+        start = "# result is the fit that the editor started from"
+        script = Script(start, start)
         session = Session(result, script, Destination("results" if output is None else output))
         super().__init__(_page=page(result), **{f"_{k}": v for k, v in session.shown.items()})
         self._session = session

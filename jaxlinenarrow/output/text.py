@@ -11,6 +11,7 @@ from ..findings import Findings
 from ..vocabulary.printing import encodable
 from . import blends
 from .inference_data import listed_candidates
+from .privacy import without_folders
 from .wording import estimate, limit, printable, with_unit
 
 HEADINGS = {
@@ -35,7 +36,7 @@ def plain_text(result: Findings) -> str:
         lines += [pd.DataFrame(cells).to_string(), *[blends.ADVICE] * ("Note" in cells)]
     lines += absences(result.absent_peaks, result.candidates.attrs["units"])
     lines += derivations(result.derived)
-    lines += result.diagnostics.preparation
+    lines += map(without_folders, result.diagnostics.preparation)
     lines += (f"Warning: {text}" for text in result.diagnostics.warnings)
     return encodable("\n".join(lines))
 

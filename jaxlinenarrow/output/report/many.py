@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from pathlib import PurePath
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +12,7 @@ import xarray as xr
 from ..map_axes import map_axes
 from ..packing import pack_curves, unpack_curves
 from ..palette import peak_colour
+from ..privacy import file_names, with_file_names, without_folders
 from ..text import HEADINGS
 from ..wording import printable, with_unit
 from .mean_spectrum import mean_spectrum
@@ -30,6 +30,7 @@ MEASURES = {
 }
 FINE, FLAGGED, FAILED, HOLE = range(4)  # the states of a cell, as image.js knows them
 MOST_MARKED = 0.2  # if more pixels than this share are flagged, their marks would hide the image
+UNQUOTED = "The status table says why."  # a reader's reason may quote any part of the file
 
 
 class Batch(Protocol):
@@ -71,6 +72,7 @@ def _page(
     notebook_rows: list[int] | None = None,
 ) -> str:
     status = results.status.reset_index(drop=True)
+    status["source"] = status["source"].map(file_names(status["source"].unique()))
     is_failed = (status["status"] != "ok").to_numpy()
     is_flagged = ~is_failed & (status["warnings"].fillna("") != "").to_numpy()
     bands, axes, thinning = _thinned(results.bands)
@@ -106,8 +108,9 @@ def _page(
         "packed": [cell for cell, packed in kept.items() if packed],
         "mean": mean and encoded(pack_curves(mean)),
     }
-    sources, settings = status["source"].unique(), {"joint": False, **settings}
-    source = PurePath(sources[0]).name if len(sources) == 1 else ""
+    sources = status["source"].unique()
+    source = sources[0] if len(sources) == 1 else ""
+    settings = {"joint": False, **with_file_names(settings)}
     paragraph = methods(settings, many=True)
     stated = {name: settings.pop(name, None) or {} for name in ("model", "instrument")}
     return render(
@@ -224,9 +227,10 @@ def _pixel(record: Mapping[Any, Any]) -> dict[str, Any]:
     def text(name: str) -> str:
         return "" if pd.isna(record.get(name)) else printable(str(record[name]))
 
-    facts = [PurePath(text("source")).name, text("column"), f"index {text('index')}"]
+    facts = [text("source"), without_folders(text("column")), f"index {text('index')}"]
     facts += [f"seed {text('seed')}"] * bool(text("seed"))
-    trouble = f"Not fitted ({text('status')}). {text('reason')}" * (text("status") != "ok")
+    reason = UNQUOTED if text("status") == "unreadable" else without_folders(text("reason"))
+    trouble = f"Not fitted ({text('status')}). {reason}" * (text("status") != "ok")
     about, trouble = ", ".join(filter(None, facts)), trouble or text("warnings")
     return {"about": about, "trouble": trouble, "bands": record["bands"].tolist()}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ...findings import Findings
 from .. import blends
 from ..curves import candidate_lines, visible_part
+from ..privacy import file_name, measurement_settings, with_file_names, without_folders
 from ..text import column_heading, headline, plain_text, shown_quantities
 from ..wording import estimate, with_unit
 from .methods import CITATION, methods
@@ -29,16 +29,16 @@ def html_fragment(result: Findings) -> str:
 
 def _page(result: Findings, *, in_notebook: bool) -> str:
     spectrum, diagnostics, candidates = result.spectrum, result.diagnostics, result.candidates
-    source = PurePath(spectrum.source).name
+    source = file_name(spectrum.source)
     observed, used = (result.curves[name].to_numpy() for name in ("observed", "used"))
     rows = peak_rows(result)
     headings = [column_heading(candidates, name) for name in shown_quantities(candidates)]
     data = plotted(result, rows, headings)
 
-    settings = {"method": result.method, **result.settings}
+    settings = {"method": result.method, **with_file_names(result.settings)}
     stated = {name: settings.pop(name, None) for name in ("model", "instrument")}
     measures = {name: f"{value:.4g}" for name, value in diagnostics.measures.items()}
-    about = [("file", spectrum.source)] if spectrum.source else []
+    about = [("file", source)] if source else []
     about += [(f"coordinate {name}", f"{at:g}") for name, at in spectrum.coordinates.items()]
     return render(
         "single",
@@ -47,7 +47,7 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
         in_notebook=in_notebook,
         headline=headline(result),
         warnings=[(text, warning_places(result, text)) for text in diagnostics.warnings],
-        notes=diagnostics.preparation,
+        notes=[*map(without_folders, diagnostics.preparation)],
         has_left_out=np.isfinite(observed[~used]).any(),
         has_discrepancy="discrepancy" in data["curves"],
         has_narrowed="narrowed" in data,
@@ -66,7 +66,7 @@ def _page(result: Findings, *, in_notebook: bool) -> str:
             "Instrument": pairs(stated["instrument"] or {}),
             "Measures of the fit": pairs({"converged": diagnostics.converged} | measures),
             "Settings": pairs(settings),
-            "Source and metadata": [*about, *spectrum.metadata.items()],
+            "File and measurement": [*about, *measurement_settings(spectrum.metadata)],
         },
     )
 

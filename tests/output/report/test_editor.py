@@ -98,7 +98,9 @@ class Driver:
         )  # a seventh of a FWHM
 
 
-def test_a_fit_is_corrected_in_a_browser_and_its_script_repeats_that(browser, view_of, served):
+def test_a_fit_is_corrected_in_a_browser_and_its_script_repeats_that(
+    browser, view_of, served, monkeypatch
+):
     address, output = served
     page, faults = browser.new_page(viewport={"width": 1200, "height": 1300}), []
     page.on("pageerror", faults.append)
@@ -136,6 +138,7 @@ def test_a_fit_is_corrected_in_a_browser_and_its_script_repeats_that(browser, vi
     peaks, names = pd.read_csv(output / "peaks.csv"), {}
     assert peaks["name"][0] == MARKUP and peaks["fwhm"][0] == pytest.approx(0.8 * peaks["fwhm"][1])
     assert pd.read_csv(output / "shapes.csv")["shape"][1] == "lorentz"
+    monkeypatch.chdir(output.parent)  # the page gives only the names of files
     exec(page.locator("#script").text_content(), names)
     np.testing.assert_allclose(names["result"].peaks["area"], peaks["area"], rtol=1e-6)
     page.close()
