@@ -85,11 +85,15 @@ def _noise(name: str, sd: Any) -> float | np.ndarray | str | None:
         values = np.array(sd, dtype=float)
         if values.ndim == 0 and 0 < values < np.inf:
             return float(values)
-        # NaN goes with a point that has no intensity.
-        if values.ndim == 1 and (values > 0).any() and not (values <= 0).any():
+        # NaN goes with a point that has no intensity, and zero with one that has no counts.
+        if values.ndim == 1 and (values > 0).any() and not (values < 0).any():
             values.flags.writeable = False
             return values
-    given = f"{sd!r}" if isinstance(sd, str | Real) else "not positive throughout, or not flat"
+    given = (
+        f"{sd!r}"
+        if isinstance(sd, str | Real)
+        else "negative in places, zero throughout, or not flat"
+    )
     raise InputError(
         f"{name} is {given}; give one positive number, one for each point, or 'poisson'."
     )

@@ -26,7 +26,7 @@ SPECTRUM = jln.Spectrum(np.arange(50.0), np.random.default_rng(0).normal(size=50
         ("shape", ["gauss"], "'lorentz', 'gauss'"),
         ("preset", None, "'default', 'fast'"),
         ("noise_sd", "shot", "'poisson'"),
-        ("noise_sd", [1, 0, 1], "positive"),
+        ("noise_sd", [1, -1, 1], "positive"),
         ("noise_sd", np.ones((2, 50)), "one for each point"),
         ("known_peaks", [np.nan], "finite"),
         ("narrowing", {"kernel": "voigt"}, "Narrowing"),

@@ -122,7 +122,8 @@ class Together:
             listed = order[values[row, order, -1] > LISTED_PROBABILITY]
             packed = None
             if keeps_curves(self.curves_share, keys[row], bool(warnings)):
-                x, y, lines = stack.x[row], stack.y[row], band_curves(set_model, fits, row, listed)
+                x, y = stack.x[row], stack.y[row] + stack.spikes[row]
+                lines = band_curves(set_model, fits, row, listed)
                 packed = pack_curves(MapCurves(x, y, fitted[row], baselines[row], used[row], lines))
             yield common._replace(
                 converged=bool(fit.converged[row]),

@@ -13,7 +13,7 @@ from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..prepare.artefacts import describe
 from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..refine.checks import independent
-from ..refine.checks.cautions import MISFIT_SDS
+from ..refine.checks.cautions import MISFIT_SDS, Caution
 from .bands import SetModel
 from .curves import baselines_with_wings
 from .fitting.stack_fit import StackFit
@@ -29,7 +29,7 @@ def remarks(model: SetModel, fits: StackFit, table: np.ndarray) -> Iterator[tupl
     `table` holds its `PEAK_COLUMNS` for each band.
     """
     x, left_out = model.channels.x, {"saturated points": fits.stack.saturated}
-    left_out["spikes"] = fits.fit.rays
+    left_out["spikes and dead points"] = fits.stack.spikes != 0
     has_any = {what: np.any(points, axis=1).tolist() for what, points in left_out.items()}
     found = flags(model, fits, table)
     for row in range(len(table)):
@@ -56,10 +56,12 @@ def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[
             f"The detector saturated at {describe(x, fits.stack.saturated[row])}, so the heights "
             "and areas there come from the flanks alone."
         )
+    for hit, text in _spikes_in_peaks(x, fits.stack.spikes, table):
+        found[hit].append(text)
     fit, columns = fits.fit, [PEAK_COLUMNS.index(name) for name in ("location", "probability")]
     y, fitted = model.way * fits.stack.y, model.way * (fit.baseline + fit.signal)
     baseline = model.way * baselines_with_wings(model, fits)
-    for row in _suspects(y, fitted, baseline, fit.variance, fit.rays) if model.way else ():
+    for row in _suspects(y, fitted, baseline, fit.variance) if model.way else ():
         location, probability = table[row][:, columns].T
         location = location[probability > LISTED_PROBABILITY]
         if companion := model.ties.companion:
@@ -72,15 +74,27 @@ def flags(model: SetModel, fits: StackFit, table: np.ndarray) -> dict[int, list[
     return found
 
 
+def _spikes_in_peaks(
+    x: np.ndarray, spikes: np.ndarray, table: np.ndarray
+) -> Iterator[tuple[int, str]]:
+    """Each row whose listed peaks have lost points, and the sentence that names those peaks."""
+    columns = [PEAK_COLUMNS.index(name) for name in ("location", "fwhm", "probability")]
+    for row in np.flatnonzero(spikes.any(axis=1)).tolist():
+        location, fwhm, probability = table[row][:, columns].T
+        is_hit = independent.holding(x[spikes[row] != 0], location, fwhm)
+        if (is_hit := is_hit & (probability > LISTED_PROBABILITY)).any():
+            yield row, Caution.about(independent.LOST_POINTS, location[is_hit], fwhm[is_hit]).text
+
+
 def _suspects(
-    y: np.ndarray, fitted: np.ndarray, baseline: np.ndarray, variance: np.ndarray, rays: np.ndarray
+    y: np.ndarray, fitted: np.ndarray, baseline: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
     """The rows that could fail a check, which takes too long to make on all.
 
     Their baseline lies below the data, or the data less the lines have a maximum half as prominent
     as a plain one.
     """
-    y, span = np.where(rays, fitted, y), np.ptp(fitted, axis=1)
+    span = np.ptp(fitted, axis=1)
     is_low = baseline.min(axis=1) < y.min(axis=1)
     rest = ndimage.uniform_filter1d((y - fitted + baseline).astype("float32"), SMOOTHING)
     window = int(2 * independent.WIDEST_SHARE * y.shape[1]) + 1

@@ -47,7 +47,7 @@ class SetNoise(NamedTuple):
 
     @classmethod
     def guessed(cls, y: np.ndarray) -> SetNoise:
-        """Before any fit, that of counts: too little noise on a line would make rays of it."""
+        """Before any fit, that of counts."""
         dark = float(np.quantile(y, DARK_QUANTILE))
         gain = 1 / max(dark, float(np.abs(np.diff(y)).mean()))
         return cls(np.ones(y.shape[1]), dark, gain, 0.0, 1.0)

@@ -8,24 +8,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import InputError
 from ..options import Options
 from ..prepare import prepare
-from ..prepare.axis import MIN_POINTS
-from ..prepare.noise import stated_variance
+from ..prepare.one_spectrum import MIN_POINTS
 from ..prepare.recording import Recording, recognised
-from ..prepare.saturation import SATURATED_RUN, saturated
+from ..prepare.spoilt import bridged, spoilt_points
+from ..prepare.stated_noise import is_counted, stated_variance
 from ..prepare.transmittance import absorbance, absorbance_variance, is_to_convert
 from ..spectrum import Axes, Spectrum
 
 # A spectrum on another axis is fitted if it has a value for this share of the channels.
 LEAST_COVER = 0.5
-# A run of equal values at the top is clipped if the spectrum has this many distinct values. With
-# fewer, as in low counts, it can be chance.
-DISTINCT_VALUES = 50
-NEAR_TOP = 0.03  # of the range: a clipped top is this level, even after a flat field
 TYPICAL_OF = 64  # spectra, whose mean shows a filter's edge as well as that of all would
 # What is said of that mean, and does not hold for each spectrum.
 OWN_NOTES = "Left out spikes", "Left out saturated"
@@ -67,11 +62,12 @@ class ChannelStack(NamedTuple):
 
     Attributes:
         x: Where each value was measured, which may be up to half a step from its channel.
-        y: Interpolated where nothing was measured.
+        y: Interpolated where nothing was measured, and across spikes.
         weight: 0 at a point that is left out. Otherwise the inverse of its stated variance or, if
             none is stated, the number of values that it is the mean of.
         is_stated: For each spectrum, whether its noise is.
         saturated: The points that the detector clipped.
+        spikes: What rays added to `y` as it was measured, and dead points took from it.
     """
 
     x: np.ndarray
@@ -79,6 +75,7 @@ class ChannelStack(NamedTuple):
     weight: np.ndarray
     is_stated: np.ndarray
     saturated: np.ndarray
+    spikes: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> ChannelStack:
         return ChannelStack(*(values[rows] for values in self))
@@ -89,7 +86,8 @@ class ChannelStack(NamedTuple):
         one_count = channels.recording.one_count
         weight = ~channels.blind / (one_count or 1)
         x, weight = (np.broadcast_to(row, y.shape) for row in (channels.x, weight))
-        return cls(x, y, weight, np.full(len(y), one_count > 0), np.zeros(y.shape, bool))
+        is_stated = np.full(len(y), one_count > 0)
+        return cls(x, y, weight, is_stated, np.zeros(y.shape, bool), np.zeros(y.shape))
 
 
 def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
@@ -124,7 +122,8 @@ def common_channels(spectra: Sequence[Spectrum], options: Options) -> Channels:
     if not data.is_converted:  # a mean hides how values were recorded, and the spectra show it
         is_fitted = (data.x[0] <= first.x) & (first.x <= data.x[-1]) & data.sees(first.x)
         is_stated = any(stated_variance(each, options) is not None for each in alike)
-        recording = recognised(values[is_there & is_fitted[None]], options, is_stated)
+        are_counts = all(is_counted(each, options) for each in alike)
+        recording = recognised(values[is_there & is_fitted[None]], options, is_stated, are_counts)
         data = prepare(typical, unstated, recording.of_mean(np.ones(len(alike))))
     notes = " ".join(note for note in data.notes if not note.startswith(OWN_NOTES))
     return Channels(
@@ -156,8 +155,9 @@ def stacked(
             reasons.append(str(error))
     kept = np.array([not reason for reason in reasons], bool)
     x, y, weight, is_stated = (values[kept] for values in (x, y, weight, is_stated))
-    clipped = _saturated(y, weight > 0)
-    return ChannelStack(x, y, weight * ~clipped, is_stated, clipped), reasons
+    clipped, spikes = _spoilt(y, weight > 0, channels, options)
+    weight *= ~clipped & (spikes == 0)
+    return ChannelStack(x, y - spikes, weight, is_stated, clipped, spikes), reasons
 
 
 def _values(
@@ -218,12 +218,18 @@ class _ChannelMap:
         return x, y, total
 
 
-def _saturated(y: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """The single fit's rule, on the spectra that have a run of points near their largest value."""
-    is_high = y > y.max(axis=1, keepdims=True) - NEAR_TOP * np.ptp(y, axis=1, keepdims=True)
-    has_run = ndimage.minimum_filter1d(is_high, SATURATED_RUN, mode="constant").any(axis=1)
+def _spoilt(
+    y: np.ndarray, used: np.ndarray, channels: Channels, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `saturated` points and the `spikes` of each row, as a single fit finds them."""
+    way = -1 if options.direction == "down" else 1
     clipped = np.zeros_like(used)
-    for row in np.flatnonzero(has_run):
-        if len(np.unique(own := y[row, used[row]])) >= DISTINCT_VALUES:
-            clipped[row, used[row]] = saturated(own)
-    return clipped
+    excess = np.zeros_like(y)
+    for row, at in enumerate(used):
+        own = y[row, at]
+        clipped[row, at], is_spike = spoilt_points(
+            channels.x[at], way * own, channels.recording, options
+        )
+        if is_spike.any():
+            excess[row, at] = is_spike * (own - bridged(own, is_spike))
+    return clipped, excess

@@ -69,7 +69,7 @@ def nearest(descriptors: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.argmin(np.sum(centres**2, axis=1) - 2 * descriptors @ centres.T, axis=1)
 
 
-def sort_into_groups(y: np.ndarray, direction: str | None, one_count: float) -> Groups:
+def sort_into_groups(y: np.ndarray, direction: str | None) -> Groups:
     """By k-means, started from spectra that are far apart so that a rare kind gets a group."""
     descriptors = descriptors_of(y, direction)
     norms = np.sum(descriptors**2, axis=1)
@@ -89,7 +89,7 @@ def sort_into_groups(y: np.ndarray, direction: str | None, one_count: float) -> 
         distance[own[distance[own].argmin()]] = -np.inf
         closest = np.argsort(distance, kind="stable")[:MOST_IN_SUMMARY]
         cores.append(closest[_are_alike(y[closest], direction)])
-    summaries = np.array([_mean_without_rays(y[own], one_count) for own in cores])
+    summaries = np.array([y[own].mean(axis=0) for own in cores])
     return Groups(label, summaries, np.array([len(own) for own in cores]), centres)
 
 
@@ -125,15 +125,6 @@ def _are_alike(y: np.ndarray, direction: str | None) -> np.ndarray:
     return np.all(np.abs(factors[:, None] * sds - sds[0]) <= most, axis=1)
 
 
-def _mean_without_rays(y: np.ndarray, one_count: float) -> np.ndarray:
-    """A sharp point is replaced if it is far over twice the next largest at its channel."""
-    if len(y) == 1:
-        return y[0]
-    sharp = y - _median(y)
-    limit = 2 * np.sort(np.abs(sharp), axis=0)[-2] + OUTLIER_SDS * (_noise(y) + one_count)
-    return np.mean(y - sharp * (np.abs(sharp) > limit), axis=0)
-
-
 def _median(y: np.ndarray) -> np.ndarray:
     """The running median of five, by comparisons, which is many times faster than SciPy's."""
     padded = np.pad(y, [(0, 0), (2, 2)], "reflect")
@@ -144,7 +135,7 @@ def _median(y: np.ndarray) -> np.ndarray:
 
 
 def _noise(y: np.ndarray) -> np.ndarray:
-    """Each row's sd from its steps. `noise_level` is better, but too slow for every spectrum."""
+    """Each row's sd from its steps. `first_noise` is better, but too slow for every spectrum."""
     steps = np.abs(np.diff(y))
     usual = steps.mean(axis=1, keepdims=True)
     return SD_PER_MEAN_STEP * np.minimum(steps, OUTLIER_SDS * usual).mean(axis=1, keepdims=True)

@@ -89,6 +89,7 @@ def _less(
         template=None,
         noise_sd=curves["noise_sd"].to_numpy() if data.noise_is_known else data.noise_sd,
         one_count=None,
+        relative_sd=0.0,
         notes=(),
     )
 

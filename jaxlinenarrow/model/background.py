@@ -47,7 +47,7 @@ class Feature:
         is_plain: It is plain in the data, so every model has it.
     """
 
-    kind: Literal["shirley", "edge", "hump", "ripple", "ray"]
+    kind: Literal["shirley", "edge", "hump", "ripple"]
     terms: np.ndarray
     log_prior: float
     span: tuple[float, float]
@@ -57,7 +57,7 @@ class Feature:
     def place(self) -> tuple[float, float]:
         """Its middle and its half width, which is infinite unless it is local."""
         low, high = self.span
-        is_local = self.kind in ("ray", "edge", "hump")
+        is_local = self.kind in ("edge", "hump")
         return (low + high) / 2, max((high - low) / 2, 1) if is_local else np.inf
 
 

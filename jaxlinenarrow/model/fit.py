@@ -107,9 +107,9 @@ class Fit(Laplace):
         return self.problem.profiles(self.lines, self.shapes, self.model.sign)
 
     def reweighted(self) -> Self:
-        if not (noise := self.problem.noise).counts:
+        if not (noise := self.problem.noise).skewed:
             return self
-        return self.under(self.problem.changed(noise=noise.for_counts(self.mean)))
+        return self.under(self.problem.changed(noise=noise.about(self.mean)))
 
     def under(self, problem: Problem) -> Self:
         """The same lines under a problem with another noise or discrepancy, but the same prior."""
@@ -199,14 +199,11 @@ class Fit(Laplace):
 
     @cached_property
     def parts(self) -> dict[str, np.ndarray]:
-        """The curves of the `baseline` with its features, the `rays`, and the `discrepancy`."""
-        kinds = [each.kind for each in self.features for _ in each.terms]
-        names = ["baseline"] * self.problem.smooth_terms
-        names += ["rays" if kind == "ray" else "baseline" for kind in kinds]
-        labels = np.array(names + ["discrepancy"] * (len(self.weights) - len(names)), str)
+        """The curves of the `baseline` with its features, and of the `discrepancy`."""
+        count = len(self.weights) - len(self.problem.bumps)
         return {
-            name: (self.weights * (labels == name)) @ self.terms.plain
-            for name in ("baseline", "rays", "discrepancy")
+            "baseline": self.weights[:count] @ self.terms.plain[:count],
+            "discrepancy": self.weights[count:] @ self.terms.plain[count:],
         }
 
     @cached_property

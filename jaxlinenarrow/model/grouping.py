@@ -10,6 +10,7 @@ from scipy import special
 from .blends import peak_chances
 from .fit import Fit
 from .shoulders import nearest_hosts, visibility
+from .side_lobes import ringing_lines
 
 # The odds that a shoulder is a peak are at least the square of its `visibility`.
 # From these log odds it is sure.
@@ -39,11 +40,15 @@ class Grouping(NamedTuple):
 
 def grouping(fit: Fit) -> Grouping:
     """Give each line the probability of being a peak, by its shoulder or else as a blend."""
-    seen, own = visibility(fit), np.arange(fit.model.count)
+    own = np.arange(fit.model.count)
+    ringing = own if fit.problem.prior.are_plain else ringing_lines(fit)
+    is_lobe = ringing != own
+    seen = np.where(is_lobe, 0, visibility(fit))
     shown = 2 * np.log(np.maximum(seen, 1))
     host = np.where(shown < SURE_ODDS, nearest_hosts(fit, seen), own)
+    host = np.where(is_lobe, host[ringing], host)
     is_hidden = (host != own) & (seen < 1)
     if fit.problem.prior.are_plain or np.array_equal(host, own):
         return Grouping(host, np.ones(len(own)), is_hidden)
-    chance = peak_chances(fit, host, is_hidden)
-    return Grouping(host, np.maximum(chance, special.expit(shown) * ~is_hidden), is_hidden)
+    chance = np.maximum(peak_chances(fit, host, is_hidden), special.expit(shown) * ~is_hidden)
+    return Grouping(host, chance * ~is_lobe, is_hidden)

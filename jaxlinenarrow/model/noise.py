@@ -1,6 +1,9 @@
-"""The noise: Gaussian and autoregressive, with an sd that follows the signal; or Poisson.
+"""The noise: Gaussian and autoregressive, with an sd that follows the signal; or skewed.
 
-variance = level * (1 + gain * signal) * drift(x)
+    variance = level * (1 + gain * signal) * drift(x)
+
+The gain may also be that of noise in proportion to the signal, whose variance goes as its square.
+Few counts are Poisson, and noise that is a large share of the mean follows a gamma law.
 """
 
 from __future__ import annotations
@@ -10,6 +13,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg, ndimage, special
+
+from .skewed import SkewedLaw
 
 # The variance at the tallest point may be this many times that at the lowest, plus one.
 SIGNAL_GAINS = np.r_[0, np.geomspace(0.3, 1000, 12)]
@@ -25,24 +30,22 @@ HIGHEST_ORDER = 10
 # Resampled data hold almost no noise at high frequencies, where interpolation has spoilt the
 # lines too. This share of white noise keeps the fit from trusting those frequencies.
 WHITE_SHARE = 0.15
-# A Poisson mean is taken to vary as if the whole spectrum held at least so many counts.
-FEWEST_COUNTS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Gaussian noise with an sd at each point and an autoregressive correlation, or Poisson counts.
+    """Gaussian noise with an sd at each point and an autoregressive correlation, or a skewed law.
 
     Attributes:
         correlation: At lags 0, 1, ... up to the order of the process.
-        counts: The data are counts. `measurement_sd` then follows the fitted mean, by `for_counts`.
+        skewed: The data's law, if it is not normal. `measurement_sd` then follows the fitted mean.
         roughness_sd: Of white noise that stands for the shape errors finer than the discrepancy.
         cost: The log evidence that was charged for its parameters when it was learnt.
     """
 
     measurement_sd: np.ndarray
     correlation: tuple[float, ...] = (1.0,)
-    counts: bool = False
+    skewed: SkewedLaw | None = None
     roughness_sd: np.ndarray | float = 0.0
     cost: float = 0.0
 
@@ -51,9 +54,10 @@ class Noise:
         """Of the measurement and the roughness together."""
         return np.hypot(self.measurement_sd, self.roughness_sd / np.sqrt(self.variance_inflation))
 
-    def for_counts(self, mean: np.ndarray) -> Noise:
-        """The normal approximation to Poisson noise about this mean."""
-        return replace(self, measurement_sd=np.sqrt(np.maximum(mean, FEWEST_COUNTS / len(mean))))
+    def about(self, mean: np.ndarray) -> Noise:
+        """The normal approximation to the skewed law about this mean."""
+        assert self.skewed
+        return replace(self, measurement_sd=self.skewed.sd(mean))
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """Rows (..., K), filtered so that this noise would be white and of unit variance."""
@@ -74,13 +78,8 @@ class Noise:
 
     def log_likelihoods(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """The log density of each point, given those before it."""
-        if self.counts:  # it goes on as a parabola below the least mean, as the variance implies
-            least = FEWEST_COUNTS / len(y)
-            y = y + self.roughness_sd**2
-            mean = mean + self.roughness_sd**2
-            rate = np.maximum(mean, least)
-            below = ((y - rate) ** 2 - (y - mean) ** 2) / (2 * least)
-            return y * np.log(rate) - rate - special.gammaln(y + 1) + below
+        if self.skewed:
+            return self.skewed.log_densities(y, mean, self.roughness_sd**2)
         return self._log_normalisers - self.whiten(y - mean) ** 2 / 2
 
     def log_likelihood(self, y: np.ndarray, mean: np.ndarray) -> float:
@@ -182,7 +181,8 @@ def _variance_shape(
     log_odds = -(np.log(len(gains)) + PARAMETER_COST / 2) * (np.arange(len(gains)) > 0)
     if lowest > 0:  # plain shot noise is as likely as none
         shot = np.minimum(above_dark / lowest, SIGNAL_GAINS[-1])
-        gains, log_odds = np.vstack([gains, shot]), np.r_[log_odds, -1]
+        gains = np.vstack([gains, shot, shot**2])
+        log_odds = np.r_[log_odds, -1, -PARAMETER_COST]
     widths = [share * size for share in DRIFT_SHARES if share * size >= SHORTEST_DRIFT]
     parameters = np.array([0, *(size / (2.5 * width) for width in widths)])
     drift = np.ones(size)

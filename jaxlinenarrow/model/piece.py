@@ -18,6 +18,7 @@ from .noise import Noise
 from .priors import Prior
 from .problem import Paired, Problem, with_partners
 from .shapes import Profiles, Shapes
+from .skewed import SkewedLaw
 from .stated import Stated, Units
 
 # The step that limits how narrow a line can be is that of the finest stretch of this size.
@@ -58,7 +59,7 @@ class Piece:
     def level(self) -> np.ndarray:
         """The intensity that is the problem's zero, on the whole axis."""
         data = self.data
-        if data.one_count or not self.options.baseline:
+        if data.one_count or data.relative_sd or not self.options.baseline:
             return np.zeros(len(data.x))
         return data.trend + np.median((data.y - data.trend)[self.points])
 
@@ -68,7 +69,10 @@ class Piece:
 
     def reports_at(self, location: np.ndarray) -> np.ndarray:
         """Whether this piece reports a peak whose top is at each of the user's locations."""
-        return (self.low <= location) & (location < self.high) & self.data.sees(location)
+        x = self.data.x
+        has_flanks = (x[1] < location) & (location < x[-2])  # or it may be the flank of another
+        is_own = (self.low <= location) & (location < self.high)
+        return has_flanks & is_own & self.data.sees(location)
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
         """The piece's points of a curve, in the problem's unit."""
@@ -86,16 +90,16 @@ class Piece:
         shapes = [peak.shape or shape for peak in stated.peaks]
         shapes += [shape] * (len(stated.known) + 1)
         is_both = options.direction == "both"
+        band_hwhm = self.clear.bands["fwhm"].to_numpy().max(initial=0) / 2 / self.units.step
+        named = len(stated.peaks)
+        prior = Prior(x[-1], tuple(shapes), named, stated.tied, is_both, options.resolve, band_hwhm)
         return Problem(
             x=x,
             y=self.scaled(data.y - self.level),
-            noise=Noise(self.first_sd, counts=data.one_count is not None),
-            prior=Prior(
-                x[-1], tuple(shapes), len(stated.peaks), stated.tied, is_both, options.resolve
-            ),
+            noise=Noise(self.first_sd, skewed=self._skewed_law()),
+            prior=prior,
             stated=stated,
             dark=self.scaled(-self.level),
-            narrowest_fwhm=data.narrowest_fwhm / self.stride,
             form=options.baseline_form,
             parts=self._baseline_parts(),
             bumps=np.empty((0, len(x))),
@@ -112,6 +116,11 @@ class Piece:
     def partner(self, place: np.ndarray) -> np.ndarray:
         assert self.options.companion
         return self.axis(self.options.companion.partner(self.units.to_user(0, place, 1)))
+
+    def _skewed_law(self) -> SkewedLaw | None:
+        if self.data.relative_sd:
+            return SkewedLaw.gamma(self.data.relative_sd, self.first_sd)
+        return SkewedLaw.poisson(len(self.points)) if self.data.one_count else None
 
     def _baseline_parts(self) -> BaselineParts:
         data, stated, x = self.data, self.options.stated_baseline, self.data.x[self.points]

@@ -81,8 +81,12 @@ DIP_COST = 5.0
 # Log heights follow Student's t, so that a faint line may stand among tall ones. Its centre and
 # scale come from the lines found, shrunk towards those of one more line.
 HEIGHT_DOF, HEIGHT_CENTRE, HEIGHT_SCALE = 4.0, float(np.log(10.0)), 1.2
-# A line's half width lies between this many steps and this share of the axis.
-NARROWEST_HWHM, WIDEST_SHARE = 0.4, 0.25
+# A line's half width lies between this many steps,
+NARROWEST_HWHM = 0.4
+# and this share of the axis,
+WIDEST_SHARE = 0.25
+# or this many times that of the widest band that is plain in the data, whose feet are cut off.
+WIDER_THAN_BAND = 1.5
 # Two lines closer than this, in `separation`, are one line; twins in a multiplet come closer.
 CLOSEST = 0.45, 0.15
 # Lines within this `separation` of each other interfere.
@@ -92,8 +96,6 @@ NEIGHBOURHOOD = 2.5
 MULTIPLET_SHARE, MULTIPLET_REACH = 0.4, 0.8
 # The log odds against a step under the lines.
 SHIRLEY_COST = 3.0
-# Those against there being cosmic rays, for each point of the shortest: long ones come with others.
-FIRST_RAY_COST = 1.5
 
 
 def _tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -120,6 +122,7 @@ class Prior:
         tied: (ROWS, stated lines), the values that a tie sets, and so need no prior.
         dips: Whether lines point down as readily as up.
         are_plain: The user knows that every line is a peak, and none corrects another's shape.
+        band_hwhm: That of the widest band that is plain in the data.
         heights: The centre and scale of log heights.
         log_hwhm: That of the strong lines, which a tail's length is expected to be near.
     """
@@ -130,6 +133,7 @@ class Prior:
     tied: np.ndarray = field(default_factory=lambda: np.zeros((ROWS, 0), bool))
     dips: bool = False
     are_plain: bool = False
+    band_hwhm: float = 0.0
     heights: tuple[float, float] = (HEIGHT_CENTRE, HEIGHT_SCALE)
     log_hwhm: float = 0.0
 
@@ -216,8 +220,6 @@ class Prior:
         background = sum(each.log_prior for each in model.features)
         step_cost = SHIRLEY_COST * (model.shirley > 0)
         background += levels_log_prior(model.shape_error_levels) - step_cost
-        if rays := [len(each.terms) for each in model.features if each.kind == "ray"]:
-            background += special.gammaln(len(rays) + 1) - FIRST_RAY_COST * (1 + min(rays))
         return float(own + shared + count + background + self._spacing(model, lines))
 
     def _spacing(self, model: Model, lines: np.ndarray) -> float:
@@ -249,7 +251,8 @@ class Prior:
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most, each (3, 1), of centre, log height and log half width."""
         low = -0.05 * self.length, -8.0, np.log(NARROWEST_HWHM)
-        high = 1.05 * self.length, 30.0, np.log(WIDEST_SHARE * self.length)
+        widest = max(WIDEST_SHARE * self.length, WIDER_THAN_BAND * self.band_hwhm)
+        high = 1.05 * self.length, 30.0, np.log(widest)
         return np.array(low)[:, None], np.array(high)[:, None]
 
 

@@ -10,7 +10,6 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ..prepare.spikes import NARROWEST_FWHM
 from .background import (
     ANCHOR_SD,
     BASELINE_SCALES,
@@ -59,7 +58,6 @@ class Problem:
         bumps: (n, K), the basis of the discrepancy, laid out for the lines of an earlier model.
         partner: The place of each line's companion, and `ratio` its share; or None.
         dark: The level at which the intensity is zero, and shot noise would vanish.
-        narrowest_fwhm: In points. Only what is sharper can be a ray.
         maxima: (3, n), the centre, log prominence and log half width of the data's clear bands.
         band_edges: Where one band ends and the next begins. Each has its own shape error.
     """
@@ -74,7 +72,6 @@ class Problem:
     partner: Callable[[np.ndarray], np.ndarray] | None = None
     ratio: float = 0.0
     dark: np.ndarray | float = 0.0
-    narrowest_fwhm: float = NARROWEST_FWHM
     maxima: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
     band_edges: np.ndarray = field(default_factory=lambda: np.zeros(0))
     parts: BaselineParts = field(default_factory=BaselineParts)
@@ -144,8 +141,7 @@ class Problem:
         points, rows, most = self.limits
         limited = rows @ (plain[:, points] * is_background[:, None]).T
         if (means := self.parts.anchors) is not None:
-            kinds = [each.kind for each in features for _ in each.terms]
-            is_background[self.smooth_terms :][: len(kinds)] = [kind != "ray" for kind in kinds]
+            is_background[: len(plain) - len(self.bumps)] = True
             limited = np.vstack([limited, means @ (plain * is_background[:, None]).T / ANCHOR_SD])
             most = np.r_[most, means @ self.y / ANCHOR_SD]
         anchors = np.arange(len(most)) >= len(rows)

@@ -17,9 +17,14 @@ class Tops(NamedTuple):
     right: np.ndarray
 
 
-def find_tops(curve: np.ndarray, least_prominence: np.ndarray | float = 0.0) -> Tops:
-    """The maxima that stand out by at least so much, which may vary along the curve."""
-    at, found = find_peaks(curve, prominence=least_prominence, width=0)
+def find_tops(
+    curve: np.ndarray, least_prominence: np.ndarray | float = 0.0, lowest: float | None = None
+) -> Tops:
+    """The maxima that stand out by at least so much, which may vary along the curve.
+
+    With `lowest`, only those that reach that level.
+    """
+    at, found = find_peaks(curve, height=lowest, prominence=least_prominence, width=0)
     return Tops(at, found["prominences"], found["left_ips"], found["right_ips"])
 
 

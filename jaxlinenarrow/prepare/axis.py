@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import InputError
+from .one_spectrum import MIN_POINTS, check_axis, check_sorted
 
-# Fewer points cannot separate a line from the baseline and the noise.
-MIN_POINTS = 16
 # Longer spectra are averaged in groups, which bounds memory but broadens the sharpest lines.
 MAX_POINTS = 100_000
 
@@ -26,6 +25,7 @@ def ordered(
     if len(x) > 1 and np.ptp(x) == 0:
         raise InputError(f"The axis is constant: every x is {x[0]:g}. Check the x column.")
 
+    check_axis(x, y)
     if region is not None:
         inside = (region[0] <= x) & (x <= region[1])
         if not inside.any():
@@ -36,6 +36,7 @@ def ordered(
         x, y, variance = x[inside], y[inside], variance[inside]
         notes.append(f"Kept the {len(x)} points from {x.min():g} to {x.max():g}.")
 
+    check_sorted(x, y)
     if (np.diff(x) < 0).any():
         descends = (np.diff(x) <= 0).all()
         notes.append("Reversed the descending axis." if descends else "Sorted the axis.")

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..options import Options
 from ..spectrum import Axes, Spectrum
-from . import spikes
 from .axis import ordered
 from .backgrounds import baseline_template
 from .first_baseline import first_baseline
 from .left_out import Masks, left_out
-from .noise import NOISE_FLOOR, noise_level, stated_variance
-from .recording import Recording, counting_sd, dropped, recognised, thresholded
+from .noise import NOISE_FLOOR, first_noise
+from .one_spectrum import check_not_derivative
+from .recording import Recording, dropped, recognised, thresholded
+from .stated_noise import is_counted, stated_variance
 from .transmittance import absorbance, absorbance_variance, is_to_convert
 
 
@@ -23,7 +24,6 @@ class Prepared(Masks):
     """A spectrum with an ascending axis, finite values and peaks that point up.
 
     Attributes:
-        narrowest_fwhm: In points, the least that a line has. What is sharper may be a spike.
         sign: -1 if `y` was turned over to make the peaks point up.
         is_converted: Whether `y` was transmittance.
         baseline: A first estimate; the refinement infers its own.
@@ -31,15 +31,16 @@ class Prepared(Masks):
             of a stated blank's part; or zero.
         template: A curve of which the stated baseline holds some multiple, if there is one.
         noise_sd: At each point, that of the white noise which would hide a line as well.
-        noise_is_known: It was stated, or follows from the counts, and is not to be learnt.
+        noise_is_known: It was stated, or follows from the mean, and is not to be learnt.
         least_sd: The least that the noise can be.
         one_count: What one count is worth, if the values are to be taken as Poisson counts.
+        relative_sd: The noise's sd over the mean, if the values follow a gamma law; or zero.
+        is_white, oversampling: As in `FirstNoise`.
         notes: What was done, a sentence each.
     """
 
     x: np.ndarray
     y: np.ndarray
-    narrowest_fwhm: float
     sign: int
     is_converted: bool
     baseline: np.ndarray
@@ -49,6 +50,9 @@ class Prepared(Masks):
     noise_is_known: bool
     least_sd: float
     one_count: float | None
+    relative_sd: float
+    is_white: bool
+    oversampling: int
     units: Axes
     labels: Axes
     notes: tuple[str, ...]
@@ -72,7 +76,7 @@ def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None
     variance = np.ones(len(spectrum.y)) if stated is None else stated
     x, y, variance, notes = ordered(spectrum.x, spectrum.y, variance, options.region)
     if options.model and options.model.is_empty:
-        notes.append(f"{options.model.source or 'The model'} states nothing, so it had no effect.")
+        notes.append("The model states nothing, so it had no effect.")
     units, labels = spectrum.units, spectrum.labels
     sign, is_converted = -1 if options.direction == "down" else 1, is_to_convert(spectrum, options)
     recording = known or Recording()
@@ -86,9 +90,9 @@ def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None
         y = -y
         notes.append("Fitted peaks that point down; their heights and areas are negative.")
     elif not known:
-        recording = recognised(y, options, stated is not None)
+        recording = recognised(y, options, stated is not None, is_counted(spectrum, options))
         missing = dropped(x, y, spectrum.x[~np.isfinite(spectrum.y)])
-        if len(missing) and stated is None and not recording.one_count:
+        if len(missing) and stated is None and not recording.follows_mean:
             x, y = np.r_[x, missing], np.r_[y, 0 * missing]
             x, y, *_ = ordered(x, y, np.ones(len(x)), None)
             recording = thresholded(y)
@@ -98,28 +102,34 @@ def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None
     masks = left_out(spectrum, x, y, opaque, recording, options, notes)
     used, one_count = masks.used, recording.one_count or None
     least_sd = max(NOISE_FLOOR * np.ptp(y[used]), recording.least_sd)
-    if one_count:
-        noise = counting_sd(y[used], one_count)
+    first = first_noise(y[used])
+    if recording.follows_mean:
+        noise = recording.first_sd(y[used])
     elif stated is None:
-        noise = np.maximum(noise_level(y[used]), least_sd)
+        noise = np.maximum(first.sd, least_sd)
     else:
         noise = np.sqrt(variance[used])
+    if options.direction != "both" and options.stated_shape != "fano" and not options.model:
+        check_not_derivative(x[used], y[used], noise)
+    is_known = stated is not None or recording.follows_mean
     template = baseline_template(x, y, used, options, is_converted)
     baseline, trend = first_baseline(x, y, used, template, options)
     data = Prepared(
         x=x,
         y=y,
         **vars(masks),
-        narrowest_fwhm=spikes.narrowest_fwhm(y[used], noise),
         sign=sign,
         is_converted=is_converted,
         baseline=baseline,
         trend=trend,
         template=template,
         noise_sd=np.interp(x, x[used], noise),
-        noise_is_known=stated is not None or one_count is not None,
+        noise_is_known=is_known,
         least_sd=least_sd,
         one_count=one_count,
+        relative_sd=recording.relative_sd,
+        is_white=first.is_white,
+        oversampling=1 if is_known else first.oversampling,
         units=units,
         labels=labels,
         notes=tuple(notes),

@@ -44,10 +44,11 @@ def clear_maxima(data: Prepared) -> pd.DataFrame:
     return _table(found)
 
 
-def whole_bands(data: Prepared) -> pd.DataFrame:
-    """The same for the maxima that lie a whole FWHM inside the range, and are no bow.
+def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
+    """The same for the maxima that are no bow of the baseline.
 
-    Running medians take sharper lines off, so a band and a line on it are both there.
+    Running medians take sharper lines off, so a band and a line on it are both there. Under other
+    lines, a band must lie a whole FWHM inside the range. One that `is_alone` may fill it.
     """
     x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
     ground, found = data.baseline[data.used], np.zeros((3, 0))
@@ -59,7 +60,7 @@ def whole_bands(data: Prepared) -> pd.DataFrame:
         new = np.array([(left + right) / 2, tops.prominence, right - left])
         is_seen = np.abs(new[0, :, None] - found[0][None]) < found[2][None] / 2
         is_seen &= 2 * new[2, :, None] > found[2][None]
-        is_whole = np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2]
+        is_whole = is_alone | (np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2])
         is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
         new = new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]
         # Where the rough baseline follows a maximum, it shows its form without the lines on it.

@@ -11,13 +11,11 @@ from scipy import ndimage
 from ..errors import InputError
 from ..options import Options
 from ..spectrum import Spectrum
-from . import artefacts, optics, saturation, spikes
-from .axis import MIN_POINTS
-from .noise import noise_level
+from . import artefacts, optics
+from .noise import first_noise
+from .one_spectrum import MIN_POINTS
 from .recording import Recording
-
-# So many points on each side of a known peak are never spikes.
-SPARED_POINTS = 3
+from .spoilt import spoilt_points
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Masks:
         measured: False where the user excluded the values, and where they are padding.
         laser: The Rayleigh line.
         saturated: The points that the detector clipped.
-        spikes: Those that look like cosmic rays. The refinement looks at them again.
+        spikes: Cosmic rays and dead points.
     """
 
     used: np.ndarray
@@ -68,14 +66,10 @@ def left_out(
         points.leave_out(edge, "a filter edge")
     # A line may have its top in a stretch of fill values, if there are data on both sides.
     blind = ~points.used & ~(padding & ndimage.binary_fill_holes(points.used)) | excluded
-    clipped = points.search(lambda _, y, __: saturation.saturated(y))
-    clipped &= not (recording.is_sparse and recording.one_count)  # few counts repeat by chance
+    clipped, used = np.zeros(len(x), bool), points.used
+    clipped[used], is_spike[used] = spoilt_points(x[used], y[used], recording, options)
     points.leave_out(saturated := clipped | opaque, "saturated points")
-    if options.despike and not recording.is_sparse:
-        known = np.isin(np.arange(len(x)), np.searchsorted(x, options.known_peaks))
-        is_spike = points.search(spikes.spikes)
-        is_spike &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)
-        points.leave_out(is_spike, "spikes", tells=options.method == "narrow")
+    points.leave_out(is_spike := is_spike & ~saturated, "spikes and dead points")
     return Masks(points.used, blind, ~(excluded | padding), laser, saturated & ~blind, is_spike)
 
 
@@ -85,8 +79,8 @@ class _Remaining:
     def __init__(self, x: np.ndarray, y: np.ndarray, notes: list[str]) -> None:
         self.x, self.y, self.notes, self.used = x, y, notes, np.ones(len(x), bool)
 
-    def leave_out(self, points: np.ndarray, what: str, tells: bool = True) -> None:
-        if (points := points & self.used).any() and tells:
+    def leave_out(self, points: np.ndarray, what: str) -> None:
+        if (points := points & self.used).any():
             self.notes.append(f"Left out {what}: {artefacts.describe(self.x, points)}.")
         self.used = self.used & ~points
         if self.used.sum() < MIN_POINTS:
@@ -99,5 +93,5 @@ class _Remaining:
 
     def search(self, finder: Callable[..., np.ndarray]) -> np.ndarray:
         found, y = np.zeros(len(self.x), bool), self.y[self.used]
-        found[self.used] = finder(self.x[self.used], y, noise_level(y))
+        found[self.used] = finder(self.x[self.used], y, first_noise(y).sd)
         return found

@@ -1,4 +1,4 @@
-"""Recognise how the values were recorded: as a few counts, or only above a threshold."""
+"""Recognise how the values were recorded: as a few counts, as powers, or above a threshold."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..io.makers.counting import MOST_COUNTS
 from ..options import Options
 from .artefacts import runs
+from .counts import worth_of_count
 
 # Up to this many counts in the darker channels, a normal law would not do.
 FEW_COUNTS = 15
@@ -16,6 +18,10 @@ FEW_COUNTS = 15
 DISPERSION = 1.6
 # The level of a few counts is followed over so many points.
 LEVEL_POINTS = 15
+# From this sd over the mean, noise has too long a tail for a normal law.
+SKEWED_SD = 0.3
+# A gamma law leaves no value so many of its sds above a running median, squared for chance in that.
+TAIL_SDS = 6.0
 # A threshold has set at least this share of the points to zero, or dropped it.
 BELOW_SHARE = 0.2
 # At a threshold a line still falls at this share of its rate further up; on a baseline it slows.
@@ -28,12 +34,26 @@ class Recording(NamedTuple):
     Attributes:
         one_count: What one count is worth, if the values are Poisson counts; or zero.
         threshold: The level under which the instrument wrote zero; or zero.
-        is_sparse: The counts are few, or there is a threshold. Zeros and lone values are then data.
+        relative_sd: The sd over the mean, if the values follow a gamma law; or zero.
+        is_sparse: There is such a law, a threshold, or few counts. Zeros and lone values are data.
     """
 
     one_count: float = 0.0
     threshold: float = 0.0
+    relative_sd: float = 0.0
     is_sparse: bool = False
+
+    @property
+    def follows_mean(self) -> bool:
+        """Whether the noise's law is known once the mean is."""
+        return bool(self.one_count or self.relative_sd)
+
+    def first_sd(self, y: np.ndarray) -> np.ndarray:
+        """That law's sd about a running mean. With no counts to see, it is half a count."""
+        level = np.maximum(ndimage.uniform_filter1d(y, LEVEL_POINTS), 0)
+        return np.hypot(
+            np.sqrt(self.one_count * (level + self.one_count / 4)), self.relative_sd * level
+        )
 
     @property
     def least_sd(self) -> float:
@@ -44,22 +64,35 @@ class Recording(NamedTuple):
     def notes(self) -> list[str]:
         if self.threshold:
             return [f"Took the zeros for values under a threshold of about {self.threshold:.3g}."]
+        if self.relative_sd:
+            return [f"Took the noise to be {self.relative_sd:.0%} of the mean, with a gamma law."]
+        if self.one_count not in (0, 1) and not self.is_sparse:
+            return [f"Took the values for Poisson counts, each worth {self.one_count:.4g}."]
         return ["Took the values for Poisson counts."] * self.is_sparse
 
     def of_mean(self, weights: np.ndarray) -> Recording:
         """That of a weighted mean of such spectra. If they are not sparse, its noise is learnt."""
-        one_count = self.one_count * float(weights @ weights / weights.sum() ** 2)
-        return self._replace(one_count=one_count) if self.is_sparse else Recording()
+        if not self.is_sparse:
+            return Recording()
+        share = float(weights @ weights / weights.sum() ** 2)
+        relative_sd = self.relative_sd * share**0.5
+        return self._replace(one_count=self.one_count * share, relative_sd=relative_sd)
 
 
-def recognised(y: np.ndarray, options: Options, is_stated: bool) -> Recording:
-    """What values other than transmittance show, unless their noise `is_stated`."""
-    is_poisson = isinstance(options.noise_sd, str)
-    if options.direction == "down" or (is_stated and not is_poisson):
+def recognised(y: np.ndarray, options: Options, is_stated: bool, is_counted: bool) -> Recording:
+    """What values other than transmittance show, unless their noise `is_stated`.
+
+    With `is_counted`, what is stated is that it is Poisson's.
+    """
+    if options.direction == "down" or (is_stated and not is_counted):
         return Recording()
     if one := one_count(y):
         return Recording(one_count=one, is_sparse=True)
-    return Recording(one_count=1.0) if is_poisson else thresholded(y)
+    if is_counted:
+        return Recording(one_count=worth_of_count(y))
+    if share := relative_sd(y):
+        return Recording(relative_sd=share, is_sparse=True)
+    return thresholded(y)
 
 
 def thresholded(y: np.ndarray) -> Recording:
@@ -72,7 +105,7 @@ def one_count(y: np.ndarray) -> float | None:
     if y.min() < 0 or np.count_nonzero(y) < 2:
         return None
     unit = 1.0 if np.all(y == np.rint(y)) and y.min() > 0 else float(y[y > 0].min())
-    for one in dict.fromkeys((unit, 1.0)):
+    for one in dict.fromkeys((max(unit, y.max() / MOST_COUNTS), 1.0)):
         counts = y / one
         is_whole = np.abs(counts - np.rint(counts)).max() < 0.02 and counts.max() > 0.5
         if np.quantile(counts, 0.25) > FEW_COUNTS or not is_whole:
@@ -85,10 +118,29 @@ def one_count(y: np.ndarray) -> float | None:
     return None
 
 
-def counting_sd(y: np.ndarray, one: float) -> np.ndarray:
-    """A first estimate of Poisson noise. Where there is none to see, there is about one count."""
-    level = ndimage.uniform_filter1d(y / one, LEVEL_POINTS)
-    return one * np.sqrt(np.maximum(level, 0) + 0.25)
+def relative_sd(y: np.ndarray) -> float:
+    """The sd over the mean, if the values scatter widely in proportion to it; or zero.
+
+    So does a periodogram, whose values follow a gamma law of some shape k = 1 / relative_sd^2. For
+    two such values with one mean, (a - b) / (a + b) has the variance 1 / (2 k + 1).
+    """
+    if y.min() <= 0:
+        return 0.0
+
+    def between(first: np.ndarray, second: np.ndarray) -> float:
+        variance = np.mean(((first - second) / (first + second)) ** 2)
+        return float(np.sqrt(2 * variance / max(1 - variance, np.finfo(float).eps)))
+
+    if (share := between(y[1:], y[:-1])) < SKEWED_SD:
+        return 0.0
+    level = ndimage.median_filter(y, LEVEL_POINTS, mode="mirror")
+    is_white = between(y[2:], y[:-2]) < share * DISPERSION**0.5
+    has_no_sharp_line = np.all(y < (1 + TAIL_SDS * share) ** 2 * level)
+    # On a line whose own noise is small, the logarithm is smooth.
+    bends = np.abs(np.diff(np.log(y), 2))
+    highest = np.argsort(level[1:-1])[-LEVEL_POINTS:]
+    holds_on_lines = np.median(bends[highest]) > np.median(bends) / DISPERSION**2
+    return share * bool(is_white and has_no_sharp_line and holds_on_lines)
 
 
 def threshold(y: np.ndarray) -> float | None:

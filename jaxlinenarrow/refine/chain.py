@@ -61,7 +61,6 @@ class Chain:
     baseline: np.ndarray
     fitted: np.ndarray
     discrepancy: np.ndarray
-    is_ray: np.ndarray
     candidates: list[Candidate]
     sampler: dict[str, np.ndarray]
 
@@ -97,7 +96,6 @@ def run_chain(task: Task) -> Chain:
         baseline=fit.parts["baseline"],
         fitted=fit.parts["baseline"] + fit.signal,
         discrepancy=fit.parts["discrepancy"],
-        is_ray=fit.parts["rays"] != 0,
         candidates=candidates_of(piece, drawn),
         sampler=sampler,
     )

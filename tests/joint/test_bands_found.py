@@ -40,8 +40,13 @@ def test_a_map_with_drift_absence_fading_and_rays(sets, jointly):
     limits = bands["height_high"].to_numpy()[is_absent]
     assert (limits > 0).all() and np.median(limits) < 20
     status = results.status
-    assert (status["warnings"] != "").sum() <= 2 and status["converged"].all()
-    assert all(f"{sets.x[at]:g}" in status["preparation"][n] for n, at in hit.items())
+    is_told = status["warnings"].str.contains("were left out inside")
+    away = np.array([np.abs(sets.x[at] - location[:, n]).min() for n, at in hit.items()])
+    assert 0 < is_told.sum() == is_told[list(hit)][away < 10].sum()
+    assert (status["warnings"][~is_told] != "").sum() <= 2 and status["converged"].all()
+    # On a flank a ray can have the form of a line. It then stays in, and flags its spectrum.
+    stayed = [n for n, at in hit.items() if f"{sets.x[at]:g}" not in status["preparation"][n]]
+    assert len(stayed) <= 1 and status["warnings"][stayed].str.contains("do not explain").all()
     assert status["chi2_per_point"].median() == pytest.approx(1, abs=0.1)
 
     # Alone, a line's location is known to no better than this (the Cramér-Rao bound).
@@ -122,7 +127,7 @@ def test_a_band_has_the_width_that_it_has_where_it_is_strong(sets):
 @pytest.mark.parametrize(("height", "size"), [(100, 4), (100_000, 1)])
 def test_shifted_lines_are_averaged_only_if_noise_hides_the_blur(sets, height, size):
     spectra = sets(4, lambda n, _: [(150 + 0.7 * n, 8, height)])
-    groups = sort_into_groups(np.array([each.y for each in spectra]), None, 0.0)
+    groups = sort_into_groups(np.array([each.y for each in spectra]), None)
     assert groups.sizes.max() == size
 
 

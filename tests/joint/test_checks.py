@@ -53,7 +53,9 @@ def test_a_maximum_that_is_no_band_is_flagged(model, spectra):
 def test_no_point_of_a_line_that_is_no_band_is_taken_for_a_ray(model, sets, fwhm, height):
     lacking = replace(model, bands=model.bands.take([0]))
     fits = fitted(lacking, sets(100, lambda *_: [(150, 8, 900), (230, fwhm, height)]))
-    assert not fits.fit.rays.any()
+    assert not fits.stack.spikes[:, np.abs(sets.x - 230) < 3 * fwhm].any()
+    # Elsewhere, noise alone lies five sds out at about one point of a million.
+    assert np.count_nonzero(fits.stack.spikes) <= 1
 
 
 def test_a_sunk_baseline_is_flagged_though_the_fit_is_good(model, spectra):

@@ -84,3 +84,26 @@ def test_the_top_of_a_lopsided_band_is_followed_and_the_baseline_stays_under_it(
     assert bands.sizes["band"] == 1
     assert np.ptp(bands["location"].to_numpy()) == pytest.approx(20, abs=1)
     np.testing.assert_allclose(bands["area"], 1.0645 * 30 * 2000, rtol=0.06)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_fill_value_on_a_narrow_line_costs_only_itself_and_is_told(jointly, seed):
+    rng, x = np.random.default_rng(seed), np.linspace(584.0, 584.7, 28)
+    heights = rng.uniform(300, 1500, 60)
+    y = rng.poisson(35 + gauss(x, 584.34, heights[:, None], 0.085)).astype(float)
+    y[np.arange(0, 60, 4), rng.integers(11, 16, 15)] = -100
+    results = jointly([(x, row) for row in y])
+    assert results.bands.sizes["band"] == 1
+    np.testing.assert_allclose(results.peaks["area"], 1.0645 * 0.085 * heights, rtol=0.2)
+    is_told = results.status["warnings"].str.contains("left out inside.*584.3")
+    assert np.flatnonzero(is_told).tolist() == list(range(0, 60, 4))
+
+
+def test_a_narrow_line_that_drifts_and_changes_its_shape_keeps_its_top(sets, jointly):
+    places = np.linspace(150, 156, 24)
+    shares = np.linspace(0.4, 0.6, 24)[:, None]
+    lines = shares * gauss(sets.x, places[:, None], 1, 2.4)
+    lines += (1 - shares) * lorentz(sets.x, places[:, None], 1, 2.4)
+    results = jointly([(sets.x, row) for row in noisy(100 + 20_000 * lines, 10)])
+    assert not results.status["preparation"].str.contains("Left out").any()
+    np.testing.assert_allclose(results.peaks["location"], places, atol=0.05)

@@ -17,13 +17,13 @@ def gauss(location, fwhm):
 LINES = HEIGHTS @ np.array([gauss(160, 10), gauss(230, 12)])
 
 
-def assert_right(results, scale):
+def assert_right(results, scale, warnings=""):
     """Both bands are in every spectrum with their true areas, and nothing else is."""
     bands, truth = results.bands, scale * AREAS
     assert bands["n_spectra"].to_numpy().tolist() == [24, 24]
     assert np.mean((bands["area_low"] < truth) & (truth < bands["area_high"])) > 0.8
     assert np.median(bands["area"] / truth) == pytest.approx(1, abs=0.07)
-    assert not results.status["warnings"].any()
+    assert results.status["warnings"].str.fullmatch(warnings).all()
 
 
 @pytest.mark.parametrize(("one_count", "dark"), [(1, 0.02), (0.37, 0.3)])
@@ -56,7 +56,7 @@ def test_jagged_rays_of_up_to_six_points_are_left_out_whole(jointly):
     for row, start in enumerate(starts):
         values[row, start:][: 1 + row % 6] += rng.uniform(1000, 9000, 1 + row % 6)
     results = jointly([(X, y) for y in values])
-    assert_right(results, 1000)
+    assert_right(results, 1000, warnings="(Spikes or dead points [^.]* the peak at [0-9.]+)?")
     assert results.status["preparation"].str.contains("spikes").all()
 
 

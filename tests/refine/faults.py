@@ -1,6 +1,7 @@
 """Small inputs that mislead a fit. Each function returns (x, y, truth, options)."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import voigt_profile
 
 from .troubles import gauss, lorentz, noise, total
@@ -114,3 +115,95 @@ def tied_doublets_on_a_step(seed):
         [{"location": place, "area": area, "fwhm": 0.87} for place, area in places],
         {"model": model},
     )
+
+
+def heating_and_cooling(seed, offset):
+    """Two sweeps of one axis, with a peak down in the first and one up in the second."""
+    up = np.arange(20, 55, 0.1)
+    down = up[::-1] + offset
+    x = np.r_[up, down]
+    y = np.r_[gauss(up, 38, -15, 2.5)[0] - 10.5, gauss(down, 33, 15, 2.5)[0] - 10]
+    return x, y + noise(seed, x, 0.02), [], {"direction": "both"}
+
+
+def derivative_line(seed):
+    """The derivative of a Lorentzian, as EPR records it."""
+    x = np.linspace(349, 353, 200)
+    y, truth = total([lorentz(x, 351, 1, 0.3)])
+    return x, np.gradient(y, x) + noise(seed, x, 0.04), truth, {}
+
+
+def magnitude_of_a_transform(seed):
+    """Two lines in a windowed, zero-filled magnitude spectrum, with side lobes and smooth noise."""
+    rng = np.random.default_rng(seed)
+    t = np.arange(256)
+    signal = np.exp(2j * np.pi * 0.25 * t) + 0.02 * np.exp(2j * np.pi * 0.33 * t)
+    signal += 0.01 * (rng.normal(size=256) + 1j * rng.normal(size=256))
+    y = np.abs(np.fft.fft(signal * np.hanning(256), 1024)) / 127.5
+    truth = [{"location": c, "area": 8.1 * h, "fwhm": 8.0} for c, h in [(256, 1), (337.92, 0.02)]]
+    return np.arange(103.0, 461), y[103:461], truth, {}
+
+
+def raw_periodogram(seed):
+    """One Lorentzian times exponential noise."""
+    x = np.arange(2, 6, 0.02)
+    y, truth = total([lorentz(x, 4, 100, 0.4)])
+    return x, (y + 1) * np.random.default_rng(seed).exponential(size=len(x)), truth, {}
+
+
+def raw_periodogram_one_line_stated(seed):
+    """The same, whose high points are no spikes."""
+    model = {"peaks": {"mode": {"location": [3.5, 4.5]}}, "shape": "lorentz", "other_peaks": False}
+    return *raw_periodogram(seed)[:3], {"model": model}
+
+
+def noise_in_proportion(seed):
+    """Normal noise whose sd is a sixth of the value."""
+    x = np.arange(400.0)
+    y, truth = total([lorentz(x, 120, 100, 20), gauss(x, 290, 30, 25)])
+    return x, (y + 2) * (1 + noise(seed, x, 1 / 6)), truth, {}
+
+
+def root_n_errors_with_empty_bins(seed):
+    """A few counts, whose stated errors are zero where there are none."""
+    x = np.arange(300.0)
+    y, truth = total([gauss(x, 100, 12, 14), gauss(x, 200, 6, 14)])
+    y = np.random.default_rng(seed).poisson(y + 1.5).astype(float)
+    return x, y, truth, {"noise_sd": np.sqrt(y)}
+
+
+def even_doublet(seed):
+    """Two equal lines that make a level top."""
+    x = np.linspace(100, 700, 300)
+    y, truth = total([lorentz(x, 393, 10, 20), lorentz(x, 408, 10, 20)])
+    return x, y + noise(seed, x, 0.02), truth, {}
+
+
+def smoothed_noise(seed):
+    """A nine-point mean of white noise."""
+    x = np.linspace(100, 1100, 1000)
+    return x, 100 + uniform_filter1d(noise(seed, np.zeros(1400), 1), 9)[200:-200], [], {}
+
+
+def line_fills_the_range(seed):
+    """A Gaussian that has fallen only to a sixth at the ends."""
+    x = np.linspace(100, 700, 300)
+    y, truth = total([gauss(x, 400, 10, 380)])
+    return x, y + noise(seed, x, 0.1), truth, {}
+
+
+def pattern_over_channels(seed):
+    """Some channels of the converter are wider, in a pattern that repeats."""
+    x = np.arange(700.0)
+    y, truth = total([gauss(x, 250, 900, 24), gauss(x, 480, 400, 30)])
+    mean = (y + 2100 * np.exp(-x / 480)) * (1 + 0.15 * (x % 8 == 2) - 0.05 * (x % 2))
+    return x, np.random.default_rng(seed).poisson(mean).astype(float), truth, {}
+
+
+def clipped_top_on_a_slope(seed):
+    """A clipped top, tilted by a later correction for the response."""
+    x = np.linspace(200, 1000, 800)
+    y, truth = total([lorentz(x, 460, 150000, 15), lorentz(x, 780, 7000, 18)])
+    response = 1 + 0.0011 * (x - 460)
+    truth[1]["area"] *= np.interp(780, x, response)
+    return x, np.minimum(np.random.default_rng(seed).poisson(y + 1500), 65535) * response, truth, {}

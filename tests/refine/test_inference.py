@@ -8,6 +8,7 @@ import jaxlinenarrow as jln
 from jaxlinenarrow.findings import QUANTITIES
 from jaxlinenarrow.model.fit import Fit
 from jaxlinenarrow.model.noise import Noise, estimate
+from jaxlinenarrow.model.skewed import SkewedLaw
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.refine import refine
@@ -41,8 +42,17 @@ def test_correlated_noise_has_the_density_of_its_covariance():
 def test_counts_have_poissons_density():
     mean = np.linspace(0.5, 9, 40)
     y = np.random.default_rng(0).poisson(mean)
-    found = Noise(np.ones(40), counts=True).log_likelihood(y, mean)
+    found = Noise(np.ones(40), skewed=SkewedLaw.poisson(40)).log_likelihood(y, mean)
     assert found == pytest.approx(stats.poisson.logpmf(y, mean).sum())
+
+
+@pytest.mark.parametrize("shape", [1, 6.5])
+def test_powers_have_the_gamma_density(shape):
+    mean = np.linspace(0.5, 90, 40)
+    y = np.random.default_rng(0).gamma(shape, mean / shape)
+    law = SkewedLaw.gamma(shape**-0.5, mean * shape**-0.5)
+    found = Noise(np.ones(40), skewed=law).log_likelihood(y, mean)
+    assert found == pytest.approx(stats.gamma.logpdf(y, shape, scale=mean / shape).sum())
 
 
 def test_shot_noise_and_correlation_are_learnt():

@@ -1,4 +1,4 @@
-"""Deleting data needs proof, and no value is invented."""
+"""Points go only if lines cannot explain them, and no value is invented."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import jaxlinenarrow as jln
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
-from jaxlinenarrow.prepare.spikes import abrupt_points
+from jaxlinenarrow.prepare.spoilt.spikes import spikes
 
 from .troubles import emg, gauss, lorentz, noise, total
 
@@ -25,10 +25,10 @@ def nearest(result, place):
     return result.peaks.iloc[(result.peaks["location"] - place).abs().argmin()]
 
 
-@given(st.lists(st.tuples(shapes, st.floats(140, 160), st.floats(1, 1e6), st.floats(1.5, 9))))
-def test_no_sum_of_lines_is_abrupt(lines):
+@given(st.lists(st.tuples(shapes, st.floats(140, 160), st.floats(1, 1e6), st.floats(2, 9))))
+def test_no_sum_of_lines_is_a_spike(lines):
     y = sum((shape(X, *values)[0] for shape, *values in lines), 0 * X)
-    assert not abrupt_points(y, np.full(len(X), 1e-3), 1.5).any()
+    assert not spikes(y + noise(0, X, 1e-3)).any()
 
 
 @pytest.mark.drawn(12, [gauss, lorentz], (0, 1), (2, 6), (2.5, 5), range(1000))

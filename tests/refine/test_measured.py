@@ -51,3 +51,10 @@ def test_a_doubtful_name_whose_shape_another_line_corrects_can_be_weighed(spectr
     spectrum = jln.read(spectra / "known" / "xps_w4f_mixed.txt")
     result = jln.fit(spectrum, region=(30, 40), baseline={"through": [30.3]}, model=model)
     assert result.peaks["location"].iloc[[0, -1]].tolist() == pytest.approx([32.35, 37.6], abs=0.1)
+
+
+def test_an_export_that_was_interpolated_has_the_peaks_of_its_measured_points(spectra):
+    spectrum = jln.read(spectra / "fields" / "sers_tamra.txt")
+    fits = [jln.fit(spectrum.x[::step], spectrum.y[::step]) for step in (1, 6)]
+    exported, measured = ((each.peaks["probability"] >= 0.95).sum() for each in fits)
+    assert abs(exported - measured) <= 3

@@ -162,7 +162,8 @@ def test_a_model_keeps_its_keys_and_gives_its_tables():
 
 @pytest.mark.parametrize("anode", ["Cu", "Co", "Cr", "Fe", "Mo", "Ag"])
 def test_every_anode_is_a_companion(anode):
-    result = jln.fit(X / 4, Y, companion=f"{anode} Ka", noise_sd="poisson", preset="fast")
+    counts = np.random.default_rng(0).poisson(100 * Y + 500)
+    result = jln.fit(X / 4, counts, companion=f"{anode} Ka", noise_sd="poisson", preset="fast")
     assert result.settings["companion"] == f"{anode} Ka"
 
 

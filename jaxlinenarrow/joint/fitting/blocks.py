@@ -67,7 +67,7 @@ class Blocks:
         fit = SpectrumFit(*(np.concatenate(parts)[:rows] for parts in zip(*blocks, strict=True)))
         bands, channels = slice(model.count), slice(len(model.channels.x))
         parameters = np.arange(3 * self._bands).reshape(3, -1)[:, bands].ravel()
-        curves = ("signal", "baseline", "discrepancy", "variance", "shape_sd", "weight", "rays")
+        curves = ("signal", "baseline", "discrepancy", "variance", "shape_sd", "weight")
         return fit._replace(
             parameters=fit.parameters[..., bands],
             shape_error=fit.shape_error[..., bands],
@@ -136,7 +136,6 @@ class Blocks:
             bump_band=_padded(bump_band, self._bands),
             noise=jax.tree.map(np.asarray, noise),
             recording=jax.tree.map(np.asarray, model.channels.recording),
-            despike=np.asarray(model.options.despike),
         )
 
 

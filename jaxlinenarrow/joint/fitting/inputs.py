@@ -70,7 +70,6 @@ class SharedInputs(NamedTuple):
     bump_band: Array
     noise: SetNoise
     recording: Recording
-    despike: Array
 
 
 class SpectrumFit(NamedTuple):
@@ -96,6 +95,5 @@ class SpectrumFit(NamedTuple):
     variance: Array
     shape_sd: Array
     weight: Array
-    rays: Array
     baseline_scale: Array
     converged: Array

@@ -1,7 +1,7 @@
 """Fit spectra with given bands, in pure JAX with fixed shapes.
 
-Rounds of least squares alternate with new estimates of the noise, the cosmic rays, the shape errors
-and the baseline's scale, and with a look along each band's range for a better place.
+Rounds of least squares alternate with new estimates of the noise, the shape errors and the
+baseline's scale, and with a look along each band's range for a better place.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from ...model.discrepancy import (
     level_log_evidence,
 )
 from ...model.shape_tables import shape_variances
-from ...model.ties import AMOUNT, LOCATION, LOG_FWHM, Ties
+from ...model.ties import AMOUNT, LOG_FWHM, Ties
 from ...numerics import Array
 from ..baseline import (
     FIRST_CURVED,
@@ -36,7 +36,6 @@ from ..noise import noise_variance
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import Iterate, LeastSquares, solved
 from .placing import better_places
-from .rays import PLACED_ERROR, UNPLACED_ERROR, rays
 
 # A round ends when a step's predicted gain in log probability is under this. The first only solves
 # for heights and baseline. Rounds past the last of these follow only if something has changed.
@@ -114,7 +113,6 @@ class _Spectrum:
             variance=variance,
             shape_sd=zeros,
             weight=(inputs.weight > 0) / variance,
-            rays=zeros > 0,
             baseline_scale=shared.baseline_scale * self.size,
             converged=jnp.array(False),
         )
@@ -144,11 +142,10 @@ class _Spectrum:
             converged=converged,
         )
         # Until the lines are placed, their misfit says nothing of their shapes or the baseline.
-        is_unplaced = number == 0
         fit = jax.lax.cond(
-            is_unplaced, lambda: fit, lambda: self._with_errors(fit, problem, point, residual)
+            number == 0, lambda: fit, lambda: self._with_errors(fit, problem, point, residual)
         )
-        fit = self._reweighted(fit, lines, residual, is_unplaced)
+        fit = self._reweighted(fit, lines)
 
         curves = lines[1][:, None] * shapes
         moved = jax.lax.cond(
@@ -157,9 +154,7 @@ class _Spectrum:
             lambda: parameters,
         )
         goes_on = (number < len(TOLERANCES) - 1) | jnp.any(moved != parameters) | ~converged
-        goes_on |= jnp.any(fit.rays != last.rays) | (
-            fit.baseline_scale > GROWTH * last.baseline_scale
-        )
+        goes_on |= fit.baseline_scale > GROWTH * last.baseline_scale
         goes_on |= jnp.any(fit.shape_error > GROWTH * last.shape_error)
         return Round(jnp.r_[moved.ravel(), linear], fit, number + 1, goes_on)
 
@@ -211,24 +206,14 @@ class _Spectrum:
             shared.shapes, self.inputs, self.ties, linear, term_sd, last.weight, floor
         )
 
-    def _reweighted(
-        self, fit: SpectrumFit, lines: Array, residual: Array, is_unplaced: Array
-    ) -> SpectrumFit:
-        """The fit with the sd of its shapes' errors, its rays, and each point's weight."""
+    def _reweighted(self, fit: SpectrumFit, lines: Array) -> SpectrumFit:
+        """The fit with the sd of its shapes' errors, and each point's weight."""
         inputs, noise, used = self.inputs, self.shared.noise, self.inputs.weight > 0
         as_noise = fit.shape_error * ~self.shared.bump_band.any(axis=0)
         errors = lines[0], as_noise * lines[1], jnp.exp(lines[2]), self.shared.shapes.tables
         of_shapes, white = shape_variances(inputs.x, *errors, self.ties.companion)
-        share = jnp.where(is_unplaced, UNPLACED_ERROR, PLACED_ERROR)
-        misfit_sd = jnp.maximum(shape_sd := jnp.sqrt(of_shapes), share * jnp.abs(fit.signal))
-        # Few counts have a long tail.
-        sd = jnp.sqrt(fit.variance + misfit_sd**2) + self.shared.recording.one_count
-        fwhm = jnp.exp(inputs.centre[LOG_FWHM])
-        ranges = inputs.low[LOCATION], inputs.high[LOCATION]
-        residual = jnp.where(used, residual, jnp.nan)
-        found = self.shared.despike & rays(inputs.x, residual, sd, fwhm, *ranges)
-        weight = (used & ~found) / (noise.variance_inflation * fit.variance + white)
-        return fit._replace(shape_sd=shape_sd, weight=weight, rays=found)
+        weight = used / (noise.variance_inflation * fit.variance + white)
+        return fit._replace(shape_sd=jnp.sqrt(of_shapes), weight=weight)
 
 
 def _floor(shared: SharedInputs, columns: Array, last: SpectrumFit) -> tuple[Array, Array]:

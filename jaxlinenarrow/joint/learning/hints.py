@@ -27,13 +27,13 @@ class MissingBandHint(NamedTuple):
     Attributes:
         sds: How far it stands out; for hits, the z whose tail has their chance.
         places: (low, high) ranges of the axis.
-        kind: "faint" for the mean of many spectra, "rare" for hits in a few, "sharp" for what
-            those took for cosmic rays, and "alone" for a peak that `fit` finds in one spectrum.
+        kind: "faint" for the mean of many spectra, "rare" for hits in a few, and "alone" for a
+            peak that `fit` finds in one spectrum.
         refined: That spectrum's fit.
     """
 
     sds: float
-    kind: Literal["faint", "rare", "sharp", "alone"]
+    kind: Literal["faint", "rare", "alone"]
     places: tuple[tuple[float, float], ...]
     weights: np.ndarray
     refined: Refined | None = None
@@ -69,14 +69,9 @@ def _faint(model: SetModel, fits: StackFit, is_open: np.ndarray) -> Iterator[Mis
 
 
 def _rare(model: SetModel, fits: StackFit, is_open: np.ndarray) -> Iterator[MissingBandHint]:
-    """Hits are counted in each channel. Rays fall anywhere, so their rate is that of the others."""
-    sharp = (
-        model.upward((fits.residual - model.offsets) / np.sqrt(fits.fit.variance)) * fits.fit.rays
-    )
-    sharp[:, fits.fit.rays.mean(axis=0) > 0.5] = 0  # hot pixels
-    singles = ((size, model.upward(sds)) for size, sds in z_of_each(model, fits))
-    for window, sds in (*singles, (WINDOWS[0], sharp)):
-        kind: Literal["rare", "sharp"] = "sharp" if sds is sharp else "rare"
+    """Hits are counted in each channel. Chance gives it as many as it gives the others."""
+    for window, own in z_of_each(model, fits):
+        sds = model.upward(own)
         count = np.count_nonzero(sds > HIT_SDS, axis=0)
         channel = int(np.argmax(count * is_open))
         if count[channel] * is_open[channel] < least_support(len(sds)):
@@ -84,10 +79,10 @@ def _rare(model: SetModel, fits: StackFit, is_open: np.ndarray) -> Iterator[Miss
         usual = np.minimum(count, np.quantile(count, 0.9) + 1)
         usual[max(channel - window, 0) : channel + window] = 0
         rate = usual.mean() + len(sds) * special.ndtr(-HIT_SDS)
-        # Two hits far above the threshold are no chance either, unless they are rays.
-        least = np.sort(sds[:, channel])[-least_support(len(sds))] * (kind == "rare")
+        # Two hits far above the threshold are no chance either.
+        least = np.sort(sds[:, channel])[-least_support(len(sds))]
         chance = max(special.gammainc(count[channel], rate), np.finfo(float).tiny)
         strongest = np.argsort(-sds[:, channel])[: min(count[channel], MOST_IN_SUMMARY)]
         weights = sds[:, channel] * np.isin(np.arange(len(sds)), strongest)
         places = _around(model, channel, window)
-        yield MissingBandHint(max(-special.ndtri(chance), least), kind, places, weights)
+        yield MissingBandHint(max(-special.ndtri(chance), least), "rare", places, weights)

@@ -68,7 +68,7 @@ def aligned_mean(model: SetModel, fits: StackFit, hint: MissingBandHint) -> Alig
     fit, lines = fits.fit, fits.lines
     weights = weights / np.sqrt(np.median(fit.variance, axis=1))
     weights /= weights.sum()
-    is_counted = (fit.weight > 0) | (fit.rays & (hint.kind == "sharp"))
+    is_counted = fit.weight > 0
     rest = weights @ (fit.baseline + fit.discrepancy + is_counted * (fits.residual - model.offsets))
     amounts = weights[:, None] * np.abs(lines.height) + np.finfo(float).tiny
     location, fwhm = (
@@ -148,8 +148,7 @@ def _options_for(hint: MissingBandHint, model: SetModel) -> Options:
     if through := options.stated_baseline.through:
         inside = tuple(at for at in through if region[0] < at < region[1])
         options = replace(options, baseline=replace(options.stated_baseline, through=inside))
-    despike = options.despike and hint.kind != "sharp"
-    return replace(options, region=region, despike=despike, model=None, known_peaks=())
+    return replace(options, region=region, model=None, known_peaks=())
 
 
 def _is_cut(x: np.ndarray, options: Options, location: np.ndarray, fwhm: np.ndarray) -> np.ndarray:

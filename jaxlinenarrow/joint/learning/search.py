@@ -78,7 +78,7 @@ class _Search:
     """The state of the learning. `fits` are of the working `rows`, or of the whole sample."""
 
     def __init__(self, stack: ChannelStack, channels: Channels, options: Options) -> None:
-        groups = sort_into_groups(stack.y, options.direction, channels.recording.one_count)
+        groups = sort_into_groups(stack.y, options.direction)
         self.stack, self.label, self.summaries = stack, groups.label, groups.summaries
         self.tried: list[MissingBandHint] = []
         self.check = SelfCheck()

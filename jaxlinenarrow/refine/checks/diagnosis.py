@@ -12,10 +12,8 @@ from scipy import ndimage
 
 from ...findings import LISTED_PROBABILITY, Diagnostics, as_listed
 from ...model.discrepancy import SHAPE_ERRORS
-from ...model.priors import WIDEST_SHARE
 from ...model.shapes import CENTRE
 from ...prepare import Prepared
-from ...prepare.artefacts import describe
 from ...prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..pooling.pool import PiecePosterior
 from ..summary.refined import Refined
@@ -24,6 +22,8 @@ from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 
 # Noise this many times the first estimate is mostly structure that the model has not explained.
 INFLATED_NOISE = 3.0
+# A peak wider than this share of the range shows too little of its ground to be measured.
+TOO_BROAD_SHARE = 0.425
 # A line needs this many points across its FWHM to have its height and width measured.
 FEWEST_POINTS_ACROSS = 1.5
 # One of fewer points than this, and this many times sharper than any other, could be a ray.
@@ -91,8 +91,6 @@ def _shape_error(refined: Refined) -> float:
 
 def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
     first, last = refined.posteriors[0].piece, refined.posteriors[-1].piece
-    if (rays := (data.used | data.spikes) & ~refined.curves["used"].to_numpy()).any():
-        yield f"Left out spikes and dead points: {describe(data.x, rays)}."
     if first.stride > 1:
         yield f"Fitted one point in {first.stride}, as the values were smoothed or resampled."
     if first is not last:
@@ -103,7 +101,7 @@ def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
             yield f"Fitted a band centred beyond {end:.6g}; it is not listed."
     for posterior in refined.posteriors:
         for feature in posterior.fit.features:
-            if feature.kind in ("ray", "hump"):
+            if feature.kind == "hump":
                 continue
             place = posterior.piece.units.to_user(CENTRE, feature.place[0], 1)
             what = {"edge": f"a step at {place:.5g}", "ripple": "a ripple, as fringes make"}
@@ -154,9 +152,7 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
             is_note=True,
         )
     left = np.where(used, residual - refined.curves["discrepancy"].to_numpy(), 0)
-    if data.one_count:  # few counts have a long tail, which their square root has not
-        seen, mean = np.sqrt(np.maximum([data.y, data.y - left], 0) / data.one_count + 1)
-        left = 2 * (seen - mean) * noise_sd
+    left = _unskewed(data, left, noise_sd) * used
     is_plain = np.abs(left) > PLAIN_SHARE * np.ptp(data.y[used])
     left, poor = left / refined.total_sd, np.zeros(len(left), bool)
     for size in MISFIT_POINTS:
@@ -170,6 +166,17 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
         yield Caution(
             "The model does not fit: the residual is well above the stated noise. Check noise_sd."
         )
+
+
+def _unskewed(data: Prepared, residual: np.ndarray, noise_sd: np.ndarray) -> np.ndarray:
+    """The residual without a skewed law's long tail, which a root of the values does not have."""
+    if data.one_count:
+        seen, mean = np.sqrt(np.maximum([data.y, data.y - residual], 0) / data.one_count + 1)
+        return 2 * (seen - mean) * noise_sd
+    if share := data.relative_sd:  # Wilson and Hilferty's cube root
+        ratio = data.y / np.maximum(data.y - residual, noise_sd / share)
+        return (3 * (np.cbrt(ratio) - 1) / share + share / 3) * noise_sd
+    return residual
 
 
 def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> Iterator[Caution]:
@@ -197,11 +204,13 @@ def _about_peaks(data: Prepared, peaks: pd.DataFrame, rests: np.ndarray) -> Iter
     location, height, fwhm = peaks[["location", "height", "fwhm"]].to_numpy(float).T
     seen, across = data.x[~data.blind], fwhm / np.interp(location, data.x, np.gradient(data.x))
     clipped = np.abs(location[:, None] - data.x[data.saturated][None]) < fwhm[:, None] / 2
+    is_gap = data.spikes | ~(data.measured | data.blind)
     is_lone = (RAY_SHARPER * across[:, None] < across[None]).sum(axis=1) >= max(len(across) - 1, 1)
     faults = {
         "Saturated, so measure again for the height and the area": clipped.any(axis=1),
+        independent.LOST_POINTS: independent.holding(data.x[is_gap], location, fwhm),
         "Hardly taller than the misfit around it, so look at the figure before you quote it": rests,
-        "Too broad for this range to measure; widen it": fwhm > 1.7 * WIDEST_SHARE * np.ptp(seen),
+        "Too broad for this range to measure; widen it": fwhm > TOO_BROAD_SHARE * np.ptp(seen),
         "Cut off by the end of the data, so perhaps only an edge; widen the region": (
             np.minimum(location - seen[0], seen[-1] - location) < fwhm / 2
         ),

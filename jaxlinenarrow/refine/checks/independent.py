@@ -22,6 +22,7 @@ DEEPEST_SAG = 0.12
 # An axis is logarithmic if its steps grow by this factor, in proportion to it within the second.
 # That matters for a peak whose FWHM is this share of its location.
 LOG_GROWTH, LOG_SLACK, LOPSIDED_SHARE = 10.0, 2.0, 0.3
+LOST_POINTS = "Spikes or dead points were left out inside; if they are real, set despike to False"
 
 
 class Curves(NamedTuple):
@@ -69,6 +70,11 @@ def unexplained_maxima(
     for text, which in faults.items():
         if (which := which & is_plain).any():
             yield Caution.about(text, x[at[which]], width[which], "maximum")
+
+
+def holding(places: np.ndarray, location: np.ndarray, fwhm: np.ndarray) -> np.ndarray:
+    """The peaks that have one of these places within a FWHM of their tops."""
+    return np.any(np.abs(location[:, None] - places[None]) < fwhm[:, None], axis=1)
 
 
 def sunk_baseline(curves: Curves) -> Iterator[Caution]:

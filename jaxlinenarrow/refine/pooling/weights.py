@@ -58,12 +58,11 @@ def excess_misfits(chains: list[Chain], noise_sd: np.ndarray) -> np.ndarray:
     for a shoulder, or the dip of a doublet.
     """
     problem = chains[0].problem
-    is_kept = ~np.any([chain.is_ray for chain in chains], axis=0)
     bands, count = problem.band_of(problem.x), 1 + len(problem.band_edges)
 
     def squares(curve: np.ndarray, free_sds: float) -> np.ndarray:
         beyond = np.maximum(np.abs(problem.y - curve) / noise_sd - free_sds, 0)
-        return np.bincount(bands, is_kept * beyond**2, count)
+        return np.bincount(bands, beyond**2, count)
 
     misfits = np.array([squares(chain.fitted, TOLERATED_SDS) for chain in chains])
     signal = squares(np.median([chain.baseline for chain in chains], axis=0), 0)

@@ -132,7 +132,7 @@ def ripples(fit: Fit, crests: np.ndarray) -> Iterator[Feature]:
     problem, size = fit.problem, len(fit.signal)
     if size < 4 * FEWEST_PERIODS * SHORTEST_PERIOD:
         return
-    rest = problem.y - fit.signal - fit.parts["rays"] + fit.profiles.values[crests].sum(axis=0)
+    rest = problem.y - fit.signal + fit.profiles.values[crests].sum(axis=0)
     unit, even = 2 * problem.x / problem.x[-1] - 1, np.linspace(-1, 1, size)
     weight = np.interp(even, unit, 1 / np.hypot(problem.noise.white_sd, fit.signal / 10))
     rest = np.interp(even, unit, rest)

@@ -129,13 +129,13 @@ def _linear_fits(fit: Fit, lines: np.ndarray, sign: int) -> np.ndarray:
     curves = problem.profiles(lines, Shapes(lines), np.full(lines.shape[1], sign)).values
     height, sd = project(fit, white := problem.noise.whiten(curves))
     raw_gain = np.maximum(height / sd, 0) ** 2 / 2
-    for line in np.flatnonzero((height > HINT_SDS * sd) & problem.noise.counts):
-        raw_gain[line] *= _share_for_counts(fit, curves[line])
+    for line in np.flatnonzero((height > HINT_SDS * sd) & bool(problem.noise.skewed)):
+        raw_gain[line] *= _share_under_law(fit, curves[line])
     return np.array([height, sd, np.sqrt(np.einsum("nk,nk->n", white, white)), raw_gain])
 
 
-def _share_for_counts(fit: Fit, curve: np.ndarray) -> float:
-    """A line's gain in Poisson log likelihood, over that under the normal approximation."""
+def _share_under_law(fit: Fit, curve: np.ndarray) -> float:
+    """A line's gain in log likelihood under the skewed law, over that under a normal one."""
     noise, y, white = fit.problem.noise, fit.problem.y, fit.problem.noise.whiten(curve)
     height = white @ fit.residual / (white @ white)
     gain = noise.log_likelihood(y, fit.mean + height * curve) - noise.log_likelihood(y, fit.mean)

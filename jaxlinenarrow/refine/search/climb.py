@@ -64,7 +64,7 @@ class Search:
         data = piece.data
         first_sd = None if data.noise_is_known else piece.first_sd
         learner = NoiseLearner(first_sd, data.least_sd / abs(piece.units.scale))
-        return cls(GreedySearch(piece.options.despike, piece.named.other_peaks, proposals), learner)
+        return cls(GreedySearch(piece.named.other_peaks, proposals), learner)
 
     def run(self, start: Fit, strategy: Strategy) -> SearchResult:
         """Search from a start."""
@@ -154,7 +154,7 @@ class Search:
         ):
             if strategy.tries_more_lines and (model := propose(fit)):
                 # The learnt noise has taken in part of the shape error.
-                noise = fit.problem.noise if first_noise.counts else first_noise
+                noise = fit.problem.noise if first_noise.skewed else first_noise
                 problem = fit.problem.changed(noise=noise)
                 problem = problem.adapted_to(fit.lines, model.shape_error_levels, bumps=0)
                 other = self._regrown(Fit(problem, model), fixed | Fixed.BASELINE_SCALE)

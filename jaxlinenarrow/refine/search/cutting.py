@@ -11,7 +11,6 @@ from ...model.piece import Clear, Piece
 from ...options import Options
 from ...prepare import Prepared, clear_dips, clear_maxima, whole_bands
 from ...prepare.clear_lines import PLAIN_SHARE
-from ...prepare.noise import oversampling
 from ...statement import Statement, location_ranges
 
 # A piece has about so many clear lines at most, and about so many lines times points.
@@ -23,12 +22,15 @@ NEARBY, WINGS = 2, 20
 LOCAL_FORMS = True, False, "scale"
 # Redundant points are skipped as long as each clear line keeps so many across it.
 POINTS_ACROSS = 4
+# And as long as so many remain.
+FEWEST_POINTS = 60
 
 
 def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
     """Overlapping pieces that report on the whole axis between them. Linked names stay in one."""
     level = data.levelled()
-    clear = Clear(lines := clear_maxima(level), clear_dips(level), whole_bands(level))
+    lines = clear_maxima(level)
+    clear = Clear(lines, clear_dips(level), whole_bands(level, is_alone=len(lines) == 1))
     points = _thinned(data, stride := _stride(data, lines))
     x, y = data.x[points], (data.y - data.baseline)[points]
     tops = np.searchsorted(x, lines["location"])
@@ -65,11 +67,9 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
 
 def _stride(data: Prepared, lines: pd.DataFrame) -> int:
     """One point in so many is fitted, if the values are oversampled and the plain lines allow."""
-    if data.noise_is_known:
-        return 1
     plain = lines[lines["height"] > PLAIN_SHARE * lines["height"].max()]
     across = plain["fwhm"].to_numpy() / np.interp(plain["location"], data.x, np.gradient(data.x))
-    most = oversampling(data.y[data.used])
+    most = max(min(data.oversampling, data.used.sum() // FEWEST_POINTS), 1)
     return int(np.clip(across.min(initial=np.inf) / POINTS_ACROSS, 1, most))
 
 
@@ -78,8 +78,8 @@ def _thinned(data: Prepared, stride: int) -> np.ndarray:
 
     So the same points are fitted whichever end the data start from, and wherever that is cut.
     """
-    points = np.flatnonzero(data.used | data.spikes)
-    tallest = np.where(data.used, data.y - data.baseline, -np.inf)[points].argmax()
+    points = np.flatnonzero(data.used)
+    tallest = (data.y - data.baseline)[points].argmax()
     return np.unique(np.r_[points[0], points[tallest % stride :: stride], points[-1]])
 
 

@@ -69,9 +69,13 @@ class NoiseLearner:
             fit = fit.under(problem.changed(noise=replace(problem.noise, roughness_sd=0.0)))
         by_values, by_terms = np.split(fit.step, [fit.size])
         mean = fit.mean + by_values @ fit.jacobian + by_terms @ fit.terms.plain
-        left, light = problem.y - mean, mean - fit.parts["rays"]
         found = estimate(
-            fit.problem.noise, left, fit.curve_cov_root(), light, problem.dark, self.least_sd
+            fit.problem.noise,
+            problem.y - mean,
+            fit.curve_cov_root(),
+            mean,
+            problem.dark,
+            self.least_sd,
         )
         most = MOST_GROWTH * self.first_sd + NOISIEST_LINE * np.abs(fit.signal)
         most /= np.sqrt(found.variance_inflation)

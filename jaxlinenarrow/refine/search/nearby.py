@@ -40,5 +40,6 @@ def neighbourhood(move: Move, fit: Fit, model: Model) -> Neighbourhood | None:
     sd = problem.noise.measurement_sd[points]
     if len(sd) <= len(problem.noise.correlation):
         return None
-    is_faint = problem.noise.counts and sd.min() ** 2 < MANY_COUNTS
+    law = problem.noise.skewed
+    is_faint = law and (law.relative_sd or sd.min() ** 2 < MANY_COUNTS)
     return None if is_faint else Neighbourhood(fit, near, points)

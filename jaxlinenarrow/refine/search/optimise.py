@@ -61,7 +61,7 @@ def optimise(start: AnyFit, stopping: Stopping, target: float = -np.inf) -> AnyF
         if (predicted := -step @ (gradient + hessian @ step / 2)) < stopping.tolerance:
             break
         if target > -np.inf and (turn or length < 1):
-            if rest is None or fit.problem.noise.counts:  # it changes little on the way
+            if rest is None or fit.problem.noise.skewed:  # it changes little on the way
                 rest = fit.log_evidence + fit.cost
             if rest - fit.cost + PATIENCE * predicted + HOPELESS < target:
                 break

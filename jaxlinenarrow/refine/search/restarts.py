@@ -12,7 +12,7 @@ from ...model.fit import Fit
 from ...model.lines import Model
 from ...model.priors import NEIGHBOURHOOD, separation
 from ...model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
-from ...prepare.noise import is_white
+from ...prepare.noise import first_noise
 from .backgrounds import BROAD_SHARE, ripples
 from .moves import HIDING_ERROR, twins, with_lines
 from .nearby import FAR_BROADER
@@ -62,7 +62,7 @@ def as_plain(fit: Fit) -> Model | None:
     """
     model = fit.model
     is_odd = model.is_imperfect or model.prior_component[FLAT:].any()
-    if not is_odd or model.count > FEW_LINES or not is_white(fit.problem.y):
+    if not is_odd or model.count > FEW_LINES or not first_noise(fit.problem.y).is_white:
         return None
     ordered = fit.lines[:, np.argsort(fit.lines[CENTRE])]
     if not model.count or np.any(np.diag(separation(ordered, ordered), 1) > 2 * NEIGHBOURHOOD):
@@ -89,7 +89,7 @@ def as_ripple(fit: Fit) -> Model | None:
     in_turn = fit.lines[LOG_HEIGHT, crests[np.argsort(fit.lines[CENTRE, crests])]]
     if np.median(np.abs(np.diff(in_turn))) > ALIKE:
         return None
-    others = tuple(each for each in fit.features if each.kind != "ray" and not each.is_plain)
+    others = tuple(each for each in fit.features if not each.is_plain)
     for ripple in ripples(fit, crests):
         return fit.model.without(crests).with_features((ripple,), others)
     return None

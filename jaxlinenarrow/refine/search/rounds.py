@@ -12,7 +12,7 @@ from ...model.fit import Fit
 from ...model.lines import Model
 from ...model.local import LocalFit
 from ...model.shapes import FRACTION
-from . import backgrounds, moves, rays
+from . import backgrounds, moves
 from .births import births, relocations
 from .components import LEAST_GAIN
 from .edges import WIDEST_EDGE
@@ -48,7 +48,6 @@ class GreedySearch:
         tried: The rejected trials near which nothing has changed since.
     """
 
-    despike: bool
     other_peaks: bool
     proposals: np.ndarray = field(default_factory=lambda: np.zeros((3, 0)))
     tried: list[RejectedTrial] = field(default_factory=list)
@@ -123,8 +122,6 @@ class GreedySearch:
         yield from backgrounds.removals(fit)
         if not fixed & (Fixed.BASELINE_SCALE | Fixed.VOIGT):
             yield from backgrounds.additions(fit)
-        if self.despike:
-            yield from (move for move in rays.rays(fit) if move.gain > 0 or move.kind != "ray")
         if not fit.model.count:
             return
         yield from moves.deaths(fit)

@@ -15,12 +15,10 @@ from ...model.piece import Piece
 from ...model.priors import separation
 from ...model.problem import Problem
 from ...model.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL
-from ...prepare.artefacts import runs
 from .edges import LEVEL, edges_in_data
 from .moves import with_lines
 from .optimise import ROUGH, Fixed, optimise, refit
 from .placing import count_starts, with_stated
-from .rays import ray
 from .strategies import Strategy
 
 # A line so many sds tall shows its shape.
@@ -131,14 +129,10 @@ def _are_partners(problem: Problem, lines: np.ndarray) -> np.ndarray:
 
 
 def _empty(piece: Piece, problem: Problem, seen: np.ndarray, strategy: Strategy) -> Model:
-    """The model without lines: their shared values, the spikes, and the baseline's first scale."""
+    """The model without lines: their shared values and the baseline's first scale."""
     values = np.zeros((ROWS, 1))
     values[LOG_HWHM] = np.median(seen[LOG_HWHM]) if seen.size else np.log(problem.x[-1] / 10) / 2
     values[FRACTION] = 0.5
-    is_spike, x = piece.data.spikes[piece.points], problem.x
-    excess = problem.y - np.interp(x, x[~is_spike], problem.y[~is_spike])
-    spikes = [np.arange(run.start, run.stop) for run in runs(is_spike)]
-    features = tuple(ray(x, points, excess[points]) for points in spikes)
     bend = np.ptp(piece.scaled(piece.data.baseline - piece.data.trend))
     level = np.searchsorted(BASELINE_SCALES[:-1], bend / 10) + strategy.baseline_scale_shift
     baseline_scale_level = int(np.clip(level, 0, len(BASELINE_SCALES) - 1))
@@ -147,4 +141,4 @@ def _empty(piece: Piece, problem: Problem, seen: np.ndarray, strategy: Strategy)
     is_tall = seen[LOG_HEIGHT].max(initial=0) > np.log(TALL_SDS)
     components[[FLAT, TAIL]] = is_tall and Fixed.VOIGT not in strategy.fixed
     levels = (strategy.error_level,) * (1 + len(problem.band_edges))
-    return Model(values, components, none, none, features, baseline_scale_level, levels)
+    return Model(values, components, none, none, (), baseline_scale_level, levels)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ...model.discrepancy import HIGHEST_LEVEL
 from ...model.piece import Piece
-from ...prepare.noise import is_white
 from .optimise import Fixed
 
 # The level of shape error at which lines that are taken to be plain start.
@@ -38,7 +37,7 @@ class Strategy(NamedTuple):
 
     def suited_to(self, piece: Piece) -> Strategy:
         """Start from plain Voigts if the user says so, or if white noise could confirm them."""
-        if self.from_narrowing and is_white(piece.data.y[piece.points]):
+        if self.from_narrowing and piece.data.is_white:
             return self._replace(
                 error_level=PLAIN_LEVEL, fixed=Fixed.VOIGT | Fixed.BASELINE_SCALE_UP
             )

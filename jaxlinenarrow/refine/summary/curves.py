@@ -87,13 +87,12 @@ def _curves_of_piece(posterior: PiecePosterior, listed: np.ndarray) -> dict[str,
     # Peaks that are out of view, and unlisted dips, are drawn with the baseline if there is one.
     held = (peaks - listed) * bool(problem.form)
     noises = [each.problem.noise for each in posterior.chains]
-    is_ray = mean([each.is_ray for each in posterior.chains]) > 0.5
     return {
         "baseline": data.sign * piece.level + scale * resampled(baseline) + held,
         "discrepancy": scale * resampled(left) + peaks - listed - held,
         "noise_sd": abs(scale) * resampled(mean([each.measurement_sd for each in noises])),
         "total_sd": abs(scale) * resampled(mean([each.sd for each in noises])),
-        "used": (data.used | data.spikes) & (resampled(is_ray) < 1 - 1e-6),
+        "used": data.used,
     }
 
 
