@@ -109,7 +109,7 @@ def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None
         noise = np.maximum(first.sd, least_sd)
     else:
         noise = np.sqrt(variance[used])
-    if options.direction != "both" and options.stated_shape != "fano" and not options.model:
+    if not known and not _expects_lobes(options):
         check_not_derivative(x[used], y[used], noise)
     is_known = stated is not None or recording.follows_mean
     template = baseline_template(x, y, used, options, is_converted)
@@ -138,3 +138,10 @@ def prepare(spectrum: Spectrum, options: Options, known: Recording | None = None
         options.companion.check_axis(x[used][0], x[used][-1], labels.x, units.x)
     options.check_in_view(x[used][0], x[used][-1], data.sees)
     return data
+
+
+def _expects_lobes(options: Options) -> bool:
+    """Whether the user has said that the signal goes down as well as up."""
+    named = options.model.peaks if options.model else ()
+    shapes = [options.stated_shape, *(peak.shape for peak in named)]
+    return options.direction == "both" or "fano" in shapes
