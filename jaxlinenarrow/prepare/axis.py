@@ -9,6 +9,12 @@ from .one_spectrum import MIN_POINTS, check_axis, check_sorted
 
 # Longer spectra are averaged in groups, which bounds memory but broadens the sharpest lines.
 MAX_POINTS = 100_000
+# Where two windows begin to overlap, the points become twice as dense within so many steps,
+CHANGE_STEPS = 3
+# give or take so many doublings.
+DOUBLING_SLACK = 0.3
+# Neighbouring steps then differ by over this share of their sum.
+UNEVEN_SHARE = 0.1
 
 
 def ordered(
@@ -40,10 +46,16 @@ def ordered(
     if (np.diff(x) < 0).any():
         descends = (np.diff(x) <= 0).all()
         notes.append("Reversed the descending axis." if descends else "Sorted the axis.")
-    values, group = np.unique(x, return_inverse=True)
-    if len(values) < len(x):
-        notes.append(f"Averaged {len(x) - len(values)} repeated axis values.")
-    x, y, variance = values, _means(group, y), _means(group, variance) / np.bincount(group)
+    order = np.argsort(x, kind="stable")
+    x, y, variance = x[order], y[order], variance[order]
+    joins_last = np.r_[False, np.diff(x) == 0]
+    if joins_last.any():
+        notes.append(f"Averaged {joins_last.sum()} repeated axis values.")
+    for overlap in _overlaps(x):
+        joins_last[overlap][1::2] = True
+        low, high = x[overlap][[0, -1]]
+        notes.append(f"Averaged two windows where they overlap, from {low:.6g} to {high:.6g}.")
+    x, y, variance = _averaged(np.cumsum(~joins_last) - 1, x, y, variance)
 
     if len(x) < MIN_POINTS:
         remedy = "Widen the region." if region else "Check that the whole spectrum was given."
@@ -51,11 +63,43 @@ def ordered(
     if np.ptp(y) == 0:
         raise InputError(f"The intensity is constant: every y is {y[0]:g}. Check the y column.")
     if (size := -(-len(x) // MAX_POINTS)) > 1:
-        group = np.arange(len(x)) // size
-        x, y = _means(group, x), _means(group, y)
-        variance = _means(group, variance) / np.bincount(group)
+        x, y, variance = _averaged(np.arange(len(x)) // size, x, y, variance)
         notes.append(f"Averaged the points in groups of {size}; give a region to keep them all.")
     return x, y, variance, notes
+
+
+def _overlaps(x: np.ndarray) -> list[slice]:
+    """The stretches in which the points of two windows of a stitched scan take turns.
+
+    The windows never quite agree, so a line would be jagged there. The points become twice as dense
+    at once, with steps that are short and long in turn. A finer scan has even steps.
+    """
+    steps = np.diff(x)
+    pairs = steps[1:] + steps[:-1]
+    if not pairs.all():  # more than two recordings of one axis
+        return []
+    change = np.log2(pairs[CHANGE_STEPS:] / pairs[:-CHANGE_STEPS])
+    found: list[slice] = []
+    starts = np.flatnonzero(np.abs(change + 1) < DOUBLING_SLACK)
+    for end in np.flatnonzero(np.abs(change - 1) < DOUBLING_SLACK):
+        start = starts[starts < end].max(initial=-1)
+        inside = slice(start + CHANGE_STEPS, end + 1)
+        if start < 0 or end - start < MIN_POINTS or (found and inside.start < found[-1].stop):
+            continue
+        unevenness = np.median(np.abs(np.diff(steps[inside])) / pairs[inside][:-1])
+        is_steady = np.abs(change[inside][:-CHANGE_STEPS]).max() < DOUBLING_SLACK
+        if is_steady and unevenness > UNEVEN_SHARE:
+            found.append(slice(inside.start, end + 2))
+    return found
+
+
+def _averaged(
+    group: np.ndarray, x: np.ndarray, y: np.ndarray, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean of each group of neighbouring points. A repeated x stays exactly as it is."""
+    first = x[np.flatnonzero(np.diff(group, prepend=-1))]
+    place = first + _means(group, x - first[group])
+    return place, _means(group, y), _means(group, variance) / np.bincount(group)
 
 
 def _means(group: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -50,3 +50,18 @@ def test_a_derivative_is_refused_unless_its_lobes_are_asked_for(phase, places):
 def test_a_peak_and_a_dip_far_apart_are_no_derivative():
     y = np.random.default_rng(0).normal(line(450, 8) - line(550, 8), 0.01)
     assert prepare(jln.Spectrum(X, y), Options()).used.all()
+
+
+@pytest.mark.parametrize("step", [1.0, 0.998, 1.003])
+def test_windows_that_overlap_and_disagree_give_one_smooth_line(step):
+    first, second = np.arange(0, 300.0), np.arange(200.3, 500, step)
+    x = np.r_[first, second]
+    y = np.r_[line(250, 8, first), 1.15 * line(250.3, 8, second)]
+    result = jln.fit(x, np.random.default_rng(0).normal(y, 0.001), preset="fast")
+    assert result.peaks["area"].item() == pytest.approx(1.075 * 1.0645 * 8, rel=0.02)
+    assert result.curves["used"].all() and "overlap" in " ".join(result.diagnostics.preparation)
+
+
+def test_a_stretch_that_was_scanned_twice_as_finely_keeps_its_points():
+    x = np.r_[np.arange(400, 450.0), np.arange(450, 550, 0.5), np.arange(550, 600.0)]
+    np.testing.assert_array_equal(prepare(jln.Spectrum(x, recorded(0, x)), Options()).x, x)

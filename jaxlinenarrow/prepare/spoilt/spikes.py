@@ -88,7 +88,7 @@ def _is_spike(y: np.ndarray, is_measured: np.ndarray, run: Run, fwhm: float) -> 
     excess = np.zeros(len(points))
     excess[suspect] = run.excess
     filled = y[points] - excess
-    is_on_line = np.any(beside - filled[[0, -1]].min() > np.abs(run.excess).max() / 4)
+    is_on_line = bool(np.any(beside - filled[[0, -1]].min() > np.abs(run.excess).max() / 4))
     lines, around_fwhm = _lines_at(points, run, fwhm, is_on_line)
     # On a slope, the lines go on falling beyond these points for about a half width.
     slope = max(np.median(np.abs(np.diff(filled))) - run.noise_sd, 0)
