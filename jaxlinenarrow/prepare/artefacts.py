@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from .noise import scatter
+
 # So many equal values in a row are padding, unless their chance is over the second figure.
 PADDING_RUN, CHANCE_OF_RUN = 5, 1e-3
 # If over this share of the points is constant, only a stretch that ends in a jump of the second
 # share of the range is padding. The rest is where rounded or thresholded lines have died away.
 PADDING_SHARE, PADDING_JUMP = 0.3, 0.05
+# Amid the data, a stretch that joins its neighbours within so many noise sds is only rounded.
+JUMP_SDS = 4.0
 
 
 def runs(mask: np.ndarray) -> list[slice]:
@@ -33,8 +37,10 @@ def padding(y: np.ndarray) -> np.ndarray:
     least_jump = PADDING_JUMP * np.ptp(y) if mask.mean() > PADDING_SHARE else 0.0
     for run in runs(mask):
         around = y[max(run.start - 1, 0) : run.stop + 1]
-        is_top = run.start > 0 and run.stop < len(y) and around[1] > max(around[0], around[-1])
-        mask[run] = np.abs(np.diff(around)).max() > least_jump and not is_top
+        is_inside = run.start > 0 and run.stop < len(y)
+        is_top = is_inside and around[1] > max(around[0], around[-1])
+        least = max(least_jump, JUMP_SDS * scatter(y) * is_inside)
+        mask[run] = np.abs(np.diff(around)).max() > least and not is_top
     return mask
 
 

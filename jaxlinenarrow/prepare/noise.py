@@ -47,6 +47,10 @@ STEEP_GROWTH = 3.0
 UNSETTLED_SHARE = 0.001
 # A level within this factor of the rounding error shows only the rounding.
 NEAR_FLOOR = 1.5
+# Noise is large if its sd is this share of the range,
+LARGE_SHARE = 0.03
+# and is then lines if its bends are this skewed. Chance gives about 0.4.
+LINE_SKEWNESS = 0.8
 # A maximum is a line if it stands so many sds out of the noise in blocks of its own width.
 LINE_SDS = 25.0
 # A block is at most this share of the FWHM of the tall ones long.
@@ -157,6 +161,10 @@ def _block_of_noise(y: np.ndarray, blocks: np.ndarray, quiet: np.ndarray, floor:
         is_settled = level <= MOST_OVER_QUIET * quiet[end]
         if is_settled and level > MOST_OVER_VALLEYS * _valley_roughness(y, block):
             return 0
+    # So do a few lines that fill a short axis. Noise that large would bend down no more than up.
+    is_large = quiet[end] > LARGE_SHARE * np.ptp(y) * np.sqrt(blocks[end])
+    if is_large and _skewness_of_bends(y, max(blocks[end] // 2, 1)) < -LINE_SKEWNESS:
+        return 0
     # A filter has widened the lines too, so it is no longer than they are.
     levels = np.maximum(quiet[: end + 1], floor)
     longest = LONGEST_SHARE * _line_fwhm(y, blocks[: end + 1], levels)
@@ -195,6 +203,12 @@ def _line_fwhm(y: np.ndarray, blocks: np.ndarray, levels: np.ndarray) -> float:
         return np.inf
     weights = tops.prominence[is_line]
     return np.quantile(widths[is_line], 0.5, weights=weights, method="inverted_cdf")
+
+
+def _skewness_of_bends(y: np.ndarray, lag: int) -> float:
+    """The skewness of the second differences. The sharp tops of lines make it negative."""
+    bends = (y[2 * lag :] - 2 * y[lag:-lag] + y[: -2 * lag]) / np.ptp(y)
+    return float(np.mean((bends - bends.mean()) ** 3) / np.std(bends) ** 3)
 
 
 def _valley_roughness(y: np.ndarray, block: int) -> float:

@@ -81,3 +81,11 @@ def test_rates_and_attenuated_counts_give_their_three_peaks(name, noise_sd):
     np.testing.assert_allclose(result.peaks["location"], [31.2, 33.0, 34.9], atol=0.02)
     assert result.curves["used"].all()
     assert result.diagnostics.measures["chi2_per_point"] == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_lines_that_fill_a_short_axis_are_not_smooth_noise(seed):
+    rng, x = np.random.default_rng(seed), np.arange(120.0)
+    places = np.linspace(10, 110, 7) + rng.uniform(-4, 4, 7)
+    y = sum(rng.uniform(300, 2500) / (1 + ((x - at) / 3) ** 2) for at in places)
+    assert np.median(first_noise(rng.normal(y)).sd) < np.ptp(y) / 50

@@ -180,3 +180,9 @@ def test_a_flat_floor_is_the_baseline():
 def test_averaging_repeats_lowers_a_stated_noise():
     data = prepare(jln.Spectrum(np.tile(X, 4), noise(size=3200)), noise_sd=0.01)
     np.testing.assert_allclose(data.noise_sd, 0.005)
+
+
+def test_rounded_values_that_are_equal_by_chance_in_a_valley_are_no_padding():
+    y = np.rint(np.random.default_rng(0).normal((X - 400) ** 2 / 50, 0.7))
+    y[398:403] = 0
+    assert left_out(y + 100) == []
