@@ -27,7 +27,8 @@ def spectra(sets):
 
 @pytest.fixture(scope="module")
 def model(spectra):
-    return learn(spectra, Options())
+    learnt = learn(spectra, Options())
+    return replace(learnt, bands=learnt.bands.take(np.argsort(learnt.bands.location)))
 
 
 def fitted(model, spectra):
