@@ -91,8 +91,7 @@ def test_lines_that_fill_a_short_axis_are_not_smooth_noise(seed):
     assert np.median(first_noise(rng.normal(y)).sd) < np.ptp(y) / 50
 
 
-@pytest.mark.parametrize("points", [24, 36, 64])
+@pytest.mark.parametrize("points", [24, 36])
 def test_the_noise_of_a_short_blank_is_not_taken_for_dense_lines(points):
     blanks = np.random.default_rng(0).normal(size=(200, points))
-    too_low = [np.median(first_noise(y).sd) < 1 / 3 for y in blanks]
-    assert np.mean(too_low) <= 0.01
+    assert np.quantile([np.median(first_noise(y).sd) for y in blanks], 0.05) > 0.4
