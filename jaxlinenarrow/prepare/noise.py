@@ -59,7 +59,7 @@ LONGEST_SHARE = 0.7
 MOST_OVER_QUIET = 1.5
 # For noise alone, L is about this share of the roughness of the valleys,
 VALLEY_SHARE = 0.4
-# and chance does not make it this many times as large, on an axis as long as a window.
+# and chance does not make it this many times as large, or more on an axis shorter than a window.
 MOST_OVER_VALLEYS = 1.7
 # The level is followed along the axis over this many blocks.
 WINDOW_BLOCKS = 100
@@ -104,10 +104,10 @@ def first_noise(y: np.ndarray) -> FirstNoise:
     chosen = _block_of_noise(y, blocks, quiet, floor)
 
     level = MEDIAN_TO_SD * np.median(np.abs(differences[chosen]))
-    valleys = _valley_roughness(y, 1)
+    by_chance = MOST_OVER_VALLEYS * max(WINDOW_BLOCKS / len(y), 1)
     if chosen:
         level = min(level, MOST_OVER_QUIET * quiet[chosen])
-    elif len(y) >= WINDOW_BLOCKS and quiet[0] > MOST_OVER_VALLEYS * valleys:
+    elif quiet[0] > by_chance * (valleys := _valley_roughness(y, 1)):
         level = VALLEY_SHARE * valleys
     level = max(level, floor)
 
