@@ -9,7 +9,7 @@ lost:     a plain maximum of the true signal, of 12 noise sds and a tenth of its
 size:     a strong group's area is off by over 10%, and by over 1.5 times what the intervals allow.
 misfit:   the drawn fit is off the true curve by over 5 noise sds and 3% of the tallest line.
 deleted:  a point of a line was left out, though nothing had spoilt it.
-crash:    the fit raised an error, other than its refusal of values that are constant but for rays.
+crash:    the fit raised an error.
 
 A spectrum is *silently* wrong if it has a fault and no warning. A deletion or a crash always
 counts.
@@ -197,9 +197,7 @@ def score(seed: int, indices: range, **options: object) -> dict[str, float]:
             found, is_warned = set(faults(case, result)), bool(result.diagnostics.warnings)
         except Exception as error:
             print(index, repr(error)[:200])
-            is_constant = np.ptp(case.y[~case.is_ray]) == 0
-            is_refused = is_constant and isinstance(error, jaxlinenarrow.InputError)
-            found, is_warned = set() if is_refused else {"crash"}, is_refused
+            found, is_warned = {"crash"}, False
         is_silent = bool(found and not is_warned) or "deleted" in found
         if found:
             print(
