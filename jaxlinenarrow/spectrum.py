@@ -6,13 +6,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
-from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .errors import InputError
-from .vocabulary.printing import encodable
+from .vocabulary.printing import encodable, file_name
 from .vocabulary.quantities import AXIS_LABELS, RAMAN_SHIFT, Quantity, quantity
 
 NM_PER_CM = 1e7
@@ -82,7 +81,7 @@ class Spectrum:
 
     def __repr__(self) -> str:
         span = f", {self.x[0]:g} to {self.x[-1]:g} {self.units.x}".rstrip() if self.x.size else ""
-        source = f", from {PureWindowsPath(self.source).name}" if self.source else ""
+        source = f", from {file_name(self.source)}" if self.source else ""
         return encodable(f"<Spectrum of {self.x.size} points{span}{source}>")
 
     @property

@@ -14,8 +14,8 @@ from .. import __version__
 from ..errors import InputError
 from ..numerics.forks import refuse_jax_after_fork
 from ..options import Options
-from ..output.privacy import file_name
 from ..spectrum import Spectrum
+from ..vocabulary.printing import file_name
 from .band_dataset import band_dataset
 from .fingerprints import Keys, settings_of
 from .folder import OPTIONAL_OF_MANY, OUTPUTS_OF_MANY, open_folder

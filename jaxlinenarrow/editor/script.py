@@ -6,7 +6,8 @@ import math
 from pprint import pformat
 from typing import Any, NamedTuple
 
-from ..output.privacy import file_name, with_file_names
+from ..output.privacy import with_file_names
+from ..vocabulary.printing import file_name
 from .actions import Arguments
 
 IMPORT = "import jaxlinenarrow as jln\n\n"

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from ..batch.inputs import explain
 from ..batch.one_folder import folder_for, png, writers
 from ..errors import InputError
-from ..output.privacy import file_name, without_folders
+from ..output.privacy import without_folders
 from ..result import Result
 from ..statement import Statement
+from ..vocabulary.printing import file_name
 from .actions import Action, Arguments, arguments_for
 from .script import Script
 from .view import view_of

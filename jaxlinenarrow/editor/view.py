@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from ..findings import QUANTITIES
 from ..output.model_file import model_text
-from ..output.privacy import file_name, with_file_names
+from ..output.privacy import with_file_names
 from ..output.report.methods import CITATION
 from ..output.report.page import render
 from ..output.report.single import derived_rows, methods_of, plotted
@@ -14,6 +14,7 @@ from ..output.report.tables import DOUBTFUL, peak_rows
 from ..output.text import column_heading, headline, shown_quantities
 from ..result import Result
 from ..vocabulary.choices import Shape
+from ..vocabulary.printing import file_name
 
 
 def page(result: Result, connects: str = "") -> str:

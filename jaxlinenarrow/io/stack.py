@@ -4,14 +4,13 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from pathlib import PureWindowsPath
 from typing import overload
 
 import numpy as np
 
 from ..errors import InputError
 from ..spectrum import Axes, Spectrum, frozen_vector
-from ..vocabulary.printing import encodable
+from ..vocabulary.printing import encodable, file_name
 from ..vocabulary.quantities import Quantity
 from .limits import MIN_POINTS, check_size
 
@@ -109,4 +108,4 @@ class Spectra(Sequence[Spectrum]):
         return self._stacks[which].spectrum(position - self._starts[which], self._source)
 
     def __repr__(self) -> str:
-        return encodable(f"<{len(self)} spectra from {PureWindowsPath(self._source).name}>")
+        return encodable(f"<{len(self)} spectra from {file_name(self._source)}>")

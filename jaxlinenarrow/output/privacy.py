@@ -9,8 +9,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import PureWindowsPath
 from typing import Any
+
+from ..vocabulary.printing import file_name
 
 # The only fields of metadata that are shown. `_key` says which spellings count as the same.
 SHOWN_FIELDS = {
@@ -62,11 +63,6 @@ def measurement_settings(metadata: Mapping[str, str]) -> list[tuple[str, str]]:
     """
     shown = [field for field in metadata if _key(field) in _SHOWN_KEYS]
     return [(field, without_folders(metadata[field].partition("\n")[0])) for field in shown]
-
-
-def file_name(path: Any) -> str:
-    """The last part of a path, whichever system wrote it."""
-    return PureWindowsPath(path).name
 
 
 def file_names(paths: Iterable[str]) -> dict[str, str]:

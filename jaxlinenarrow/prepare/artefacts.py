@@ -35,11 +35,12 @@ def padding(y: np.ndarray) -> np.ndarray:
     """Stretches of one value, other than a clipped top or the floor between noiseless lines."""
     mask = constant_runs(y, PADDING_RUN)
     least_jump = PADDING_JUMP * np.ptp(y) if mask.mean() > PADDING_SHARE else 0.0
+    noise_jump = JUMP_SDS * scatter(y) if mask.any() else 0.0
     for run in runs(mask):
         around = y[max(run.start - 1, 0) : run.stop + 1]
         is_inside = run.start > 0 and run.stop < len(y)
         is_top = is_inside and around[1] > max(around[0], around[-1])
-        least = max(least_jump, JUMP_SDS * scatter(y) * is_inside)
+        least = max(least_jump, noise_jump * is_inside)
         mask[run] = np.abs(np.diff(around)).max() > least and not is_top
     return mask
 

@@ -1,11 +1,17 @@
-"""Text that a stream can take, such as redirected output on Windows, which is cp1252."""
+"""Text fit to print: a file's name, and what a stream can take, such as cp1252 on Windows."""
 
 from __future__ import annotations
 
 import re
 import sys
 import unicodedata
-from typing import TextIO
+from pathlib import PureWindowsPath
+from typing import Any, TextIO
+
+
+def file_name(path: Any) -> str:
+    """The last part of a path, whichever system wrote it."""
+    return PureWindowsPath(path).name
 
 
 def encodable(text: str, stream: TextIO | None = None) -> str:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...findings import Findings
+from ...vocabulary.printing import file_name
 from .. import blends
 from ..curves import candidate_lines, visible_part
-from ..privacy import file_name, measurement_settings, with_file_names, without_folders
+from ..privacy import measurement_settings, with_file_names, without_folders
 from ..text import column_heading, headline, plain_text, shown_quantities
 from ..wording import estimate, with_unit
 from .methods import CITATION, methods

@@ -132,6 +132,6 @@ def _roughness(line: np.ndarray, share: np.ndarray, plateau: np.ndarray) -> tupl
     within = ndimage.binary_erosion(plateau, iterations=ORDER // 2)
     beside = ~ndimage.binary_dilation(plateau, iterations=ORDER // 2)
     on_flanks = sizes[beside & (share > FLANK_LEVELS[-1] / 2)]
-    return np.sqrt(np.mean(sizes[within] ** 2)), on_flanks.mean() if len(
-        on_flanks
-    ) >= FLANK_POINTS else np.inf
+    top_sd = np.sqrt(np.mean(sizes[within] ** 2))
+    flank_sd = on_flanks.mean() if len(on_flanks) >= FLANK_POINTS else np.inf
+    return top_sd, flank_sd
