@@ -84,6 +84,7 @@ class Findings:
         version: Of the package that made it.
         candidate_shapes: A row of `shapes` for each candidate, from `fit` of version 0.3 on.
         instrument: The one that was used, for a refit. A loaded result has none.
+        posteriors: The solved model of each piece, for NumPyro. Nor has a loaded or edited result.
     """
 
     method: str
@@ -98,6 +99,7 @@ class Findings:
     version: str = __version__
     candidate_shapes: pd.DataFrame | None = None
     instrument: Any = None
+    posteriors: tuple[Any, ...] = ()
 
     @property
     def peaks(self) -> pd.DataFrame:

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 from .instrument.applying import with_instrument
 from .instrument.calibration import Calibration
 from .local_refit import updated
+from .measure import refine
 from .numerics.forks import refuse_jax_after_fork
 from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
 from .prepare import Prepared, prepare, regrid
 from .prepare.grid import Grid
-from .refine import refine
 from .result import Result
 from .result_assembly import from_narrowed, from_refined, with_columns
 from .spectrum import Spectrum, as_spectrum

@@ -20,7 +20,7 @@ from .findings import (
     peak_units,
 )
 from .prepare import Prepared
-from .refine import Refined, diagnose
+from .measure import Refined, diagnose
 from .result import Result
 from .spectrum import Spectrum
 from .statement import Statement
@@ -86,6 +86,7 @@ def from_refined(
         diagnostics=diagnose(data, refined),
         settings=settings,
         candidate_shapes=refined.shapes,
+        posteriors=refined.posteriors,
     )
     return _finished(result, data)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 from ..options import Options
 from ..prepare.recording import Recording
 from ..spectrum import Axes

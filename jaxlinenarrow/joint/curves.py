@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.shape_tables import profiles
+from .shape_tables import profiles
 from .bands import SetModel
 from .fitting.stack_fit import StackFit
 

@@ -10,8 +10,8 @@ from scipy.stats import qmc
 
 from ..findings import ENDS, INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS, QUANTITIES
 from ..instrument.calibration import offset_sd
-from ..model.priors import NEIGHBOURHOOD
-from ..model.ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
+from ..find.trial.priors import NEIGHBOURHOOD
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
 from ..numerics import Array
 from ..numerics.normal import truncated_quantiles
 from ..statement.columns import column_values, with_interval

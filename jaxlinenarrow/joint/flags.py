@@ -12,8 +12,8 @@ from scipy import ndimage
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ..prepare.artefacts import describe
 from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
-from ..refine.checks import independent
-from ..refine.checks.cautions import MISFIT_SDS, Caution
+from ..measure.checks import independent
+from ..measure.checks.cautions import MISFIT_SDS, Caution
 from .bands import SetModel
 from .curves import baselines_with_wings
 from .fitting.stack_fit import StackFit

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..findings import ENDS, QUANTITIES, Findings
-from ..model.problem import with_partners
-from ..model.shapes import FRACTION, ROWS, Shapes, measure
+from ..find.trial.problem import with_partners
+from ..find.trial.shapes import FRACTION, ROWS, Shapes, measure
 from ..statement import Companion
 
 # The line is fitted to the curve within so many FWHM of its top.
@@ -63,7 +63,8 @@ def remainder_of(
         ftol=1e-4,
         max_nfev=20,
     ).x
-    own = measure(as_line(free), Shapes(as_line(free)))[0][:, 0]
+    own = measure(as_line(free), Shapes(as_line(free)))[:, 0]
+    own[1:] = np.log(own[1:])
     change = np.array([-fwhm * own[0], -own[1], np.log(area / height / fwhm) - own[2], -own[3]])
     return Remainder(curve - height * drawn(free, u), change)
 

@@ -13,7 +13,7 @@ from .. import __version__
 from ..findings import LISTED_PROBABILITY, Diagnostics, Findings
 from ..options import Options, Range
 from ..prepare import Prepared
-from ..refine.checks.cautions import MISFIT_POINTS, MISFIT_SDS, Caution
+from ..measure.checks.cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 from ..statement import Statement
 from .plan import Plan, Site
 from .splice import F, renamed, rows_of, spliced, with_draws_like
@@ -65,7 +65,7 @@ def updated(
     kept = np.delete(np.arange(len(result.candidates)), list(gone))
     result = spliced(result, kept, new, curves.changes())
     cautions += _misfits(result, plan)
-    return replace(result, diagnostics=_diagnostics(result, cautions, spans))
+    return replace(result, diagnostics=_diagnostics(result, cautions, spans), posteriors=())
 
 
 class _Curves:

@@ -13,7 +13,7 @@ from ..findings import LISTED_PROBABILITY, Findings, every_shape
 from ..instrument.applying import with_instrument
 from ..options import Options
 from ..prepare import Prepared
-from ..refine import refine
+from ..measure import refine
 from ..result_assembly import from_refined
 from .plan import Plan, Site
 from .remainders import remainder_of, with_remainders

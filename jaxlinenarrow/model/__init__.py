@@ -1,1 +1,1 @@
-"""The model of a spectrum, its prior, and its evidence by Laplace's method."""
+"""The model of a spectrum, from which every number of a fit comes. `density` states it."""

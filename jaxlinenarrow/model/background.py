@@ -7,11 +7,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import linalg, ndimage
 
 from ..numerics import Array
-from ..prepare.clear_lines import PLAIN_SHARE
-from .shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 
 # The baseline is a straight line, cosines whose prior sd falls with this power of their frequency,
 # and a parabola whose sd is this many times that of the slowest.
@@ -23,10 +20,10 @@ BASELINE_SCALES = 3.0 ** np.arange(-2, 13)
 # The baseline may sink below the data as far as the dark level, within these shares of their range,
 # and further with this sd. That is checked at so many points.
 SAG_FREELY, SAG_SD, SAG_POINTS = (0.05, 0.3), 0.02, 25
-# It may take up this share of a plain maximum, and more with this sd.
-DRAWN_FREELY, DRAWN_SD = 0.15, 0.02
 # It passes through an anchor with this sd, in noise sds: far less than any misfit can overcome.
 ANCHOR_SD = 0.01
+# The level at an end of the axis is the median of one in so many of the points.
+ENDS = 20
 # The log odds against a ripple, and against an edge beyond the number of places that it could have.
 FEATURE_COST = 10.0
 
@@ -102,30 +99,12 @@ def floor_under(lowest: Array, room: Array) -> Array:
     return lowest - room.clip(*SAG_FREELY)
 
 
-def background_limits(
-    x: np.ndarray, y: np.ndarray, room: float, maxima: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Soft limits on a baseline b: `rows @ b[points] - most`, in sds, is penalised if positive.
-
-    It may not sink far below the data, where the wings of lines could fill the hole. `room` is the
-    data's least height over the dark level. Nor may it follow the plain `maxima`: at each one's top
-    and half heights, it lies little above its own chord between the two feet, as a share of the
-    prominence.
-    """
-    y = ndimage.median_filter(y, 3, mode="mirror")
-    span, (height, hwhm) = np.ptp(y) or 1.0, np.exp(maxima[[LOG_HEIGHT, LOG_HWHM]])
-    is_plain = height > PLAIN_SHARE * span
-    across = maxima[CENTRE, is_plain, None] + np.outer(hwhm[is_plain], [-2, -1, 0, 1, 2])
-    places = np.r_[np.linspace(x[0], x[-1], SAG_POINTS), across.ravel()]
-    above_chord = np.c_[[-0.75, -0.5, -0.25], np.eye(3), [-0.25, -0.5, -0.75]]
-    drawn = np.kron(np.diag(1 / height[is_plain]), above_chord) / DRAWN_SD
-    rows = linalg.block_diag(-np.eye(SAG_POINTS) / (SAG_SD * span), drawn)
-    floor = floor_under(y.min() / span, np.divide(room, span))
-    most = np.repeat([-floor / SAG_SD, DRAWN_FREELY / DRAWN_SD], [SAG_POINTS, len(drawn)])
-    return np.searchsorted(x, places).clip(max=len(x) - 1), rows, most
+def shirley_rise(y: np.ndarray) -> tuple[float, float]:
+    """The prior mean and sd of a stated Shirley step, which about joins the two ends."""
+    first, *_, last = map(np.median, np.array_split(y, min(ENDS, len(y))))
+    return last - first, float(np.hypot((last - first) / 3, (np.ptp(y) + 1) / 100))
 
 
-def running_area(x: np.ndarray, curves: np.ndarray) -> np.ndarray:
+def running_area(x: np.ndarray, curves: Array) -> Array:
     """The integral of curves (..., K) up to each point."""
-    areas = curves * np.broadcast_to(np.gradient(x), curves.shape)
-    return np.cumsum(areas, axis=-1, out=areas)
+    return (curves * np.gradient(x).reshape(*[1] * (curves.ndim - 1), -1)).cumsum(axis=-1)

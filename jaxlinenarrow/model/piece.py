@@ -1,4 +1,4 @@
-"""A piece of the user's spectrum, and its conversion to a problem in axis steps and noise sds."""
+"""A piece of the user's spectrum, and its values in axis steps and noise sds."""
 
 from __future__ import annotations
 
@@ -8,24 +8,45 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
+from ..numerics import Array
 from ..options import Options
 from ..prepare import Prepared
 from ..prepare.backgrounds import anchor_weights
 from ..statement import Statement
 from .background import BaselineParts
 from .noise import Noise
-from .priors import Prior
-from .problem import Paired, Problem, with_partners
-from .shapes import Profiles, Shapes
 from .skewed import SkewedLaw
-from .stated import Stated, Units
+from .transforms import like
 
 # The step that limits how narrow a line can be is that of the finest stretch of this size.
 FINEST_SHARE = 0.05
 # A known peak's place has an sd of so many steps, or of an axis's usual error if that is more:
 # in cm-1, or where no unit is named and it is under this share of the axis.
 KNOWN_STEPS, AXIS_ERROR, AXIS_ERROR_SHARE = 2.0, 3.0, 0.02
+
+
+class Units(NamedTuple):
+    """The user's location at the piece's zero, its `step`, and its unit of intensity.
+
+    That `scale` is negative if the spectrum was turned over.
+    """
+
+    origin: float
+    step: float
+    scale: float
+
+    def location(self, place: Array) -> Array:
+        """Places in steps, on the user's axis."""
+        return self.origin + self.step * place
+
+    def table(self, quantities: Array, sign: np.ndarray) -> Array:
+        """Locations, heights, areas and FWHM (..., peaks, 4) in the user's units, with signs."""
+        size = self.scale * sign
+        steps = np.full(len(sign), self.step)
+        units = np.c_[steps, size, size * steps, steps]
+        return like(quantities, np.array([self.origin, 0, 0, 0])) + like(quantities, units) * quantities
 
 
 class Clear(NamedTuple):
@@ -47,7 +68,7 @@ class Piece:
     low: float
     high: float
     stride: int  # of the points
-    named: Statement  # the names that are stated lines here
+    named: Statement  # the names that are looked for here
 
     @cached_property
     def units(self) -> Units:
@@ -57,14 +78,14 @@ class Piece:
 
     @cached_property
     def level(self) -> np.ndarray:
-        """The intensity that is the problem's zero, on the whole axis."""
+        """The intensity that is the piece's zero, on the whole axis."""
         data = self.data
         if data.one_count or data.relative_sd or not self.options.baseline:
             return np.zeros(len(data.x))
         return data.trend + np.median((data.y - data.trend)[self.points])
 
     def axis(self, x: np.ndarray) -> np.ndarray:
-        """The user's positions, in the problem's steps."""
+        """The user's positions, in the piece's steps."""
         return (x - self.units.origin) / self.units.step
 
     def reports_at(self, location: np.ndarray) -> np.ndarray:
@@ -75,7 +96,7 @@ class Piece:
         return has_flanks & is_own & self.data.sees(location)
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
-        """The piece's points of a curve, in the problem's unit."""
+        """The piece's points of a curve, in the piece's unit."""
         return values[self.points] / abs(self.units.scale)
 
     @property
@@ -83,46 +104,51 @@ class Piece:
         """The noise as it was estimated, or stated, before any line was fitted."""
         return self.scaled(self.data.noise_sd) / np.sqrt(self.stride)
 
-    def problem(self) -> Problem:
-        data, options = self.data, self.options
-        x, stated = self.axis(data.x[self.points]), self._stated()
-        shape = options.stated_shape
-        shapes = [peak.shape or shape for peak in stated.peaks]
-        shapes += [shape] * (len(stated.known) + 1)
-        is_both = options.direction == "both"
-        band_hwhm = self.clear.bands["fwhm"].to_numpy().max(initial=0) / 2 / self.units.step
-        named = len(stated.peaks)
-        prior = Prior(x[-1], tuple(shapes), named, stated.tied, is_both, options.resolve, band_hwhm)
-        return Problem(
-            x=x,
-            y=self.scaled(data.y - self.level),
-            noise=Noise(self.first_sd, skewed=self._skewed_law()),
-            prior=prior,
-            stated=stated,
-            dark=self.scaled(-self.level),
-            form=options.baseline_form,
-            parts=self._baseline_parts(),
-            bumps=np.empty((0, len(x))),
-            partner=self.partner if options.companion else None,
-            ratio=options.companion.ratio if options.companion else 0.0,
-        )
+    @cached_property
+    def x(self) -> np.ndarray:
+        """The piece's axis, in steps from its first point."""
+        return self.axis(self.data.x[self.points])
 
-    def profiles(self, lines: np.ndarray, shapes: Shapes, sign: np.ndarray) -> Profiles | Paired:
-        """Lines with their companions, on the whole axis of the data."""
-        companion, x = self.options.companion, self.axis(self.data.x)
-        partner, ratio = (self.partner, companion.ratio) if companion else (None, 0.0)
-        return with_partners(x, lines, shapes, sign, partner, ratio)
+    @cached_property
+    def y(self) -> np.ndarray:
+        """The piece's values, in noise sds or in counts."""
+        return self.scaled(self.data.y - self.level)
 
-    def partner(self, place: np.ndarray) -> np.ndarray:
-        assert self.options.companion
-        return self.axis(self.options.companion.partner(self.units.to_user(0, place, 1)))
+    @property
+    def dark(self) -> np.ndarray:
+        """The value of `y` at which the intensity is zero, and shot noise would vanish."""
+        return self.scaled(-self.level)
 
-    def _skewed_law(self) -> SkewedLaw | None:
+    @property
+    def signal(self) -> np.ndarray:
+        """`y` above a level that lies under broad bands too, or between peaks of both signs."""
+        data = self.data
+        if self.options.direction == "both":
+            ground = ndimage.median_filter(data.y, len(data.y) // 4 + 1, mode="nearest")
+        else:
+            ground = np.minimum(data.baseline, np.quantile(data.y[data.used], 0.3))
+        return self.scaled(data.y - ground)
+
+    @property
+    def first_noise(self) -> Noise:
+        """White noise of the `first_sd`, with the data's law."""
+        law = SkewedLaw.poisson(len(self.points)) if self.data.one_count else None
         if self.data.relative_sd:
-            return SkewedLaw.gamma(self.data.relative_sd, self.first_sd)
-        return SkewedLaw.poisson(len(self.points)) if self.data.one_count else None
+            law = SkewedLaw.gamma(self.data.relative_sd, self.first_sd)
+        return Noise(self.first_sd, skewed=law)
 
-    def _baseline_parts(self) -> BaselineParts:
+    @property
+    def band_hwhm(self) -> float:
+        """That of the widest band that is plain in the data, in steps."""
+        return self.clear.bands["fwhm"].to_numpy().max(initial=0) / 2 / self.units.step
+
+    def partner(self, place: Array) -> Array:
+        """Where the companion of a line at each place lies."""
+        assert self.options.companion
+        return self.axis(self.options.companion.partner(self.units.location(place)))
+
+    @property
+    def baseline_parts(self) -> BaselineParts:
         data, stated, x = self.data, self.options.stated_baseline, self.data.x[self.points]
         places = tuple(at for at in stated.through if x[0] <= at <= x[-1])
         return BaselineParts(
@@ -132,10 +158,15 @@ class Piece:
             anchor_weights(x, data.used[self.points], places) if places else None,
         )
 
-    def _stated(self) -> Stated:
-        x, known = self.data.x, np.array(self.options.known_peaks)
-        known = known[(x[self.points[0]] <= known) & (known <= x[self.points[-1]])]
-        error = min(AXIS_ERROR, AXIS_ERROR_SHARE * np.ptp(x))
+    @property
+    def known_places(self) -> np.ndarray:
+        """Where the user knows that there are peaks, in steps."""
+        places = self.axis(np.array(self.options.known_peaks))
+        return places[(places >= 0) & (places <= self.x[-1])]
+
+    @property
+    def known_sd(self) -> float:
+        """The sd of the `known_places`."""
+        error = min(AXIS_ERROR, AXIS_ERROR_SHARE * np.ptp(self.data.x))
         error = AXIS_ERROR if self.data.units.x == "cm-1" else error
-        sd = max(KNOWN_STEPS, error / self.units.step)
-        return Stated(self.units, self.named.peaks, tuple(self.axis(known)), sd)
+        return max(KNOWN_STEPS, error / self.units.step)

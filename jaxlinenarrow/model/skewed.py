@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..numerics import Array
+
 # A Poisson mean is taken to vary as if the whole spectrum held at least so many counts.
 FEWEST_COUNTS = 10
 # A gamma mean is taken to be at least this share of the least that a running mean shows.
@@ -35,21 +37,20 @@ class SkewedLaw(NamedTuple):
     def gamma(cls, relative_sd: float, first_sd: np.ndarray) -> SkewedLaw:
         return cls(LEAST_SHARE * first_sd.min() / relative_sd, relative_sd)
 
-    def sd(self, mean: np.ndarray) -> np.ndarray:
-        mean = np.maximum(mean, self.least_mean)
-        return self.relative_sd * mean if self.relative_sd else np.sqrt(mean)
+    def sd(self, mean: Array) -> Array:
+        mean = mean.__array_namespace__().maximum(mean, self.least_mean)
+        return self.relative_sd * mean if self.relative_sd else mean**0.5
 
-    def log_densities(
-        self, y: np.ndarray, mean: np.ndarray, added_variance: np.ndarray | float
-    ) -> np.ndarray:
+    def log_densities(self, y: np.ndarray, mean: Array, added_variance: Array) -> Array:
         """At each point. Variance is added to counts by adding as many; a gamma law dwarfs it."""
+        xp = mean.__array_namespace__()
         if not self.relative_sd:
             y = y + added_variance
             mean = mean + added_variance
-        rate = np.maximum(mean, self.least_mean)
+        rate = xp.maximum(mean, self.least_mean)
         below = ((y - rate) ** 2 - (y - mean) ** 2) / (2 * self.sd(rate) ** 2)
         if not self.relative_sd:
-            return y * np.log(rate) - rate - special.gammaln(y + 1) + below
+            return y * xp.log(rate) - rate - special.gammaln(y + 1) + below
         shape = self.relative_sd**-2
         ratio = shape * y / rate
-        return shape * np.log(ratio) - ratio - np.log(y) - special.gammaln(shape) + below
+        return shape * xp.log(ratio) - ratio - np.log(y) - special.gammaln(shape) + below

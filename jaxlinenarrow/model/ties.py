@@ -1,100 +1,157 @@
-"""From the three numbers that are fitted for each band to its quantities, with ties substituted."""
+"""What the user states of named peaks, held exactly by substitution.
+
+A peak has three parameters, for its place, its amount and its width. Where the quantity that one
+stands for is
+
+    tied or fixed:          it is the expression's value, and the parameter is not fitted
+    bounded by numbers:     the parameter is kept between those
+    bounded by other peaks: it is low + parameter * (high - low), with the parameter from 0 to 1
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics import Array
-from ..statement import Bounds, Companion, Expression, NamedPeak, Statement
+from ..statement import Expression, NamedPeak, Statement
+from ..statement.expressions import Key
 from ..vocabulary.choices import QUANTITIES
+from .piece import Units
 
-# A band's parameters. Its amount is its unsigned height, or its area if a model bounds that.
-LOCATION, AMOUNT, LOG_FWHM = range(3)
-
-
-class BandValues(NamedTuple):
-    """Each band's quantities, along the last axis."""
-
-    location: Array
-    height: Array
-    area: Array
-    fwhm: Array
+PLACE, AMOUNT, LOG_WIDTH = range(3)
+# Whatever a tie gives, a FWHM is at least this many steps, so that the peak can be drawn.
+LEAST_FWHM = 0.01
 
 
-class Ties(NamedTuple):
-    """What the user has stated of the bands. The named peaks are the first bands, in order."""
+def slots(peak: NamedPeak) -> tuple[str, str, str]:
+    """The quantities that a peak's three parameters stand for. The fourth follows from them."""
+    amount = "area" if peak.implied == "height" else "height"
+    return "location", amount, "area" if peak.implied == "fwhm" else "fwhm"
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """The named peaks of a piece. Values are in its units, and heights and areas have no sign.
+
+    Attributes:
+        sign: (named,), -1 for a dip.
+        limits: (2, 4), the least and the most of each quantity where the user sets none.
+    """
 
     statement: Statement
-    companion: Companion | None
+    units: Units
+    sign: np.ndarray
+    limits: np.ndarray
 
-    def is_free(self, count: int) -> np.ndarray:
-        """Which parameters of so many bands are fitted, and not fixed or tied."""
-        free = np.ones((3, count), bool)
-        for band, peak in enumerate(self.statement.peaks):
-            width = peak.area if peak.implied == "fwhm" else peak.fwhm
-            stated = peak.location, getattr(peak, _amount(peak)), width
-            free[:, band] = [not isinstance(each, Expression) for each in stated]
-        return free
+    @cached_property
+    def is_free(self) -> np.ndarray:
+        """(named, 3): the parameters that are fitted."""
+        peaks = self.statement.peaks
+        tied = [[isinstance(getattr(p, q), Expression) for q in slots(p)] for p in peaks]
+        return ~np.array(tied, bool).reshape(-1, 3)
 
-    def counts_area(self, count: int) -> np.ndarray:
-        """Which of so many bands have their area as their amount."""
-        named = [_amount(peak) == "area" for peak in self.statement.peaks]
-        return np.array(named + [False] * (count - len(named)), bool)
+    @cached_property
+    def is_share(self) -> np.ndarray:
+        """(named, 3): the parameters that run from 0 to 1 between bounds that name other peaks."""
+        peaks = self.statement.peaks
+        found = [[any(b.quantity == q for b in p.relative_bounds) for q in slots(p)] for p in peaks]
+        return np.array(found, bool).reshape(-1, 3)
 
-    def bounds(self, sign: np.ndarray) -> np.ndarray:
-        """The lowest and the highest value of each parameter: (2, 3, bands)."""
-        limits = np.multiply.outer([-np.inf, np.inf], np.ones((3, len(sign))))
-        for band, peak in enumerate(self.statement.peaks):
-            limits[:, LOCATION, band] = peak.bounds("location")
-            limits[:, AMOUNT, band] = np.sort(sign[band] * np.array(peak.bounds(_amount(peak))))
-            with np.errstate(divide="ignore"):
-                limits[:, LOG_FWHM, band] = np.log(np.maximum(peak.bounds("fwhm"), 0))
-        limits[:, AMOUNT] = limits[:, AMOUNT].clip(0)
-        return limits
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """(2, named, 3): the least and the most of each parameter."""
+        ends = [[self._ends(i, q, {}, np) for q in slots(p)] for i, p in self._peaks]
+        bounds = np.moveaxis(np.reshape(ends, (-1, 3, 2)), -1, 0)
+        bounds[..., LOG_WIDTH] = np.log(np.maximum(bounds[..., LOG_WIDTH], LEAST_FWHM))
+        return np.where(self.is_share[None], np.array([0.0, 1.0])[:, None, None], bounds)
 
-    def leaders(self, count: int) -> np.ndarray:
-        """For each band, the one whose presence decides its own."""
-        leader, is_free = np.arange(count), self.is_free(count)[AMOUNT]
-        for group in self.statement.groups:
-            leader[list(group)] = next((band for band in group if is_free[band]), group[0])
-        return leader
+    def substituted(self, parameters: Array, unit_area: Array) -> Array:
+        """Each peak's location, height, area and FWHM, (..., named, 4).
 
-    def lines(self, parameters: Array, sign: Array, unit_area: Array) -> BandValues:
-        """`parameters` is (..., 3, bands). `unit_area` is each shape's at unit height and FWHM."""
+        Args:
+            parameters: (..., named, 3).
+            unit_area: (..., named), of each peak's shape.
+        """
         xp = parameters.__array_namespace__()
-        location, amount, log_fwhm = (parameters[..., parameter, :] for parameter in range(3))
-        amount, fwhm = sign * amount, xp.exp(log_fwhm)
-        free = BandValues(location, amount, amount * fwhm * unit_area, fwhm)
-        if not (peaks := self.statement.peaks):
-            return free
-        index = {peak.name: band for band, peak in enumerate(peaks)}
-        values: dict[tuple[str, str], Array] = {}
+        index = {peak.name: number for number, peak in self._peaks}
+        found: dict[Key, Array] = {}
+        given: dict[Key, Array] = {}  # the same in the user's units
         for name, quantity in self.statement.order:
-            band = index[name]
-            peak, stated = peaks[band], getattr(peaks[band], quantity)
-            height, area, width = (values.get((name, q), np.nan) for q in QUANTITIES[1:])
-            if isinstance(stated, Expression):
-                value = stated.evaluate(values) + 0 * location[..., band]
-            elif quantity == peak.implied == "area":
-                value = height * width * unit_area[..., band]
-            elif quantity == peak.implied:
-                value = area / (unit_area[..., band] * (width if quantity == "height" else height))
-            elif quantity == _amount(peak):
-                value = amount[..., band]
+            number = index[name]
+            peak = self.statement.peaks[number]
+            origin, unit = self._unit(number, quantity)
+            if quantity == peak.implied:
+                value = _implied(name, quantity, found, unit_area[..., number], xp)
+            elif isinstance(tie := getattr(peak, quantity), Expression):
+                value = (tie.evaluate(given) - origin) / unit + 0 * unit_area[..., number]
             else:
-                value = getattr(free, quantity)[..., band]
-                value = xp.clip(value, *stated) if quantity == "area" else value
-            # The optimiser keeps the bounds that are numbers.
-            ends = peak.narrowed(quantity, values, Bounds(-np.inf, np.inf), xp)
-            values[name, quantity] = xp.clip(value, *ends) if peak.relative_bounds else value
-        named = (xp.stack([values[name, q] for name in index], axis=-1) for q in BandValues._fields)
-        pairs = zip(named, free, strict=True)
-        return BandValues(
-            *(xp.concat([own, rest[..., len(peaks) :]], axis=-1) for own, rest in pairs)
-        )
+                slot = slots(peak).index(quantity)
+                value = parameters[..., number, slot]
+                if self.is_share[number, slot]:
+                    low, high = self._ends(number, quantity, given, xp)
+                    value = low + value * (high - low)
+                elif slot == LOG_WIDTH:
+                    value = xp.exp(value)
+            least = {"location": -np.inf, "fwhm": LEAST_FWHM}.get(quantity, 0.0)
+            value = xp.maximum(xp.where(xp.isfinite(value), value, 0), least)
+            found[name, quantity] = value
+            given[name, quantity] = origin + unit * value
+        rows = [xp.stack([found[name, q] for q in QUANTITIES], axis=-1) for name in index]
+        return xp.stack(rows, axis=-2)
+
+    def parameters_for(self, table: np.ndarray) -> np.ndarray:
+        """(named, 3): the parameters that come closest to these quantities, (named, 4)."""
+        given = {}
+        for number, peak in self._peaks:
+            for quantity, value in zip(QUANTITIES, table[number], strict=True):
+                origin, unit = self._unit(number, quantity)
+                given[peak.name, quantity] = origin + unit * value
+        parameters = np.zeros((len(table), 3))
+        for number, peak in self._peaks:
+            for slot, quantity in enumerate(slots(peak)):
+                value = table[number, QUANTITIES.index(quantity)]
+                if self.is_share[number, slot]:
+                    low, high = self._ends(number, quantity, given, np)
+                    value = (value - low) / (high - low) if high > low else 0.5
+                elif slot == LOG_WIDTH:
+                    value = np.log(max(value, LEAST_FWHM))
+                parameters[number, slot] = value
+        return np.clip(parameters, *self.bounds)
+
+    @property
+    def _peaks(self) -> list[tuple[int, NamedPeak]]:
+        return list(enumerate(self.statement.peaks))
+
+    def _unit(self, number: int, quantity: str) -> tuple[float, float]:
+        """The user's value of a quantity is the first of these plus the second times the piece's."""
+        origin, step, scale = self.units
+        size = scale * self.sign[number]
+        units = {"location": step, "height": size, "area": size * step, "fwhm": step}
+        return origin * (quantity == "location"), units[quantity]
+
+    def _ends(
+        self, number: int, quantity: str, given: Mapping[Key, Array], xp: Array
+    ) -> tuple[Array, Array]:
+        """The bounds of a quantity, with the `limits` in place of those that are open."""
+        peak = self.statement.peaks[number]
+        origin, unit = self._unit(number, quantity)
+        stated = peak.narrowed(quantity, given, peak.bounds(quantity), xp)
+        low, high = ((end - origin) / unit for end in stated[:: 1 if unit > 0 else -1])
+        least, most = self.limits[:, QUANTITIES.index(quantity)]
+        is_open = low == -np.inf if quantity == "location" else low <= 0
+        low = xp.where(is_open, xp.minimum(least, high), low)
+        return low, xp.where(high == np.inf, xp.maximum(most, low), high)
 
 
-def _amount(peak: NamedPeak) -> str:
-    return "area" if peak.implied == "height" else "height"
+def _implied(
+    name: str, quantity: str, found: Mapping[Key, Array], unit_area: Array, xp: Array
+) -> Array:
+    """From area = height * FWHM * unit_area."""
+    if quantity == "area":
+        return found[name, "height"] * found[name, "fwhm"] * unit_area
+    other = found[name, "fwhm" if quantity == "height" else "height"]
+    return found[name, "area"] / (unit_area * xp.maximum(other, LEAST_FWHM))

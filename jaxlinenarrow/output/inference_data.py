@@ -17,7 +17,6 @@ SAMPLE = ("chain", "draw")
 RESERVED = ("peak", "name", "mean_level", "sample", "x", "y")
 # What `Result.draws` holds about the sampler, under ArviZ's names for it.
 SAMPLE_STATS = {
-    "independent": "independent",
     "log_likelihood": "window_log_likelihood",
     "diverging": "diverging",
 }
@@ -63,6 +62,7 @@ def _posterior(result: Findings) -> xr.Dataset:
     """The listed peaks, each given that it is there whole, and whatever belongs to no one peak."""
     listed = listed_candidates(result)
     posterior = result.draws.drop_dims(["curve_term", "x"]).drop_vars(SAMPLE_STATS, errors="ignore")
+    posterior = posterior.drop_vars("independent", errors="ignore")  # in stored formats 2 and 3
     posterior = posterior.isel(peak=listed).assign_coords(peak=np.arange(len(listed)))
     source = _stand_ins(as_listed(posterior).to_numpy(), _rng(result))
     posterior = posterior.drop_vars("parted", errors="ignore")

@@ -16,7 +16,7 @@ from jaxlinenarrow.joint.learning.search import learn
 from jaxlinenarrow.joint.learning.self_check import SelfCheck
 from jaxlinenarrow.joint.noise import updated_noise
 from jaxlinenarrow.joint.stack import stacked
-from jaxlinenarrow.model.ties import LOCATION
+from jaxlinenarrow.joint.ties import LOCATION
 from jaxlinenarrow.options import Options
 
 

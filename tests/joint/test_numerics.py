@@ -6,8 +6,8 @@ from scipy import integrate, optimize, special, stats
 
 from jaxlinenarrow.joint.learning import shapes
 from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected
-from jaxlinenarrow.model.shape_tables import profiles, tabulated
-from jaxlinenarrow.model.shapes import FRACTION, ROWS
+from jaxlinenarrow.joint.shape_tables import profiles, tabulated
+from jaxlinenarrow.find.trial.shapes import FRACTION, ROWS
 from jaxlinenarrow.numerics.normal import truncated_quantiles
 
 

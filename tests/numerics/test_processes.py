@@ -18,7 +18,7 @@ import xarray as xr
 import jaxlinenarrow as jln
 from jaxlinenarrow.numerics import launching, processes
 from jaxlinenarrow.numerics.processes import TaskQueue, Worker
-from jaxlinenarrow.refine import stage
+from jaxlinenarrow.measure import stage
 
 PREAMBLE = "import os, sys, time; from jaxlinenarrow.numerics.processes import *\n"
 

@@ -7,20 +7,20 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.model.discrepancy import SHAPE_ERRORS
-from jaxlinenarrow.model.evidence import evidence_by_band
-from jaxlinenarrow.model.fit import Fit
-from jaxlinenarrow.model.local import LocalFit
-from jaxlinenarrow.model.shapes import LOG_HWHM
+from jaxlinenarrow.find.trial.discrepancy import SHAPE_ERRORS
+from jaxlinenarrow.find.trial.evidence import evidence_by_band
+from jaxlinenarrow.find.trial.fit import Fit
+from jaxlinenarrow.find.trial.local import LocalFit
+from jaxlinenarrow.find.trial.shapes import LOG_HWHM
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.prepare.first_baseline import slope_under
-from jaxlinenarrow.refine import refine
-from jaxlinenarrow.refine.search.cutting import cut
-from jaxlinenarrow.refine.search.moves import Move, with_lines
-from jaxlinenarrow.refine.search.nearby import neighbourhood
-from jaxlinenarrow.refine.search.optimise import PRECISE, optimise
-from jaxlinenarrow.refine.search.scales import _level_evidence
+from jaxlinenarrow.measure import refine
+from jaxlinenarrow.find.cutting import cut
+from jaxlinenarrow.find.search.moves import Move, with_lines
+from jaxlinenarrow.find.search.nearby import neighbourhood
+from jaxlinenarrow.find.search.optimise import PRECISE, optimise
+from jaxlinenarrow.find.search.scales import _level_evidence
 from jaxlinenarrow.statement import Statement
 
 X = np.arange(900.0)

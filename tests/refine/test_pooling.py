@@ -8,9 +8,9 @@ from scipy import ndimage, special
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.cli.one_spectrum import say_result
-from jaxlinenarrow.refine.pooling.matching import matched
-from jaxlinenarrow.refine.pooling.pool import _drawn_from
-from jaxlinenarrow.refine.pooling.weights import agreement, band_weights, excess_misfits, typicality
+from jaxlinenarrow.find.pooling.matching import matched
+from jaxlinenarrow.find.pooling.pool import _drawn_from
+from jaxlinenarrow.find.pooling.weights import agreement, band_weights, excess_misfits, typicality
 
 X = np.arange(700.0)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, optimize, special, stats
 
 from jaxlinenarrow.model import shapes
-from jaxlinenarrow.model.shapes import FANO, FLAT, FRACTION, LOG_TAIL_LENGTH, ROWS, TAIL
+from jaxlinenarrow.find.trial.shapes import FANO, FLAT, FRACTION, LOG_TAIL_LENGTH, ROWS, TAIL
 
 X = np.linspace(-100, 100, 2001)
 LINES = np.array(

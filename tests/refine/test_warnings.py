@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.refine.checks.independent import (
+from jaxlinenarrow.measure.checks.independent import (
     Curves,
     resting_on_misfit,
     sunk_baseline,

@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...model.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
-from ...model.shape_tables import profiles
-from ...model.ties import LOCATION
+from ...find.trial.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
+from ..shape_tables import profiles
+from ..ties import LOCATION
 from ...numerics.threads import in_parallel
 from ...prepare.backgrounds import anchor_weights, baseline_template
 from ...statement import Statement

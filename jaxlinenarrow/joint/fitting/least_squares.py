@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 
-from ...model.shape_tables import profiles
-from ...model.ties import LOG_FWHM, Ties
+from ..shape_tables import profiles
+from ..ties import LOG_FWHM, Ties
 from ...numerics import Array
 from .inputs import BandShapes, SpectrumInputs
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
-from ...model.ties import LOCATION, LOG_FWHM, Ties
+from ..ties import LOCATION, LOG_FWHM, Ties
 from ...numerics import Array
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import prior_cost

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...model.ties import AMOUNT, LOCATION, LOG_FWHM
+from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from ..bands import SetModel
 from .inputs import SpectrumFit
 from .least_squares import prior_cost

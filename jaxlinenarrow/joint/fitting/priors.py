@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.ties import LOCATION
+from ..ties import LOCATION
 from ..bands import SetModel
 from ..stack import ChannelStack
 from ..summaries import descriptors_of, nearest

@@ -14,15 +14,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...model.background import ANCHOR_SD, SAG_POINTS, SAG_SD, floor_under
-from ...model.discrepancy import (
+from ...find.trial.discrepancy import (
     CORRELATION_LENGTH,
     SHAPE_ERRORS,
     TYPICAL_LOG_PRIOR,
     envelope,
     level_log_evidence,
 )
-from ...model.shape_tables import shape_variances
-from ...model.ties import AMOUNT, LOG_FWHM, Ties
+from ..shape_tables import shape_variances
+from ..ties import AMOUNT, LOG_FWHM, Ties
 from ...numerics import Array
 from ..baseline import (
     FIRST_CURVED,

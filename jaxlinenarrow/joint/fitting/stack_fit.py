@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from ...findings import LISTED_PROBABILITY
-from ...model.blends import UNLIKE_CLOSEST
-from ...model.priors import separation
-from ...model.ties import AMOUNT, BandValues
+from ...find.trial.blends import UNLIKE_CLOSEST
+from ...find.trial.priors import separation
+from ..ties import AMOUNT, BandValues
 from ..bands import SetModel
 from ..stack import ChannelStack
 from .blocks import Blocks

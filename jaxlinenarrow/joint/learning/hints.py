@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...refine.summary.refined import Refined
+from ...measure.summary.refined import Refined
 from ..bands import SetModel
 from ..fitting.stack_fit import StackFit
 from ..misfit import WINDOWS, z_of_each, z_of_means

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.matching import NO_BAND, assigned, distances
-from ...model.shape_tables import profiles
-from ...model.ties import AMOUNT, LOCATION, LOG_FWHM
+from ..shape_tables import profiles
+from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from ...numerics.maxima import find_tops
 from ...options import Options
 from ...prepare.clear_lines import CLEAR_SHARE
@@ -129,7 +129,7 @@ def _unknown_peaks(
     gaps = np.abs(location[:, None] - mean.location[None])
     overlaps = np.any(gaps < (fwhm[:, None] + mean.fwhm[None]) / 2, axis=1)
     found, curve = found.take(is_new), model.upward(refined.curves["fitted"].to_numpy())
-    x, least = refined.posteriors[0].piece.data.x, CLEAR_SHARE * found.centre[:, AMOUNT]
+    x, least = refined.pieces[0].piece.data.x, CLEAR_SHARE * found.centre[:, AMOUNT]
     has_top = [_is_at(found, x[find_tops(curve, own).at])[n] for n, own in enumerate(least)]
     return UnknownPeaks(found, overlaps[is_new], np.array(has_top, bool))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...findings import LISTED_PROBABILITY
-from ...model.ties import AMOUNT
+from ..ties import AMOUNT
 from ..bands import SetModel
 from ..fitting.stack_fit import StackFit
 from .self_check import Disagreement

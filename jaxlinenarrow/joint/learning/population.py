@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.matching import extent_distances
-from ...model.ties import LOCATION, LOG_FWHM
+from ..ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.least_squares import prior_cost
 from ..fitting.stack_fit import StackFit

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...findings import LISTED_PROBABILITY, PEAK_COLUMNS
 from ...prepare.clear_lines import PLAIN_SHARE
-from ...refine.checks.cautions import MISFIT_SDS
-from ...refine.summary.refined import Refined
+from ...measure.checks.cautions import MISFIT_SDS
+from ...measure.summary.refined import Refined
 from ..bands import SetModel
 from ..baseline import fast_part
 from ..estimates import estimates

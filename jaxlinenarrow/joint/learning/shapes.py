@@ -12,10 +12,10 @@ from itertools import chain
 import numpy as np
 from scipy import optimize
 
-from ...model.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
+from ...find.trial.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
 from ...model.linalg import cholesky
 from ...model.noise import OUTLIER_SDS
-from ...model.shape_tables import NODES, looked_up, node_positions, profiles
+from ..shape_tables import NODES, looked_up, node_positions, profiles
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
 

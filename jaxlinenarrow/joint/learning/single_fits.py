@@ -10,8 +10,8 @@ from ...numerics.processes import TaskQueue, shared_workers
 from ...options import Options
 from ...prepare import prepare
 from ...prepare.recording import Recording
-from ...refine import refine
-from ...refine.summary.refined import Refined
+from ...measure import refine
+from ...measure.summary.refined import Refined
 from ...spectrum import Spectrum
 
 

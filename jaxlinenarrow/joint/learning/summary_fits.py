@@ -5,16 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from ...findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
-from ...model.background import BASELINE_SCALES, FADING
-from ...model.discrepancy import SHAPE_ERRORS
-from ...model.measures import AREA, FWHM, HEIGHT, TOP
-from ...model.shape_tables import NODES, tabulated
-from ...model.ties import LOCATION, LOG_FWHM, Ties
+from ...model.background import FADING, BaselineParts, baseline_terms
+from ...model.priors import CORRECTION_COLUMNS
+from ...measure.measured import Measured
+from ...find.trial.discrepancy import SHAPE_ERRORS
+from ...model.peaks import AREA, FWHM, HEIGHT, LOCATION as TOP
+from ..shape_tables import NODES, tabulated
+from ..ties import LOCATION, LOG_FWHM, Ties
 from ...options import Options
-from ...refine import diagnose
-from ...refine.posterior.candidates import Candidate
-from ...refine.summary.refined import Refined
-from ...refine.summary.shape_table import shape_table
+from ...measure import diagnose
+from ...measure.candidates import Candidate
+from ...measure.summary.refined import Refined
+from ...measure.summary.shape_table import shape_table
 from ...statement import Statement
 from ..bands import Bands, SetModel
 from ..baseline import LEAST_SCALE
@@ -26,6 +28,10 @@ from .shapes import BUMPS
 from .single_fits import fit_alone
 
 # Of the corrections to a band's shape, so many are free under each stated shape.
+# The corrections of a summary's peaks are real from this chi-squared.
+IMPERFECT_CHI_SQUARED = 25.0
+# A baseline's scale is judged from so many of its slowest cosines.
+SLOW_WAVES = 16
 FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
 
 
@@ -33,8 +39,8 @@ def first_model(channels: Channels, groups: Groups, root: int, options: Options)
     """The model of a set from `fit` on one group's summary, before any spectrum is fitted."""
     recording = channels.recording.of_mean(np.ones(groups.sizes[root]))
     refined = fit_alone(channels.spectrum(groups.summaries[root]), recording, options)
-    found, scale = diagnose(refined.posteriors[0].piece.data, refined), _baseline_scale(refined)
-    is_imperfect = found.measures["line_shape_error"] or found.measures["noise_correlation"]
+    found, scale = diagnose(refined.pieces[0].piece.data, refined), _baseline_scale(refined)
+    is_imperfect = found.measures["noise_correlation"] or any(map(_is_imperfect, refined.pieces))
     return SetModel(
         options=options,
         channels=channels,
@@ -52,17 +58,17 @@ def first_model(channels: Channels, groups: Groups, root: int, options: Options)
 
 def bands_in(refined: Refined, summaries: int) -> Bands:
     """The named peaks, there or not, and then the other peaks that are listed."""
-    piece = refined.posteriors[0].piece
+    piece = refined.pieces[0].piece
     options, x = piece.options, piece.data.x
     statement = options.model or Statement()
-    found = [each for own in refined.posteriors for each in own.candidates if each.is_in_view]
+    found = [each for own in refined.pieces for each in own.candidates if each.is_in_view]
     by_name, named = {each.name: each for each in found}, statement.peaks
     peaks = [by_name[peak.name] for peak in named]
     peaks += [each for each in found if each.is_likely and not each.name and statement.other_peaks]
     location, height, area, fwhm = np.reshape([each.middle for each in peaks], (-1, 4)).T
-    count, shapes = len(peaks), [tabulated(*each.members) for each in peaks]
-    tables = np.reshape([table for table, _ in shapes], (count, NODES))
-    areas = np.array([area for _, area in shapes])
+    count = len(peaks)
+    tables = np.reshape([tabulated(each.shape) for each in peaks], (count, NODES))
+    areas = np.array([each.shape.unit_area for each in peaks])
     amount = np.abs(np.where(Ties(statement, None).counts_area(count), area, height))
     amount = np.maximum(amount, np.median(piece.data.noise_sd))
     own = [peak.shape for peak in named] + [None] * (count - len(named))
@@ -107,16 +113,18 @@ def bands_in(refined: Refined, summaries: int) -> Bands:
 def _background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
     """A summary's background less its smooth part, with a largest size of 1, or zero.
 
-    That is its edges, humps and ripples, and the lines that no piece lists. The pieces overlap, so
+    That is its edges and ripples, and the lines that no piece lists. The pieces overlap, so
     each gives the curve's rises over its own range.
     """
-    pieces = [own.piece for own in refined.posteriors]
+    pieces = [own.piece for own in refined.pieces]
     x = pieces[0].data.x
     rises = np.zeros(len(x))
-    for own in refined.posteriors:
-        piece, fit = own.piece, own.fit
-        features = piece.units.scale * (fit.parts["baseline"] - fit.smooth)
-        curve = np.interp(piece.axis(x), fit.problem.x, features)
+    for own in refined.pieces:
+        piece, values = own.piece, own.solution.values
+        baseline = own.solution.fit.model.baseline
+        first = len(baseline.terms) - baseline.features
+        features = piece.units.scale * values.weights[first:] @ baseline.terms[first:]
+        curve = np.interp(piece.axis(x), piece.x, features)
         for peak in (each for each in own.candidates if each.is_likely):
             if peak.is_dip or not any(each.reports_at(peak.middle[TOP]) for each in pieces):
                 curve += peak.curve
@@ -125,17 +133,34 @@ def _background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
     return whole / (np.abs(whole).max() or 1)
 
 
+def _is_imperfect(piece: Measured) -> bool:
+    """Whether the peaks depart from their lines by more than the noise would make them."""
+    fit = piece.solution.fit
+    is_bump = np.isin(np.nonzero(fit.model.peaks.is_free)[1], CORRECTION_COLUMNS)
+    own = np.flatnonzero(is_bump)
+    weights = fit.parameters[own]
+    chi_squared = weights @ np.linalg.solve(fit.covariance[np.ix_(own, own)], weights)
+    return bool(piece.solution.errors.misfit_share or chi_squared > IMPERFECT_CHI_SQUARED)
+
+
 def _baseline_scale(refined: Refined) -> float:
-    """The prior sd that most searches gave the whole axis's slowest cosine, over the intensity."""
-    data = refined.posteriors[0].piece.data
-    scales = [
-        BASELINE_SCALES[chain.model.baseline_scale_level]
-        * abs(own.piece.units.scale)
-        * (len(data.x) / np.ptp(own.piece.points)) ** (FADING - 0.5)
-        for own in refined.posteriors
-        for chain in own.chains
-    ]
-    return max(np.quantile(scales, 0.5, method="lower") / np.abs(data.y).mean(), LEAST_SCALE)
+    """The prior sd of the whole axis's slowest cosine that would draw a summary's baseline.
+
+    It is over the mean intensity.
+    """
+    data = refined.pieces[0].piece.data
+    scales = []
+    for own in refined.pieces:
+        piece, baseline = own.piece, own.solution.fit.model.baseline
+        smooth = len(baseline.terms) - baseline.features
+        curve = own.solution.values.weights[:smooth] @ baseline.terms[:smooth]
+        free, curved = baseline_terms(piece.x, True, BaselineParts())
+        ridge = np.hstack([np.zeros((len(curved), len(free))), np.eye(len(curved))])
+        design = np.vstack([np.vstack([free, curved]).T, ridge / (np.ptp(curve) + 1)])
+        weights = np.linalg.lstsq(design, np.r_[curve, np.zeros(len(curved))])[0][len(free) :]
+        scale = np.sqrt(np.mean(weights[:SLOW_WAVES] ** 2)) * abs(piece.units.scale)
+        scales.append(scale * (len(data.x) / np.ptp(piece.points)) ** (FADING - 0.5))
+    return max(np.median(scales) / np.abs(data.y).mean(), LEAST_SCALE)
 
 
 def _relative_sd(peak: Candidate, quantity: int) -> float:

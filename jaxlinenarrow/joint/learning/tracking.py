@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.ties import LOCATION, LOG_FWHM
+from ..ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.blocks import Blocks
 from ..fitting.priors import BandPriors

@@ -1,0 +1,1 @@
+"""The sums of plain lines that a search tries, their evidence, and the peaks that they make."""

@@ -1,0 +1,135 @@
+"""From a list of proposed peaks to the model of a piece, and the values that it starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.peaks import COLUMNS, FORM, Peaks
+from ..model.piece import Piece
+from ..model.priors import CORRECTION_COLUMNS, POOLED_COLUMNS, PeakPrior
+from ..model.proposal import Proposal
+from ..model.shapes import LINE_PARAMETERS
+from ..model.ties import AMOUNT, LOG_WIDTH, PLACE, Ties, slots
+from ..model.transforms import FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
+from ..statement import NamedPeak, Statement
+from ..vocabulary.choices import Shape
+from .scales import NO_GROUP, groups_of_columns
+from ..model.baseline import V
+
+# A peak may lie this share of the axis beyond its ends.
+BEYOND_SHARE = 0.05
+# Its FWHM is at least so many steps,
+NARROWEST_FWHM = 0.8
+# and at most this share of the axis,
+WIDEST_SHARE = 0.5
+# or this many times that of the widest band that is plain in the data, whose feet are cut off.
+WIDER_THAN_BAND = 1.5
+# Its height is at most this many times the range of the data.
+TALLEST = 100.0
+# A peak has a correction if its signal-to-noise ratio is at least this. A fainter one's shape is
+# less sure than any correction could change it.
+CORRECTED_SDS = V('CORR',25.0)
+# A tail that was not proposed starts with this share, since at zero it has no side.
+FIRST_TAIL = 0.05
+
+
+class Entry(NamedTuple):
+    """A peak of the list: what was proposed of it, and what the user knows.
+
+    Attributes:
+        named: What the user's model states of it.
+        known_at: The place of a peak that is known to be there.
+        number: Its index among the finder's proposals, if it is one.
+    """
+
+    proposal: Proposal
+    named: NamedPeak | None = None
+    known_at: float | None = None
+    number: int | None = None
+
+
+def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
+    """Which values of each peak are fitted. The entries with names come first."""
+    options = piece.options
+    named = tuple(each.named for each in entries if each.named)
+    sign = np.array([each.proposal.sign for each in entries], int)
+    ties = Ties(Statement(named), piece.units, sign[: len(named)], _limits(piece))
+    shapes = tuple((each.named and each.named.shape) or options.stated_shape for each in entries)
+
+    is_free, fixed = np.zeros((len(entries), COLUMNS), bool), np.zeros((len(entries), COLUMNS))
+    is_free[:, :FORM] = True
+    is_free[: len(named), :FORM] = ties.is_free
+    for row, (entry, shape) in enumerate(zip(entries, shapes, strict=True)):
+        is_free[row, FORM:] = _free_form(piece, entry.proposal, shape)
+        fixed[row, FORM + FRACTION] = shape == "lorentz"
+    if not options.companion:
+        return Peaks(sign, shapes, is_free, fixed, ties)
+    return Peaks(sign, shapes, is_free, fixed, ties, piece.partner, options.companion.ratio)
+
+
+def prior_of(piece: Piece, entries: Sequence[Entry], peaks: Peaks, scales: np.ndarray) -> PeakPrior:
+    """The prior in which each value's sd is the scale of its group."""
+    group = groups_of_columns()
+    sd = np.where(peaks.is_free & (group != NO_GROUP)[None], scales[group][None], np.inf)
+    mean = np.zeros_like(sd)
+    for row, entry in enumerate(entries):
+        if entry.named and (peaks.ties.is_share[row, LOG_WIDTH] or slots(entry.named)[2] == "area"):
+            sd[row, LOG_WIDTH] = np.inf
+        if entry.known_at is not None:
+            mean[row, PLACE], sd[row, PLACE] = entry.known_at, piece.known_sd
+    return PeakPrior(mean, sd)
+
+
+def values_of(peaks: Peaks, proposals: Sequence[Proposal], forms: np.ndarray | None = None) -> np.ndarray:
+    """(peaks, COLUMNS): the values that draw these proposals, with their own or other `forms`."""
+    values = np.zeros((peaks.count, COLUMNS))
+    if forms is None:
+        line = np.reshape([each.form for each in proposals], (-1, LINE_PARAMETERS))
+        line[line[:, TAIL] == 0, TAIL] = FIRST_TAIL
+        values[:, FORM : FORM + LINE_PARAMETERS] = line
+    else:
+        values[:, FORM:] = forms
+    values = np.where(peaks.is_free, values, peaks.fixed)
+    table = np.reshape([each[:4] for each in proposals], (-1, 4))
+    top, height, _, fwhm = table.T
+    values[:, PLACE] = top + peaks.shapes(values).skew * fwhm / 2
+    values[:, AMOUNT] = height
+    values[:, LOG_WIDTH] = np.log(fwhm)
+    values[: peaks.named, :FORM] = peaks.ties.parameters_for(table[: peaks.named])
+    return values
+
+
+def shared_among(values: np.ndarray, prior: PeakPrior, otherwise: np.ndarray) -> np.ndarray:
+    """The mean of each pooled value over the peaks that have it."""
+    has = np.isfinite(prior.sd[:, POOLED_COLUMNS])
+    total = np.sum(values[:, POOLED_COLUMNS] * has, axis=0)
+    return np.where(has.any(axis=0), total / np.maximum(has.sum(axis=0), 1), otherwise)
+
+
+def _free_form(piece: Piece, proposal: Proposal, shape: Shape | None) -> np.ndarray:
+    """A stated shape's own parameters; or those of the proposed one, and a correction."""
+    is_free = np.zeros(COLUMNS, bool)
+    line = is_free[FORM : FORM + LINE_PARAMETERS]
+    if shape:
+        line[list(FREE_PARAMETERS[shape])] = True
+        return is_free[FORM:]
+    line[:] = proposal.form != 0
+    line[FRACTION] = True
+    u = 2 * (piece.x - proposal.top) / proposal.fwhm
+    strength = proposal.height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd)
+    is_strong = strength > CORRECTED_SDS
+    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and proposal.is_odd)
+    is_free[CORRECTION_COLUMNS] = is_strong
+    return is_free[FORM:]
+
+
+def _limits(piece: Piece) -> np.ndarray:
+    """(2, 4): the least and the most of a peak's location, height, area and FWHM."""
+    length = piece.x[-1]
+    tallest = TALLEST * (np.ptp(piece.y) + 1)
+    widest = max(WIDEST_SHARE * length, 2 * WIDER_THAN_BAND * piece.band_hwhm)
+    least = -BEYOND_SHARE * length, 0, 0, NARROWEST_FWHM
+    return np.array([least, ((1 + BEYOND_SHARE) * length, tallest, tallest * widest, widest)])

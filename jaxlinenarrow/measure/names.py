@@ -1,0 +1,149 @@
+"""Put a model's names on a piece's peaks, and add a peak for each name that has none.
+
+A name that only has bounds is a label: it goes on a peak of the fit without names, and changes
+nothing. The model is solved again only for a tie, a shape, or a name that no listed peak suits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import ndimage
+
+from ..errors import InputError
+from ..model.peaks import FWHM
+from ..model.piece import Piece
+from ..model.proposal import Proposal
+from ..statement import Bounds, Expression, NamedPeak, Statement, location_ranges, matching
+from .building import Entry
+from .laplace import at_mode
+from .solution import ROUGH, Solution
+
+# The names of a piece that have to be solved for are fitted together. So many take a minute.
+MOST_STATED = 64
+# Names that could lie in many places are started from up to so many,
+MOST_STARTS = 12
+# each of which is chosen among so many.
+PLACES_TRIED = 200
+# A start is judged after so many steps.
+TRIAL_STEPS = 12
+# A new peak starts with this share of the signal that is unexplained at its place.
+FIRST_SHARE = 0.8
+# The area of a line of unit height and FWHM, about.
+UNIT_AREA = 1.3
+
+
+def named(solution: Solution, statement: Statement, labels: Mapping[str, int], rng: np.random.Generator) -> Solution:
+    """The solution with these names, of which some go on the rows that `labels` gives."""
+    piece = solution.piece
+    stated = statement.constrained(piece.options.shape) | (statement.names - labels.keys())
+    _check_count(stated)
+    others = [row for row in range(len(solution.entries)) if row not in labels.values()]
+    rows = [*(labels.get(peak.name) for peak in statement.peaks), *others]
+
+    def started(placed: Mapping[str, Proposal]) -> Solution:
+        entries = []
+        for peak in statement.peaks:
+            entry = solution.entries[labels[peak.name]] if peak.name in labels else None
+            entry = entry or Entry(placed[peak.name])
+            if peak.name in stated:  # the finder knew nothing of what is stated
+                entry = entry._replace(proposal=entry.proposal._replace(probability=1.0))
+            entries.append(entry._replace(named=peak))
+        return solution.with_entries([*entries, *(solution.entries[row] for row in others)], rows)
+
+    if not stated:
+        return started({})
+    missing = [peak for peak in statement.peaks if peak.name not in labels]
+    placer = _Placer(solution, statement)
+    starts = [started(placer.placed(missing, rng if turn else None)) for turn in range(placer.starts(missing))]
+    if not piece.named.other_peaks:  # nothing has been learnt yet
+        first = starts[0].afresh()
+        starts = [first.with_entries(each.entries, [None] * len(rows)).with_best_baseline() for each in starts]
+    best = min((each.at_mode(ROUGH, TRIAL_STEPS) for each in starts), key=lambda each: each.fit.cost)
+    # A new peak's height is now known well enough to tell whether its shape needs a correction.
+    entries = [
+        entry._replace(proposal=measured) if row is None else entry
+        for entry, measured, row in zip(best.entries, best.proposals, rows, strict=True)
+    ]
+    return best.with_entries(entries, range(len(entries))).solved()
+
+
+def _check_count(stated: set[str]) -> None:
+    if len(stated) > MOST_STATED:
+        raise InputError(
+            f"{len(stated)} named peaks would have to be fitted together, as they have ties or "
+            f"shapes, or label no peak that the data show. The limit is {MOST_STATED}. Fit the "
+            "axis in regions, each with its own names."
+        )
+
+
+class _Placer:
+    """Where names that label no peak start from: where the most signal is unexplained."""
+
+    def __init__(self, solution: Solution, statement: Statement) -> None:
+        self.piece = piece = solution.piece
+        self.statement = statement
+        left = piece.y - solution.fit.mean if piece.named.other_peaks else piece.signal
+        self.left = ndimage.gaussian_filter1d(left, 1.0)
+        ends = piece.data.x[piece.points[[0, -1]]]
+        ranges = location_ranges(statement, *ends)
+        self.ranges = {name: piece.axis(np.array(each)) for name, each in ranges.items()}
+        maxima = piece.clear.maxima
+        widths = solution.fit.linear.table[:, FWHM]
+        widths = widths if len(widths) else maxima["fwhm"].to_numpy() / piece.units.step
+        self.fwhm = float(np.median(widths)) if len(widths) else np.sqrt(piece.x[-1])
+
+    def starts(self, missing: list[NamedPeak]) -> int:
+        """One, and another for each FWHM over which a name may range."""
+        free = [peak for peak in missing if not isinstance(peak.location, Expression)]
+        room = sum(np.ptp(self.ranges[peak.name]) / self._fwhm_of(peak) for peak in free)
+        return int(min(1 + room, MOST_STARTS))
+
+    def placed(self, missing: list[NamedPeak], rng: np.random.Generator | None) -> dict[str, Proposal]:
+        """With `rng`, each place is drawn in proportion to the signal. Narrow ranges go first."""
+        piece, left, found = self.piece, self.left.copy(), {}
+        seen = {} if rng or piece.named.other_peaks else self._on_maxima()
+        for peak in sorted(missing, key=lambda p: (p.name not in seen, np.ptp(self.ranges[p.name]))):
+            places = np.linspace(*self.ranges[peak.name], PLACES_TRIED)
+            places, fwhm = seen.get(peak.name, (places, self._fwhm_of(peak)))
+            there = np.interp(places, piece.x, left)
+            sign = _sign_of(piece, peak)
+            odds = np.maximum(sign * there, 0) if sign else np.abs(there)
+            at = rng.choice(len(odds), p=(odds + 1) / np.sum(odds + 1)) if rng else odds.argmax()
+            sign = sign or (-1 if there[at] < 0 else 1)
+            height = max(FIRST_SHARE * odds[at], 1.0)
+            area = UNIT_AREA * height * fwhm
+            found[peak.name] = Proposal(places[at], height, area, fwhm, sign, is_odd=True)
+            left -= sign * height * np.exp2(-((2 * (piece.x - places[at]) / fwhm) ** 2))
+        return found
+
+    def _on_maxima(self) -> dict[str, tuple[np.ndarray, float]]:
+        """The place and FWHM of the plain maximum that each name could label."""
+        piece = self.piece
+        location, height, fwhm = piece.clear.maxima[["location", "height", "fwhm"]].to_numpy().T
+        height = piece.data.sign * height
+        table = np.c_[location, height, UNIT_AREA * height * fwhm, fwhm]
+        return {
+            name: (piece.axis(location[[row]]), fwhm[row] / piece.units.step)
+            for name, row in matching.best_labels(self.statement, table).items()
+        }
+
+    def _fwhm_of(self, peak: NamedPeak) -> float:
+        """The usual one, or the middle of its bounds if that is outside them."""
+        low, high = np.array(peak.bounds("fwhm")) / self.piece.units.step
+        if low < self.fwhm < high:
+            return self.fwhm
+        return float(np.sqrt(low * high) if low > 0 and high < np.inf else np.clip(self.fwhm, low, high))
+
+
+def _sign_of(piece: Piece, peak: NamedPeak) -> int:
+    """Which way a named peak points; 0 if it may point either way."""
+    if piece.options.direction != "both":
+        return 1
+    for size in (peak.height, peak.area):
+        if isinstance(size, Bounds) and (size.low >= 0 or size.high <= 0):
+            return 1 if size.low >= 0 else -1
+        if isinstance(size, Expression) and not size.needs:
+            return -1 if size.evaluate({}) < 0 else 1
+    return 0

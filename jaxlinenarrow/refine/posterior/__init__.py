@@ -1,1 +1,0 @@
-"""From one search's models of lines to draws of its peaks."""
