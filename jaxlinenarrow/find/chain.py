@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.background import Feature
+from ..model.noise import Noise
 from ..model.piece import Piece
 from ..model.proposal import Proposal
 from ..numerics.threads import one_blas_thread
@@ -45,6 +46,7 @@ class Chain:
 
     peaks: list[Proposal]
     features: tuple[Feature, ...]
+    noise: Noise
     converged: bool
     contradicts_shape: bool
     band_edges: np.ndarray
@@ -63,6 +65,7 @@ def run_chain(task: Task) -> Chain:
     return Chain(
         peaks=proposals_of(found),
         features=fit.features,
+        noise=replace(fit.problem.noise, roughness_sd=0.0),
         converged=found.converged,
         contradicts_shape=found.contradicts_shape,
         band_edges=fit.problem.band_edges,

@@ -118,10 +118,11 @@ def _free_form(piece: Piece, proposal: Proposal, shape: Shape | None) -> np.ndar
         return is_free[FORM:]
     line[:] = proposal.form != 0
     line[FRACTION] = True
+    line[[4, 5]] &= not proposal.is_odd
     u = 2 * (piece.x - proposal.top) / proposal.fwhm
     strength = proposal.height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd)
     is_strong = strength > CORRECTED_SDS
-    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and proposal.is_odd)
+    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and (proposal.is_odd or V('AT',1)))
     is_free[CORRECTION_COLUMNS] = is_strong
     return is_free[FORM:]
 

@@ -11,6 +11,7 @@ from ..model.peaks import AREA, FORM, FWHM, HEIGHT, LOCATION
 from ..model.piece import Piece
 from ..model.shapes import Shapes
 from ..vocabulary.choices import Shape
+from ..model.baseline import V
 from .draws import Draws
 from .linearised import Linearised
 
@@ -64,7 +65,7 @@ class Candidate:
     def row(self) -> list[float]:
         """That of the table. An absent name's intervals of height and area run from zero."""
         middle = self.middle
-        low, high = np.quantile(self.values[:4, self.is_whole], INTERVAL, axis=1)
+        low, high = np.quantile(self.values[:4, self.is_whole if V("PT",0) else ~np.isnan(self.values[0])], INTERVAL, axis=1)
         reached = middle.copy()
         if self.name and not self.is_likely:
             reached[[HEIGHT, AREA]] = 0

@@ -62,11 +62,12 @@ class Doubtful(NamedTuple):
     root: np.ndarray
     response: np.ndarray
     offset: np.ndarray
+    z: np.ndarray
 
 
-def doubtful_beside(solution: Solution, entries: Sequence[Entry]) -> Doubtful:
+def doubtful_beside(solution: Solution, entries: Sequence[Entry], fit=None) -> Doubtful:
     """Each keeps its proposed shape. Its three parameters are linearised, like all others."""
-    fit, count = solution.fit, len(entries)
+    fit, count = fit or solution.fit, len(entries)
     peaks = peaks_of(solution.piece, entries)
     values = values_of(peaks, [each.proposal for each in entries])
     peaks = replace(peaks, is_free=np.tile(np.arange(COLUMNS) < FORM, (count, 1)), fixed=values)
@@ -92,7 +93,7 @@ def doubtful_beside(solution: Solution, entries: Sequence[Entry]) -> Doubtful:
     parameters = start.parameters + np.pad(step.ravel(), (0, len(start.parameters) - step.size))
     offset = np.einsum("pi,piq->pq", proposed + step, response)
     linear = Linearised.at(model, np.clip(parameters, *model.bounds))
-    return Doubtful(entries, linear, root, response, offset)
+    return Doubtful(entries, linear, root, response, offset, gradient[:, AMOUNT] / np.sqrt(precision[:, AMOUNT, AMOUNT].clip(1e-300)))
 
 
 def laplace_draws(fit: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -80,6 +80,16 @@ class Laplace:
         return float(np.nan_to_num(-log_density, nan=np.inf))
 
     @cached_property
+    def deviations(self) -> np.ndarray:
+        return self.model.deviations(self.parameters)
+
+    @cached_property
+    def log_evidence(self) -> float:
+        """At the mode that Newton's step predicts, but for the volume of the uniform priors."""
+        volume = np.log(np.diag(self.root)).sum() - np.log(self.model.prior_sd).sum()
+        return float(volume - self.cost - self.step @ self.gradient / 2)
+
+    @cached_property
     def information(self) -> np.ndarray:
         """The likelihood's part of the Hessian."""
         COUNT[1]+=1
@@ -88,8 +98,8 @@ class Laplace:
 
     @cached_property
     def hessian(self) -> np.ndarray:
-        scaled = sparse.diags_array(1 / self.model.prior_sd) @ self.rows
-        hessian = self.information + (scaled.T @ scaled).toarray()
+        precisions = self.model.precisions(self.deviations)
+        hessian = self.information + (self.rows.T @ (sparse.diags_array(precisions) @ self.rows)).toarray()
         hessian[np.diag_indices_from(hessian)] += (MOST_REACHES * self.linear.reach) ** -2.0
         return hessian
 
@@ -100,7 +110,7 @@ class Laplace:
     def gradient_at(self, other: Laplace) -> np.ndarray:
         """The cost's gradient at nearby parameters, from this one's Jacobian."""
         model = self.model
-        of_prior = self.rows.T @ (model.deviations(other.parameters) / model.prior_sd**2)
+        of_prior = self.rows.T @ (other.deviations * model.precisions(other.deviations))
         return of_prior - self.linear.jacobian @ ((model.y - other.mean) / other.sd**2)
 
     @cached_property
@@ -139,11 +149,12 @@ def at_mode(fit: Laplace, tolerance: float, most_steps: int = MOST_STEPS) -> Lap
             if fit.cost - trial.cost > predicted / 2 or not np.isfinite(trial.cost):
                 break
             back = solve(factor, (fit.gradient_at(trial) + damping * step / fit.linear.reach**2) * ~is_held)
+            back /= max(1.0, np.max(np.abs(back) / fit.linear.reach))
             if (corrected := fit.moved_to(trial.parameters - back)).cost >= trial.cost:
                 break
             trial = corrected
         gain = fit.cost - trial.cost
-        length = np.sum((step / fit.linear.reach) ** 2) + np.finfo(float).tiny
+        length = np.sum((step / fit.linear.reach) ** 2) + np.finfo(float).eps
         missing = 2 * min(predicted - gain, 4 * predicted) / length  # the curvature along the step
         if gain <= 0:
             damping = max(4 * damping, missing / 2)
@@ -185,9 +196,7 @@ def _bounded_step(
         step -= solve(factor, (fit.gradient + hessian @ step) * ~is_held)
         if not (crosses := (step < low) | (step > high)).any():
             return step, factor, is_held
-        # Only the first to cross is stopped, as the others may then not need to.
-        shares = np.divide(np.clip(step, low, high), step, out=np.ones(len(step)), where=crosses)
-        is_held = is_held | (crosses & (shares <= shares.min()))
+        is_held = is_held | crosses
         step = np.clip(step, low, high) * is_held
 
 

@@ -37,6 +37,7 @@ class Errors(NamedTuple):
 
     noise: Noise
     misfit_share: float
+    has_noise: bool = False
 
 
 def envelope(linear: Linearised) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +49,8 @@ def envelope(linear: Linearised) -> tuple[np.ndarray, np.ndarray]:
         u = 2 * (x[None] - place[:, None]) / (ENVELOPE_WIDTH * fwhm)
         squares += (share * placed[:, [HEIGHT]] / (1 + u**2)) ** 2
     total = squares.sum(axis=0) + np.finfo(float).tiny
-    length = CORRELATED_SHARE * fwhm[:, 0] @ squares / total / np.gradient(x)
+    is_plain = ~linear.model.peaks.is_free[:, -1]  # a correction leaves only finer misfit
+    length = CORRELATED_SHARE * (fwhm[:, 0] * (is_plain + V("CL",1)*~is_plain)) @ squares / total / np.gradient(x)
     return np.sqrt(total), np.maximum(length, 1)
 
 
@@ -57,7 +59,7 @@ def learnt_errors(piece: Piece, fit: Laplace, errors: Errors) -> Errors:
     mean = fit.mean + fit.step @ fit.linear.jacobian
     residual = fit.model.y - mean
     noise = errors.noise.about(mean) if errors.noise.skewed else errors.noise
-    if not piece.data.noise_is_known:
+    if not (piece.data.noise_is_known or errors.has_noise):
         # The fit has taken up this much of the noise.
         taken = fit.root @ fit.linear.jacobian * (noise.white_sd / fit.sd)[None]
         least = piece.data.least_sd / abs(piece.units.scale)
@@ -68,7 +70,7 @@ def learnt_errors(piece: Piece, fit: Laplace, errors: Errors) -> Errors:
     variance = noise.sd[None] ** 2 + np.outer(MISFIT_SHARES, envelope(fit.linear)[0]) ** 2
     cost = np.sum(np.log(variance) + residual[None] ** 2 / variance, axis=1) / 2
     cost[1:] += PARAMETER_COST
-    return Errors(noise, float(MISFIT_SHARES[cost.argmin()]))
+    return Errors(noise, max(float(MISFIT_SHARES[cost.argmin()]), V("MF",0)), errors.has_noise)
 
 
 def with_errors(fit: Laplace, errors: Errors, is_even: bool) -> Laplace:

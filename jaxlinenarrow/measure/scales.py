@@ -35,9 +35,9 @@ from ..model.baseline import V
 CORRECTION_GROUP, BOW_GROUP, ROUGHNESS_GROUP = len(POOLED) + np.arange(3)
 NO_GROUP = -1
 # The degrees of freedom of Student's t.
-DEGREES = V('DEG',3.0)
+DEGREES = V('DEG',4.0)
 # A peak's own sd is at most this many times the largest scale.
-LARGEST_FACTOR = V('LF',2.0)
+LARGEST_FACTOR = V('LF',4.0)
 # The least scale of the baseline's rows, in noise sds.
 LEAST_BEND = 1e-4
 # A scale is tried at so many values.
@@ -73,6 +73,7 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
     ranges = scale_ranges(model)
     sd = model.prior_sd
     largest = LARGEST_FACTOR * ranges[group, 1]
+    largest[group == CORRECTION_GROUP] = V('CLG',0.2)
     placed = fit.linear.prediction.placed
     stiff = model.baseline.largest_sd(placed[:, LOCATION], placed[:, HEIGHT] + 1 + V('HF',0)*np.ptp(model.y), placed[:, FWHM])
     largest[len(sd) - len(stiff) :] = stiff

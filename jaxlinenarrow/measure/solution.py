@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.background import Feature
-from ..model.baseline import BOW, FIXED, baseline_of, step_per_area
+from ..model.baseline import BOW, FIXED, FLOOR, baseline_of, step_per_area
 from ..model.density import SpectrumModel, Values
 from ..model.peaks import FORM
 from ..model.piece import Piece
@@ -35,7 +35,7 @@ SETTLED = 0.25
 # At first the misfit is taken to be this share of the peaks, so that no detail of one rules the fit.
 FIRST_MISFIT = 0.01
 # And each scale is this share of its largest.
-FIRST_SCALE_SHARE = 0.5
+FIRST_SCALE_SHARE = 1.0
 # Where no value is to be pooled, each has this sd about the shared one.
 UNPOOLED_SD = 3.0
 
@@ -52,24 +52,25 @@ class Solution:
     scales: np.ndarray
 
     @classmethod
-    def started(cls, piece: Piece, entries: Sequence[Entry], features: tuple[Feature, ...]) -> Solution:
+    def started(cls, piece: Piece, entries: Sequence[Entry], features: tuple[Feature, ...], noise=None) -> Solution:
         """With the peaks as they were proposed, on the baseline that suits them best."""
-        peaks, baseline = peaks_of(piece, entries), baseline_of(piece, features)
-        noise = piece.first_noise
+        peaks, baseline = peaks_of(piece, entries), baseline_of(piece, [each.proposal for each in entries], features)
+        has_noise = bool(noise and V("FN",1))
+        noise = noise if noise and not noise.skewed else piece.first_noise
         model = SpectrumModel(piece.x, piece.y, peaks, None, baseline, noise.sd, 0 * piece.x, noise.skewed)
         scales = FIRST_SCALE_SHARE * scale_ranges(model)[:, 1]
         scales[ROUGHNESS_GROUP] /= len(baseline.rows) + 1
         if is_least_squares(piece):
             scales[: len(POOLED)] = UNPOOLED_SD
         bends = np.where(baseline.kind == BOW, scales[BOW_GROUP], scales[ROUGHNESS_GROUP])
-        baseline = replace(baseline, sd=np.where(baseline.kind == FIXED, baseline.sd, bends))
+        baseline = replace(baseline, sd=np.where(np.isin(baseline.kind, [FIXED, FLOOR]), baseline.sd, bends))
         prior = prior_of(piece, entries, peaks, scales)
         model = replace(model, prior=prior, baseline=baseline)
 
         values = values_of(peaks, [each.proposal for each in entries])
         start = Values(values, shared_among(values, prior, SHARED_MEAN), np.zeros(len(baseline.terms)))
         fit = Laplace.at(model, model.pack(start))
-        solution = cls(piece, tuple(entries), features, fit, Errors(noise, FIRST_MISFIT), scales)
+        solution = cls(piece, tuple(entries), features, fit, Errors(noise, FIRST_MISFIT, has_noise), scales)
         return solution._reweighed().with_best_baseline()
 
     def afresh(self) -> Solution:

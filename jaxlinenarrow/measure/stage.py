@@ -21,6 +21,7 @@ from .candidates import is_in_view
 from .measured import measured
 from .names import named
 from .presence import pruned
+from .births import completed
 from .solution import Solution
 from .summary.refined import Refined, summarise
 
@@ -65,11 +66,12 @@ def _solved(piece: Piece, proposed: Proposed) -> tuple[Solution, list[Entry]]:
     known = dict(enumerate(piece.known_places))
     entries = [Entry(peak, None, known.get(n), n) for n, peak in enumerate(proposed.peaks)]
     listed = [each for each in entries if each.proposal.probability > LISTED_PROBABILITY]
-    solution = Solution.started(piece, listed, proposed.features)
+    solution = Solution.started(piece, listed, proposed.features, proposed.noise)
     if not (piece.named.other_peaks or listed):
         return solution, []
-    solution, dropped = pruned(solution.solved())
     doubtful = [each for each in entries if each.proposal.probability <= LISTED_PROBABILITY]
+    solution, doubtful = completed(solution.solved(), doubtful)
+    solution, dropped = pruned(solution)
     return solution, dropped + doubtful
 
 

@@ -14,15 +14,18 @@ Over that span the baseline then departs from a parabola by about that share of 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import interpolate, linalg
+from scipy import interpolate, linalg, ndimage, spatial
 
 from ..numerics import Array
 from .background import ANCHOR_SD, Feature, baseline_terms, running_area, shirley_rise
 from .piece import Piece
+from .proposal import Proposal
+from .transforms import FRACTION
 import os
 V=lambda k,d: float(os.environ.get(k,d))
 
@@ -38,6 +41,14 @@ STIFF_FWHMS = V('REACH',1.5)
 VAGUE = 10.0
 # The prior sd of a row is fixed, or is learnt as the bow's or as the roughness.
 FIXED, BOW, ROUGHNESS = range(3)
+# A row of this kind has a fixed sd, and is penalised only below its mean.
+FLOOR = 3
+# The spline sinks below the data's floor with this share of their range as its sd,
+SAG_SHARE = V("SAG",0.005)
+# at each of so many places.
+SAG_PLACES = 13
+FLOOR_POINTS = 9
+WINGS_FACTOR = V("WF",1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +91,7 @@ class Baseline:
         return np.maximum(precision, np.finfo(float).eps ** 4) ** -0.5
 
 
-def baseline_of(piece: Piece, features: tuple[Feature, ...]) -> Baseline:
+def baseline_of(piece: Piece, peaks: Sequence[Proposal], features: tuple[Feature, ...]) -> Baseline:
     """The stated form, or else the spline with the edges, ripples and step that were proposed."""
     x, form = piece.x, piece.options.baseline_form
     vague_sd = VAGUE * (np.abs(piece.y).max() + 1)
@@ -110,6 +121,11 @@ def baseline_of(piece: Piece, features: tuple[Feature, ...]) -> Baseline:
         rows = np.vstack([rows, anchors @ terms.T])
         mean, sd = np.r_[mean, anchors @ piece.y], np.r_[sd, np.full(len(anchors), ANCHOR_SD)]
     kind = np.pad(kind, (0, len(rows) - len(kind)), constant_values=FIXED)
+    if form is True and piece.options.direction != "both":
+        at = np.searchsorted(x, np.linspace(0, x[-1], SAG_PLACES)).clip(max=len(x) - 1)
+        floor, floor_sd = _floor(piece, peaks)
+        rows, kind = np.vstack([rows, terms[:, at].T]), np.r_[kind, np.full(len(at), FLOOR)]
+        mean, sd = np.r_[mean, floor[at]], np.r_[sd, floor_sd[at]]
     places = np.pad(places, (0, len(rows) - len(places)), constant_values=np.inf)
     step = has_step * step_per_area(x, piece.signal)
     return Baseline(terms, rows, mean, sd, kind, places, x[-1] / spans, further + has_step, step)
@@ -118,6 +134,25 @@ def baseline_of(piece: Piece, features: tuple[Feature, ...]) -> Baseline:
 def step_per_area(x: np.ndarray, signal: np.ndarray) -> float:
     """That which gives the step under this signal a rise of one."""
     return float(1 / (running_area(x, np.abs(signal))[-1] + 1))
+
+
+def _floor(piece: Piece, peaks: Sequence[Proposal]) -> tuple[np.ndarray, np.ndarray]:
+    """The highest straight line under the data, and the sd with which a baseline sinks below it."""
+    x = piece.x
+    smooth = ndimage.uniform_filter1d(piece.y, min(len(x) // 20 + 1, FLOOR_POINTS), mode="nearest")
+    points = np.c_[x / x[-1], (smooth - smooth.min()) / (np.ptp(smooth) or 1)]
+    hull = spatial.ConvexHull(np.vstack([points, [0.5, 2]]))
+    is_lower = hull.equations[:, 1] < 0
+    edges = np.sort(hull.simplices[is_lower], axis=1)
+    ends = edges[np.argmax((points[edges[:, 0], 0] <= 0.5) & (points[edges[:, 1], 0] >= 0.5))]
+    floor = np.polynomial.Polynomial.fit(x[ends], smooth[ends], 1)(x)
+
+    top, height, _, fwhm = np.reshape([each[:4] for each in peaks], (-1, 4)).T
+    fraction = np.array([each.form[FRACTION] for each in peaks]).clip(0, 1)[:, None]
+    squares = (2 * (x[ends][None] - top[:, None]) / fwhm[:, None]) ** 2
+    wings = height @ (fraction / (1 + squares) + (1 - fraction) * np.exp2(-squares))
+    least, most = np.mean(smooth - floor) * np.array([SAG_SHARE, V('SMAX',0.25)])
+    return floor, np.median(piece.first_sd) + np.clip(WINGS_FACTOR * np.interp(x, x[ends], wings), least, most)
 
 
 def _spline(x: np.ndarray, spans: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

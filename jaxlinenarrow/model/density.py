@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics import Array
-from .baseline import Baseline
+from .baseline import FLOOR, Baseline
 from .peaks import Peaks
 from .priors import POOLED, PeakPrior
 from .shapes import Shapes
@@ -98,7 +98,13 @@ class SpectrumModel:
         return (noise_sd**2 + self.misfit_sd**2) ** 0.5
 
     def log_prior(self, parameters: Array) -> Array:
-        return -((self.deviations(parameters) / self.prior_sd) ** 2).sum() / 2
+        deviations = self.deviations(parameters)
+        return -(self.precisions(deviations) * deviations**2).sum() / 2
+
+    def precisions(self, deviations: Array) -> Array:
+        """(rows,): that of each row's prior. A floor has none above its mean."""
+        is_floor = np.r_[np.zeros(len(self.prior.row_sd), bool), self.baseline.kind == FLOOR]
+        return ((deviations < 0) | ~is_floor) / self.prior_sd**2
 
     def deviations(self, parameters: Array) -> Array:
         """(..., rows): all that has a normal prior, less its mean. The baseline's come last."""

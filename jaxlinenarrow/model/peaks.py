@@ -18,7 +18,7 @@ from ..numerics import Array
 from ..vocabulary.choices import Shape
 from .shapes import FORM_SIZE, Shapes, looked_up, position_of, shapes_of
 from .ties import AMOUNT, LOG_WIDTH, PLACE, Ties
-from .transforms import FAMILIES, VOIGT, like
+from .transforms import FAMILIES, FRACTION, VOIGT, like
 
 # The columns of a peak's values: three parameters, and then the form of its shape.
 FORM = LOG_WIDTH + 1
@@ -63,6 +63,9 @@ class Peaks:
         bounds[:, :, PLACE] = limits[:, [LOCATION]]
         bounds[0, :, AMOUNT] = 0
         bounds[:, :, LOG_WIDTH] = np.log(limits[:, [FWHM]])
+        is_stated = [shape not in (None, "pearson7") for shape in self.stated_shapes]
+        bounds[0, :, FORM + FRACTION] = 0
+        bounds[1, is_stated, FORM + FRACTION] = 1
         bounds[:, : self.named, :FORM] = self.ties.bounds
         return bounds
 

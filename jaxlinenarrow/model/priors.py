@@ -35,11 +35,11 @@ class Pooled(NamedTuple):
 
 # For the log FWHM, and then for each parameter of the line.
 POOLED = (
-    Pooled(2.0, 3.0, 0.01, 1.0),
-    Pooled(0.55, 0.4, 0.01, 0.5),  # FRACTION
+    Pooled(2.0, 3.0, 0.01, V('WM',0.4)),
+    Pooled(0.55, 0.4, 0.01, V('FM',0.4)),  # FRACTION
     Pooled(0.0, 0.6, 0.01, 0.3),  # FLAT
-    Pooled(0.0, 0.7, 0.01, 0.7),  # TAIL
-    Pooled(0.0, 0.9, 0.02, 1.0),  # LOG_TAIL_LENGTH
+    Pooled(0.0, V('TS',0.5), 0.01, V('TM',0.15)),  # TAIL
+    Pooled(0.0, V('LS',0.7), 0.02, V('LM',0.25)),  # LOG_TAIL_LENGTH
     Pooled(0.0, 0.5, 0.01, 0.5),  # FANO
     Pooled(0.0, 0.15, 0.005, 0.15),  # DONIACH
 )

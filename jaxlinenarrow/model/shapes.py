@@ -32,9 +32,12 @@ from .transforms import (
 )
 
 # The number of bumps in a correction.
-BUMPS = 9
+import os
+BUMPS = int(os.environ.get("NB",11))
 # They are this far apart in theta: 0.7 half widths at the top, and 2 in the wings.
-BUMP_SPACING = 0.55
+BUMP_SPACING = float(os.environ.get("BS",0.53))
+# Bumps grow as 1 + u^2, as lines depart the most in their wings, out to about so many half widths.
+WING_HWHMS = float(os.environ.get("WG",2.5))
 # A shape's form is the parameters of its line, and then the weights of its bumps.
 LINE_PARAMETERS = len(LIMITS)
 FORM_SIZE = LINE_PARAMETERS + BUMPS
@@ -170,4 +173,4 @@ def _bumps() -> np.ndarray:
     u, du = _knots()
     centres = BUMP_SPACING * (np.arange(BUMPS) - BUMPS // 2)
     bumps = np.exp(-(((THETA[None] - centres[:, None]) / BUMP_SPACING) ** 2))
-    return bumps * like(bumps, (du > 0) * (1 + u**2) / (1 + (u / SCALE) ** 2))
+    return bumps * like(bumps, (du > 0) * (1 + u**2) / (1 + (u / WING_HWHMS) ** 2))

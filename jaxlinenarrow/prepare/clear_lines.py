@@ -67,8 +67,9 @@ def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
         stands = np.interp(new[0], x, smooth - ground) > new[1] / 2
         chance = CLEAR_SDS / 2 * np.interp(new[0], x, noise) / np.sqrt(size)
         stands |= _have_feet(x, ground, new, 0.0)
+        inner = slice(size, -size) if is_alone else slice(None)  # smoothing levels the ends off
         has_own_feet = is_alone | (new[2] < BOW_WIDTH * np.ptp(x))
-        stands |= _have_feet(x, smooth, new, chance) & has_own_feet
+        stands |= _have_feet(x[inner], smooth[inner], new, chance) & has_own_feet
         found = np.hstack([found, new[:, stands]])
     return _table(found)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...findings import LISTED_PROBABILITY
 from ...model.background import Feature
+from ...model.noise import Noise
 from ...model.piece import Piece
 from ...model.proposal import Proposal
 from ..chain import Chain
@@ -30,6 +31,7 @@ class Proposed(NamedTuple):
     peaks: tuple[Proposal, ...] = ()
     starts: tuple[tuple[Proposal, ...], ...] = ()
     features: tuple[Feature, ...] = ()
+    noise: Noise | None = None
     converged: bool = True
     contradicts_shape: bool = False
 
@@ -37,8 +39,16 @@ class Proposed(NamedTuple):
 def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
     """A peak's probability is the mean of the searches', by their weights in its band."""
     by_band = band_weights(chains, piece)
+    in_all = by_band.sum(axis=1)
+    lead = chains[int(in_all.argmax())]
+
+    def is_voted(feature: Feature) -> bool:
+        has = [any(each.kind == feature.kind for each in chain.features) for chain in chains]
+        return bool(np.average(has, weights=in_all) > LISTED_PROBABILITY)
+
     found = Proposed(
-        features=chains[int(by_band.sum(axis=1).argmax())].features,
+        features=tuple(filter(is_voted, lead.features)),
+        noise=lead.noise,
         converged=any(chain.converged for chain in chains),
         contradicts_shape=chains[0].contradicts_shape,
     )
@@ -53,8 +63,8 @@ def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
     agrees = agreement(votes > LISTED_PROBABILITY, probability > LISTED_PROBABILITY, likeliest)
     leads = np.argmax((weights + np.finfo(float).eps) * votes * agrees, axis=0)
     peaks = tuple(
-        own[lead]._replace(probability=float(share))
-        for own, lead, share in zip(groups, leads, probability, strict=True)
+        own[search]._replace(probability=float(share))
+        for own, search, share in zip(groups, leads, probability, strict=True)
     )
     starts = tuple(
         tuple(own.get(search, peak) for own, peak in zip(groups, peaks, strict=True))
