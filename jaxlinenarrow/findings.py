@@ -155,11 +155,6 @@ def shapes_from(rows: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(SHAPE_COLUMNS)).astype(SHAPE_COLUMNS)
 
 
-def as_listed(draws: xr.Dataset) -> xr.DataArray:
-    """The draws that hold each peak as the table gives it, with no doubtful part taken from it."""
-    return draws["present"] & ~draws["parted"] if "parted" in draws else draws["present"]
-
-
 def derived_draws(result: Findings) -> dict[str, np.ndarray]:
     """Each derived quantity over chain and draw."""
     return _derive(result, result.draws)

@@ -64,6 +64,23 @@ def refit(
     return with_columns(found, options.model)
 
 
+def with_posteriors(result: Result) -> Result:
+    """The result, if it holds its solved model; or else a new fit that lists the same peaks."""
+    if result.method != "fit":
+        raise InputError("A result of narrow has no model of its peaks. Use fit.")
+    if result.posteriors:
+        return result
+    again = analyse(result.spectrum, options_of(result))
+    old, new = result.peaks, again.peaks
+    is_same = len(old) == len(new) and all(abs(old.location - new.location) < old.fwhm / 2)
+    if not (is_same and again.posteriors):
+        raise InputError(
+            "This result holds no model, as it was loaded or edited, and a new fit does not give "
+            "its peaks. Fit the spectrum with model=result.to_model(), and use that result."
+        )
+    return again
+
+
 def _renamed(result: Result, old: Statement, model: Statement) -> tuple[Result, Statement]:
     """If one peak has only changed its name, the result and its model with the new one."""
     lost, gained = old.names - model.names, model.names - old.names

@@ -39,6 +39,20 @@ class Result(Findings):
 
         return to_inference_data(self)
 
+    def to_numpyro(self) -> tuple[Callable[[], None], dict[str, Any]]:
+        """The model that measured the peaks, as a NumPyro program, and its values at the table.
+
+        Its sites include `location`, `height`, `area` and `fwhm`, in the order of `peaks`. A result
+        that was loaded or edited holds no model, so it is first fitted again.
+
+        Raises:
+            InputError: It is a result of `narrow`, or fitting it again lists other peaks.
+        """
+        from .model.program import program_of
+        from .refitting import with_posteriors
+
+        return program_of(with_posteriors(self).posteriors)
+
     def to_model(self) -> dict[str, Any]:
         """A model of the peaks found, with loose bounds, to edit and give to `fit` as `model`."""
         from .output.model_file import to_model

@@ -16,11 +16,10 @@ from .findings import (
     LISTED_PROBABILITY,
     QUANTITIES,
     Diagnostics,
-    as_listed,
     peak_units,
 )
-from .prepare import Prepared
 from .measure import Refined, diagnose
+from .prepare import Prepared
 from .result import Result
 from .spectrum import Spectrum
 from .statement import Statement
@@ -94,7 +93,7 @@ def from_refined(
 def with_columns(result: Result, model: Statement | None) -> Result:
     """With a model's own columns in the table, in place of those that the settings name.
 
-    Where a draw lacks a listed peak, or part of it, the table's values stand in, so that a sum
+    Where a draw lacks a listed peak, the table's values stand in, so that a sum
     keeps its terms. The peak's own interval leaves that draw out.
     """
     earlier = (result.settings.get("model") or {}).get("columns", ())
@@ -103,17 +102,17 @@ def with_columns(result: Result, model: Statement | None) -> Result:
         return replace(result, candidates=table)
     size, names = (result.draws["n_peaks"].size, len(table)), list(table["name"])
     is_listed = table["probability"].to_numpy() > LISTED_PROBABILITY
-    is_whole = (
-        as_listed(result.draws).to_numpy().reshape(size) | (table["name"] != "").to_numpy()[None]
+    has_value = (
+        result.draws["present"].to_numpy().reshape(size) | (table["name"] != "").to_numpy()[None]
     )
     values = {name: table[name].to_numpy(float) for name in QUANTITIES}
     draws = {
-        name: np.where(is_whole, result.draws[name].to_numpy().reshape(size), own[None])
+        name: np.where(has_value, result.draws[name].to_numpy().reshape(size), own[None])
         for name, own in values.items()
     }
     for name, expression in model.columns.items():
         value, drawn = (column_values(expression, names, own, is_listed) for own in (values, draws))
-        rows = with_interval(value, np.where(is_whole, drawn, np.nan), INTERVAL)
+        rows = with_interval(value, np.where(has_value, drawn, np.nan), INTERVAL)
         table = table.assign(**{name + end: row for end, row in zip(ENDS, rows, strict=True)})
     return replace(result, candidates=table)
 

@@ -36,6 +36,7 @@ class Chain:
 
     Attributes:
         features: The edges, ripples and steps of its baseline.
+        noise: As it has learnt it.
         converged, contradicts_shape: As in `SearchResult`.
         band_edges: Where one band ends and the next begins.
         evidence: Each band's share of the log evidence.

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..errors import InputError
-from ..findings import INTERVAL, LISTED_PROBABILITY, Findings, as_listed
+from ..findings import INTERVAL, LISTED_PROBABILITY, Findings
 from ..spectrum import Spectrum
 from .calibration import Band, axis_unit
 from .curve import Curve, CurvePrior
@@ -242,7 +242,7 @@ def _with_response(
     if band.left_out or np.isnan(standard.fwhm[index]) or not peak["alone"]:
         return MeasuredBand(band)
     draws = fit.draws.isel(peak=peak.name)
-    whole = Width(*(values[as_listed(draws).to_numpy()] for values in width_of(draws)))
+    whole = Width(*(values[draws["present"].to_numpy()] for values in width_of(draws)))
     normal = np.random.default_rng(index).standard_normal(len(whole.fwhm))
     own = np.abs(standard.fwhm[index] + standard.fwhm_sd[index] * normal)
     response = remainder(whole, Width(own, np.ones(1)))

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 from ..options import Options
 from ..prepare.recording import Recording
 from ..spectrum import Axes
@@ -18,6 +17,7 @@ from ..statement import Statement
 from .baseline import baseline_columns
 from .noise import SetNoise
 from .stack import Channels
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues, Ties
 
 # A band is looked for this many FWHM beyond where it has been seen, and may be this many times
 # wider or narrower than usual, but no narrower than so many channels.

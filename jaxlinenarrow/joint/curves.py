@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .shape_tables import profiles
 from .bands import SetModel
 from .fitting.stack_fit import StackFit
+from .shape_tables import profiles
 
 
 def band_curves(model: SetModel, fits: StackFit, row: int, bands: np.ndarray) -> np.ndarray:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from ..find.trial.priors import NEIGHBOURHOOD
 from ..findings import ENDS, INTERVAL, LISTED_PROBABILITY, PEAK_COLUMNS, QUANTITIES
 from ..instrument.calibration import offset_sd
-from ..find.trial.priors import NEIGHBOURHOOD
-from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
 from ..numerics import Array
 from ..numerics.normal import truncated_quantiles
 from ..statement.columns import column_values, with_interval
 from .bands import SetModel
 from .fitting.stack_fit import StackFit, lies_under
+from .ties import AMOUNT, LOCATION, LOG_FWHM, BandValues
 
 LEVELS = np.array([0.5, *INTERVAL])
 # Named peaks and derived quantities come from so many quasi-random draws, the same for every

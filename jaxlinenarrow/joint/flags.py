@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ..prepare.artefacts import describe
-from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..measure.checks import independent
 from ..measure.checks.cautions import MISFIT_SDS, Caution
+from ..prepare.artefacts import describe
+from ..prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from .bands import SetModel
 from .curves import baselines_with_wings
 from .fitting.stack_fit import StackFit

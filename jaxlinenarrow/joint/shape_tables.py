@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..numerics import Array
-from ..statement import Companion
 from ..find.trial.discrepancy import ENVELOPE, correlation_length
 from ..model.shapes import Shapes, position_of
 from ..model.shapes import looked_up as spline_at
+from ..numerics import Array
+from ..statement import Companion
 
 # A shape is a table over u / (CORE + |u|), with u in half widths from the top, so that it reaches
 # both infinities. Straight lines between this many nodes give a Voigt line to 2e-5 of its height.

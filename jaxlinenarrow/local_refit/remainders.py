@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..findings import ENDS, QUANTITIES, Findings
 from ..find.trial.problem import with_partners
 from ..find.trial.shapes import FRACTION, ROWS, Shapes, measure
+from ..findings import ENDS, QUANTITIES, Findings
 from ..statement import Companion
 
 # The line is fitted to the curve within so many FWHM of its top.

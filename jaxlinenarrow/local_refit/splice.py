@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..findings import LISTED_PROBABILITY, Findings, as_listed, every_shape
+from ..findings import LISTED_PROBABILITY, Findings, every_shape
 
 F = TypeVar("F", bound=Findings)
 
@@ -43,15 +43,12 @@ def renamed(result: F, names: Sequence[str], rng: np.random.Generator) -> F:
     """A named peak has a value in every draw, and any other only where it is present."""
     draws, is_named = result.draws.copy(deep=True), np.array([bool(name) for name in names], bool)
     values = [v.values for v in draws.values() if "peak" in v.dims and v.dtype.kind == "f"]
-    is_whole = as_listed(draws).to_numpy()
     for peak, was in enumerate(result.candidates.get("name", [""] * len(names))):
-        present, whole = draws["present"].values[..., peak], is_whole[..., peak]
+        present = draws["present"].values[..., peak]
         if is_named[peak] and not was:
-            others = rng.choice(whole.sum(), np.sum(~whole))
+            others = rng.choice(present.sum(), np.sum(~present))
             for each in values:
-                each[..., peak][~whole] = each[..., peak][whole][others]
-            if "parted" in draws:
-                draws["parted"].values[..., peak] = False
+                each[..., peak][~present] = each[..., peak][present][others]
         elif was and not is_named[peak]:
             for each in values:
                 each[..., peak][~present] = np.nan

@@ -11,9 +11,9 @@ from scipy import ndimage
 
 from .. import __version__
 from ..findings import LISTED_PROBABILITY, Diagnostics, Findings
+from ..measure.checks.cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 from ..options import Options, Range
 from ..prepare import Prepared
-from ..measure.checks.cautions import MISFIT_POINTS, MISFIT_SDS, Caution
 from ..statement import Statement
 from .plan import Plan, Site
 from .splice import F, renamed, rows_of, spliced, with_draws_like

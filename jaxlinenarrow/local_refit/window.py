@@ -11,9 +11,9 @@ import xarray as xr
 
 from ..findings import LISTED_PROBABILITY, Findings, every_shape
 from ..instrument.applying import with_instrument
+from ..measure import refine
 from ..options import Options
 from ..prepare import Prepared
-from ..measure import refine
 from ..result_assembly import from_refined
 from .plan import Plan, Site
 from .remainders import remainder_of, with_remainders

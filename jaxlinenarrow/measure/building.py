@@ -13,11 +13,10 @@ from ..model.priors import CORRECTION_COLUMNS, POOLED_COLUMNS, PeakPrior
 from ..model.proposal import Proposal
 from ..model.shapes import LINE_PARAMETERS
 from ..model.ties import AMOUNT, LOG_WIDTH, PLACE, Ties, slots
-from ..model.transforms import FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
+from ..model.transforms import DONIACH, FANO, FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
 from ..statement import NamedPeak, Statement
 from ..vocabulary.choices import Shape
 from .scales import NO_GROUP, groups_of_columns
-from ..model.baseline import V
 
 # A peak may lie this share of the axis beyond its ends.
 BEYOND_SHARE = 0.05
@@ -31,7 +30,7 @@ WIDER_THAN_BAND = 1.5
 TALLEST = 100.0
 # A peak has a correction if its signal-to-noise ratio is at least this. A fainter one's shape is
 # less sure than any correction could change it.
-CORRECTED_SDS = V('CORR',25.0)
+CORRECTED_SDS = 25.0
 # A tail that was not proposed starts with this share, since at zero it has no side.
 FIRST_TAIL = 0.05
 
@@ -42,6 +41,7 @@ class Entry(NamedTuple):
     Attributes:
         named: What the user's model states of it.
         known_at: The place of a peak that is known to be there.
+        is_stated: Its name has a tie or a shape, or labels nothing that the finder listed.
         number: Its index among the finder's proposals, if it is one.
     """
 
@@ -49,6 +49,10 @@ class Entry(NamedTuple):
     named: NamedPeak | None = None
     known_at: float | None = None
     number: int | None = None
+    is_stated: bool = False
+
+    def with_probability(self, probability: float) -> Entry:
+        return self._replace(proposal=self.proposal._replace(probability=probability))
 
 
 def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
@@ -76,14 +80,23 @@ def prior_of(piece: Piece, entries: Sequence[Entry], peaks: Peaks, scales: np.nd
     sd = np.where(peaks.is_free & (group != NO_GROUP)[None], scales[group][None], np.inf)
     mean = np.zeros_like(sd)
     for row, entry in enumerate(entries):
-        if entry.named and (peaks.ties.is_share[row, LOG_WIDTH] or slots(entry.named)[2] == "area"):
+        if entry.named and (
+            peaks.ties.is_share[row, LOG_WIDTH] or slots(entry.named)[LOG_WIDTH] == "area"
+        ):
             sd[row, LOG_WIDTH] = np.inf
+        is_height = not entry.named or (
+            slots(entry.named)[AMOUNT] == "height" and not peaks.ties.is_share[row, AMOUNT]
+        )
+        if is_height and peaks.is_free[row, AMOUNT] and piece.named.other_peaks:
+            sd[row, AMOUNT] = np.ptp(piece.y) + 1
         if entry.known_at is not None:
             mean[row, PLACE], sd[row, PLACE] = entry.known_at, piece.known_sd
     return PeakPrior(mean, sd)
 
 
-def values_of(peaks: Peaks, proposals: Sequence[Proposal], forms: np.ndarray | None = None) -> np.ndarray:
+def values_of(
+    peaks: Peaks, proposals: Sequence[Proposal], forms: np.ndarray | None = None
+) -> np.ndarray:
     """(peaks, COLUMNS): the values that draw these proposals, with their own or other `forms`."""
     values = np.zeros((peaks.count, COLUMNS))
     if forms is None:
@@ -118,11 +131,11 @@ def _free_form(piece: Piece, proposal: Proposal, shape: Shape | None) -> np.ndar
         return is_free[FORM:]
     line[:] = proposal.form != 0
     line[FRACTION] = True
-    line[[4, 5]] &= not proposal.is_odd
+    line[[FANO, DONIACH]] &= not proposal.is_odd  # they only mended its shape
     u = 2 * (piece.x - proposal.top) / proposal.fwhm
     strength = proposal.height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd)
     is_strong = strength > CORRECTED_SDS
-    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and (proposal.is_odd or V('AT',1)))
+    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and proposal.is_odd)
     is_free[CORRECTION_COLUMNS] = is_strong
     return is_free[FORM:]
 

@@ -11,7 +11,6 @@ from ..model.peaks import AREA, FORM, FWHM, HEIGHT, LOCATION
 from ..model.piece import Piece
 from ..model.shapes import Shapes
 from ..vocabulary.choices import Shape
-from ..model.baseline import V
 from .draws import Draws
 from .linearised import Linearised
 
@@ -65,7 +64,7 @@ class Candidate:
     def row(self) -> list[float]:
         """That of the table. An absent name's intervals of height and area run from zero."""
         middle = self.middle
-        low, high = np.quantile(self.values[:4, self.is_whole if V("PT",0) else ~np.isnan(self.values[0])], INTERVAL, axis=1)
+        low, high = np.quantile(self.values[:4, ~np.isnan(self.values[LOCATION])], INTERVAL, axis=1)
         reached = middle.copy()
         if self.name and not self.is_likely:
             reached[[HEIGHT, AREA]] = 0
@@ -78,7 +77,9 @@ def is_in_view(piece: Piece, quantities: np.ndarray, sign: int) -> bool:
     """Whether a piece lists such a peak. One in a gap of the axis is seen only by its wings."""
     data, top = piece.data, quantities[LOCATION]
     is_seen = np.abs(data.x[data.used | data.saturated] - top).min() < quantities[FWHM]
-    return bool(is_seen and piece.reports_at(top) and (sign > 0 or piece.options.direction == "both"))
+    return bool(
+        is_seen and piece.reports_at(top) and (sign > 0 or piece.options.direction == "both")
+    )
 
 
 def candidates_of(piece: Piece, linear: Linearised, draws: Draws) -> list[Candidate]:

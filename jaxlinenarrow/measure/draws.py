@@ -7,27 +7,20 @@ about a neighbour widens an interval, and a band keeps its area however it is pa
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..findings import LISTED_PROBABILITY
-from ..model.density import Values
-from ..model.peaks import AREA, COLUMNS, FORM, FWHM, HEIGHT
+from ..model.peaks import AREA, FORM
 from ..model.ties import AMOUNT
 from ..model.transforms import FRACTION
-from .building import Entry, peaks_of, values_of
+from .doubtful import Doubtful
 from .laplace import Laplace
 from .linearised import Linearised
 from .presence import Presence
-from .solution import Solution
 from .truncation import truncated_white
 
-# A doubtful peak's place, height and log FWHM have these prior sds about its proposal. The first is
-# a share of its FWHM, and the second of its height.
-DOUBTFUL_SDS = np.array([0.25, 0.3, 0.25])
 # A height that is drawn near zero is bent away from it, over this share of its estimate.
 LEAST_HEIGHT_SHARE = 0.1
 # A doubtful peak parts a listed one if it takes this share of its area.
@@ -45,55 +38,6 @@ class Draws(NamedTuple):
     values: np.ndarray
     present: np.ndarray
     is_parted: np.ndarray
-
-
-class Doubtful(NamedTuple):
-    """The posterior of peaks that are not listed, each as if it alone were added.
-
-    Attributes:
-        linear: Their model without a baseline, at the posterior mean.
-        root: (peaks, 3, 3), of the covariance of each one's place, height and log FWHM.
-        response: (peaks, 3, parameters), how the listed peaks' parameters move with those.
-        offset: (peaks, parameters), how they move for it at its mean.
-    """
-
-    entries: Sequence[Entry]
-    linear: Linearised
-    root: np.ndarray
-    response: np.ndarray
-    offset: np.ndarray
-    z: np.ndarray
-
-
-def doubtful_beside(solution: Solution, entries: Sequence[Entry], fit=None) -> Doubtful:
-    """Each keeps its proposed shape. Its three parameters are linearised, like all others."""
-    fit, count = fit or solution.fit, len(entries)
-    peaks = peaks_of(solution.piece, entries)
-    values = values_of(peaks, [each.proposal for each in entries])
-    peaks = replace(peaks, is_free=np.tile(np.arange(COLUMNS) < FORM, (count, 1)), fixed=values)
-    none = replace(fit.model.baseline, terms=np.zeros((0, len(fit.mean))), step_per_area=0.0)
-    model = replace(fit.model, peaks=peaks, baseline=none)
-    start = Linearised.at(model, model.pack(Values(values, solution.values.shared, np.zeros(0))))
-
-    weighted = start.jacobian[: FORM * count] / fit.sd[None] ** 2
-    cross = weighted @ fit.linear.jacobian.T
-    response = -(cross @ fit.covariance).reshape(count, FORM, len(fit.parameters))
-    own = start.jacobian[: FORM * count].reshape(count, FORM, len(fit.mean))
-    precision = own @ weighted.reshape(own.shape).mT + response @ cross.reshape(response.shape).mT
-    gradient = (weighted @ (fit.model.y - fit.mean)).reshape(count, FORM) - response @ fit.gradient
-
-    placed = start.prediction.placed
-    prior_sd = DOUBTFUL_SDS[None] * np.c_[placed[:, FWHM], placed[:, HEIGHT] + 1, np.ones(count)]
-    proposed = np.outer(placed[:, HEIGHT], np.eye(FORM)[AMOUNT])
-    scaled = precision * prior_sd[:, None] * prior_sd[..., None]
-    variance, axes = np.linalg.eigh(scaled)
-    root = prior_sd[..., None] * axes / np.sqrt(1 + variance.clip(0))[:, None]
-    pull = gradient - np.einsum("pij,pj->pi", precision, proposed)
-    step = np.einsum("pij,pkj,pk->pi", root, root, pull).clip(-2 * prior_sd, 2 * prior_sd)
-    parameters = start.parameters + np.pad(step.ravel(), (0, len(start.parameters) - step.size))
-    offset = np.einsum("pi,piq->pq", proposed + step, response)
-    linear = Linearised.at(model, np.clip(parameters, *model.bounds))
-    return Doubtful(entries, linear, root, response, offset, gradient[:, AMOUNT] / np.sqrt(precision[:, AMOUNT, AMOUNT].clip(1e-300)))
 
 
 def laplace_draws(fit: Laplace, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -153,8 +97,10 @@ def with_doubts(
 
 
 def _present(probability: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(count, peaks), each True in its share of the draws, so that luck cannot list or unlist it."""
-    times = np.where(probability > LISTED_PROBABILITY, *(f(probability * count) for f in (np.ceil, np.floor)))
+    """(count, peaks), each True in just its share of the draws, so luck cannot list it."""
+    times = np.where(
+        probability > LISTED_PROBABILITY, *(f(probability * count) for f in (np.ceil, np.floor))
+    )
     return rng.permuted(np.arange(count)[:, None] < times[None], axis=0)
 
 
@@ -172,4 +118,6 @@ def _measured(linear: Linearised, values: np.ndarray, is_exact: bool) -> np.ndar
     else:
         placed, skew = linear.moved(values)
     fraction = values[..., FORM + FRACTION].clip(0, 1)
-    return np.concatenate([peaks.quantities(placed, skew), fraction[..., None], skew[..., None]], axis=-1)
+    return np.concatenate(
+        [peaks.quantities(placed, skew), fraction[..., None], skew[..., None]], axis=-1
+    )

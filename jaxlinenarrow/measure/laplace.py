@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +28,14 @@ MOST_REACHES = 3.0
 MOST_STEPS = 40
 # A step that gains less than was predicted is corrected at most so many times, with the same H.
 CORRECTIONS = 2
-COUNT=[0,0]
+
+
+class Step(NamedTuple):
+    """A change of the parameters, and the Cholesky factor of the Hessian of those not held."""
+
+    change: np.ndarray
+    factor: np.ndarray
+    is_held: np.ndarray
 
 
 def prior_rows(model: SpectrumModel) -> sparse.csr_array:
@@ -50,8 +58,9 @@ class Laplace:
         return cls(model, Linearised.at(model, parameters), prior_rows(model))
 
     def moved_to(self, parameters: np.ndarray) -> Laplace:
-        COUNT[0]+=1
-        return replace(self, linear=Linearised.at(self.model, np.clip(parameters, *self.model.bounds)))
+        return replace(
+            self, linear=Linearised.at(self.model, np.clip(parameters, *self.model.bounds))
+        )
 
     def with_prior_of(self, model: SpectrumModel) -> Laplace:
         """The same for a model that differs only in the sds of its prior."""
@@ -84,22 +93,18 @@ class Laplace:
         return self.model.deviations(self.parameters)
 
     @cached_property
-    def log_evidence(self) -> float:
-        """At the mode that Newton's step predicts, but for the volume of the uniform priors."""
-        volume = np.log(np.diag(self.root)).sum() - np.log(self.model.prior_sd).sum()
-        return float(volume - self.cost - self.step @ self.gradient / 2)
-
-    @cached_property
     def information(self) -> np.ndarray:
         """The likelihood's part of the Hessian."""
-        COUNT[1]+=1
         white = self.linear.jacobian / self.sd[None]
         return white @ white.T
 
     @cached_property
     def hessian(self) -> np.ndarray:
         precisions = self.model.precisions(self.deviations)
-        hessian = self.information + (self.rows.T @ (sparse.diags_array(precisions) @ self.rows)).toarray()
+        hessian = (
+            self.information
+            + (self.rows.T @ (sparse.diags_array(precisions) @ self.rows)).toarray()
+        )
         hessian[np.diag_indices_from(hessian)] += (MOST_REACHES * self.linear.reach) ** -2.0
         return hessian
 
@@ -140,22 +145,15 @@ def at_mode(fit: Laplace, tolerance: float, most_steps: int = MOST_STEPS) -> Lap
     """Step until another would lower the cost by less than `tolerance`."""
     damping = 1.0
     for _ in range(most_steps):
-        step, factor, is_held, damping = _damped_step(fit, damping)
-        predicted = -step @ (fit.gradient + fit.hessian @ step / 2)
+        step, damping = _damped_step(fit, damping)
+        predicted = -step.change @ (fit.gradient + fit.hessian @ step.change / 2)
         if predicted < tolerance:
             break
-        trial = fit.moved_to(fit.parameters + step)
-        for _ in range(CORRECTIONS):  # a curved valley takes a straight step up its side
-            if fit.cost - trial.cost > predicted / 2 or not np.isfinite(trial.cost):
-                break
-            back = solve(factor, (fit.gradient_at(trial) + damping * step / fit.linear.reach**2) * ~is_held)
-            back /= max(1.0, np.max(np.abs(back) / fit.linear.reach))
-            if (corrected := fit.moved_to(trial.parameters - back)).cost >= trial.cost:
-                break
-            trial = corrected
+        trial = _corrected(fit, step, damping, predicted / 2)
         gain = fit.cost - trial.cost
-        length = np.sum((step / fit.linear.reach) ** 2) + np.finfo(float).eps
-        missing = 2 * min(predicted - gain, 4 * predicted) / length  # the curvature along the step
+        # The damping becomes the curvature that this step has shown to be missing along it.
+        length = np.sum((step.change / fit.linear.reach) ** 2) + np.finfo(float).eps
+        missing = 2 * min(predicted - gain, 4 * predicted) / length
         if gain <= 0:
             damping = max(4 * damping, missing / 2)
             continue
@@ -166,36 +164,47 @@ def at_mode(fit: Laplace, tolerance: float, most_steps: int = MOST_STEPS) -> Lap
     return fit
 
 
+def _corrected(fit: Laplace, step: Step, damping: float, enough: float) -> Laplace:
+    """The fit after a step. If that gains too little, it is brought back down a curved valley."""
+    reach = fit.linear.reach
+    trial = fit.moved_to(fit.parameters + step.change)
+    for _ in range(CORRECTIONS):
+        if fit.cost - trial.cost > enough or not np.isfinite(trial.cost):
+            break
+        gradient = fit.gradient_at(trial) + damping * step.change / reach**2
+        back = solve(step.factor, gradient * ~step.is_held)
+        corrected = fit.moved_to(trial.parameters - back / max(1.0, np.max(np.abs(back) / reach)))
+        if corrected.cost >= trial.cost:
+            break
+        trial = corrected
+    return trial
+
+
 def with_best_linear(fit: Laplace, is_linear: np.ndarray) -> Laplace:
     """The fit with only those parameters solved for in which the mean is linear."""
-    return fit.moved_to(fit.parameters + _bounded_step(fit, fit.hessian, ~is_linear)[0])
+    return fit.moved_to(fit.parameters + _bounded_step(fit, fit.hessian, ~is_linear).change)
 
 
-def _damped_step(fit: Laplace, damping: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """As `_bounded_step`, and the damping, raised until no parameter moves beyond its reach."""
+def _damped_step(fit: Laplace, damping: float) -> tuple[Step, float]:
+    """The step, and its damping, raised until no parameter moves beyond its reach."""
     reach = fit.linear.reach
     while True:
-        hessian = fit.hessian + np.diag(damping / reach**2)
-        step, factor, is_held = _bounded_step(fit, hessian, fit.is_held)
-        if not np.max(np.abs(step) / reach) > 1:
-            return step, factor, is_held, damping
-        damping = max(4 * damping, -step @ fit.gradient / np.sum((step / reach) ** 2))
+        step = _bounded_step(fit, fit.hessian + np.diag(damping / reach**2), fit.is_held)
+        reaches = step.change / reach
+        if not np.abs(reaches).max() > 1:
+            return step, damping
+        damping = max(4 * damping, -step.change @ fit.gradient / np.sum(reaches**2))
 
 
-def _bounded_step(
-    fit: Laplace, hessian: np.ndarray, is_held: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Newton's step, in which a parameter that would cross a bound stops there and is held.
-
-    It comes with the Cholesky factor of the others' Hessian, and with those that are held.
-    """
+def _bounded_step(fit: Laplace, hessian: np.ndarray, is_held: np.ndarray) -> Step:
+    """Newton's step, in which a parameter that would cross a bound stops there and is held."""
     low, high = (ends - fit.parameters for ends in fit.model.bounds)
     step = np.zeros(len(low))
     while True:
         factor = _factor(hessian, is_held)
         step -= solve(factor, (fit.gradient + hessian @ step) * ~is_held)
         if not (crosses := (step < low) | (step > high)).any():
-            return step, factor, is_held
+            return Step(step, factor, is_held)
         is_held = is_held | crosses
         step = np.clip(step, low, high) * is_held
 

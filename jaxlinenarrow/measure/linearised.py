@@ -110,13 +110,17 @@ class Linearised:
         rate = (2 * shapes.half / placed[:, FWHM])[:, None]
         by_placed = np.zeros((peaks.count, FORM, len(model.x)))
         nearby = peaks.lines(placed[:, LOCATION] + NUDGE)
-        for (place, share), (moved, _) in zip(peaks.lines(placed[:, LOCATION]), nearby, strict=True):
+        for (place, share), (moved, _) in zip(
+            peaks.lines(placed[:, LOCATION]), nearby, strict=True
+        ):
             offset = rate * (model.x[None] - place[:, None])
             u = anchor[:, None] + offset
             position = position_of(u)
             size = (share * peaks.sign)[:, None]
             height = size * placed[:, [HEIGHT]]
-            by_u = slope_of(height * shapes.spline, position) * (2 * SCALE / CELL) / (SCALE**2 + u**2)
+            by_u = (
+                slope_of(height * shapes.spline, position) * (2 * SCALE / CELL) / (SCALE**2 + u**2)
+            )
             by_stretch = by_u * offset
             by_placed[:, 0] -= by_u * rate * (moved - place)[:, None] / NUDGE
             by_placed[:, 1] += looked_up(size * shapes.spline, position)

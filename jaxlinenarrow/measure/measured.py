@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..model.posterior import Posterior
 from .building import Entry
 from .candidates import Candidate, candidates_of
 from .chains import chains_of
-from .draws import Draws, doubtful_beside, laplace_draws, with_doubts
+from .doubtful import doubtful_beside
+from .draws import Draws, laplace_draws, with_doubts
 from .presence import presence
 from .solution import Solution
 
@@ -58,9 +59,11 @@ def measured(
     if fits[0] is not solution.fit:
         solution = replace(solution, fit=fits[0])
         chances = chances._replace(response=presence(solution).response)
-    doubtful = doubtful_beside(solution, [each for each in unlisted if _is_candidate(solution, each)])
+    candidates = [each for each in unlisted if _is_candidate(solution, each)]
+    doubtful = doubtful_beside(solution, solution.fit, candidates)
 
     diverging = None
+    parameters: Iterable[np.ndarray]
     if piece.options.nuts:
         from .nuts import nuts_draws  # NumPyro takes a second to import
 
@@ -78,7 +81,9 @@ def measured(
         for part in (slice(len(solution.entries)), slice(len(solution.entries), None))
     )
     peaks = candidates_of(piece, solution.fit.linear, listed)
-    return Measured(solution, proposed, peaks, candidates_of(piece, doubtful.linear, others), diverging)
+    return Measured(
+        solution, proposed, peaks, candidates_of(piece, doubtful.linear, others), diverging
+    )
 
 
 def posterior_of(solution: Solution) -> Posterior:
@@ -89,7 +94,7 @@ def posterior_of(solution: Solution) -> Posterior:
 
 
 def _is_candidate(solution: Solution, entry: Entry) -> bool:
-    """Whether it is probable enough, and has not been added to the list by a name or a birth."""
+    """Whether it is probable enough, and has not been added to the list by a name or a parting."""
     peak = entry.proposal
     is_added = np.array([each.number is None for each in solution.entries], bool)
     location, fwhm = solution.fit.linear.table[is_added][:, [LOCATION, FWHM]].T

@@ -17,7 +17,6 @@ from ..model.piece import Piece
 from ..model.proposal import Proposal
 from ..statement import Bounds, Expression, NamedPeak, Statement, location_ranges, matching
 from .building import Entry
-from .laplace import at_mode
 from .solution import ROUGH, Solution
 
 # The names of a piece that have to be solved for are fitted together. So many take a minute.
@@ -34,7 +33,9 @@ FIRST_SHARE = 0.8
 UNIT_AREA = 1.3
 
 
-def named(solution: Solution, statement: Statement, labels: Mapping[str, int], rng: np.random.Generator) -> Solution:
+def named(
+    solution: Solution, statement: Statement, labels: Mapping[str, int], rng: np.random.Generator
+) -> Solution:
     """The solution with these names, of which some go on the rows that `labels` gives."""
     piece = solution.piece
     stated = statement.constrained(piece.options.shape) | (statement.names - labels.keys())
@@ -48,7 +49,7 @@ def named(solution: Solution, statement: Statement, labels: Mapping[str, int], r
             entry = solution.entries[labels[peak.name]] if peak.name in labels else None
             entry = entry or Entry(placed[peak.name])
             if peak.name in stated:  # the finder knew nothing of what is stated
-                entry = entry._replace(proposal=entry.proposal._replace(probability=1.0))
+                entry = entry.with_probability(1.0)._replace(is_stated=True)
             entries.append(entry._replace(named=peak))
         return solution.with_entries([*entries, *(solution.entries[row] for row in others)], rows)
 
@@ -56,11 +57,19 @@ def named(solution: Solution, statement: Statement, labels: Mapping[str, int], r
         return started({})
     missing = [peak for peak in statement.peaks if peak.name not in labels]
     placer = _Placer(solution, statement)
-    starts = [started(placer.placed(missing, rng if turn else None)) for turn in range(placer.starts(missing))]
+    starts = [
+        started(placer.placed(missing, rng if turn else None))
+        for turn in range(placer.starts(missing))
+    ]
     if not piece.named.other_peaks:  # nothing has been learnt yet
         first = starts[0].afresh()
-        starts = [first.with_entries(each.entries, [None] * len(rows)).with_best_baseline() for each in starts]
-    best = min((each.at_mode(ROUGH, TRIAL_STEPS) for each in starts), key=lambda each: each.fit.cost)
+        starts = [
+            first.with_entries(each.entries, [None] * len(rows)).with_best_baseline()
+            for each in starts
+        ]
+    best = min(
+        (each.at_mode(ROUGH, TRIAL_STEPS) for each in starts), key=lambda each: each.fit.cost
+    )
     # A new peak's height is now known well enough to tell whether its shape needs a correction.
     entries = [
         entry._replace(proposal=measured) if row is None else entry
@@ -100,12 +109,17 @@ class _Placer:
         room = sum(np.ptp(self.ranges[peak.name]) / self._fwhm_of(peak) for peak in free)
         return int(min(1 + room, MOST_STARTS))
 
-    def placed(self, missing: list[NamedPeak], rng: np.random.Generator | None) -> dict[str, Proposal]:
+    def placed(
+        self, missing: list[NamedPeak], rng: np.random.Generator | None
+    ) -> dict[str, Proposal]:
         """With `rng`, each place is drawn in proportion to the signal. Narrow ranges go first."""
         piece, left, found = self.piece, self.left.copy(), {}
         seen = {} if rng or piece.named.other_peaks else self._on_maxima()
-        for peak in sorted(missing, key=lambda p: (p.name not in seen, np.ptp(self.ranges[p.name]))):
-            places = np.linspace(*self.ranges[peak.name], PLACES_TRIED)
+        for peak in sorted(
+            missing, key=lambda p: (p.name not in seen, np.ptp(self.ranges[p.name]))
+        ):
+            low, high = self.ranges[peak.name]
+            places = np.linspace(low, high, PLACES_TRIED)
             places, fwhm = seen.get(peak.name, (places, self._fwhm_of(peak)))
             there = np.interp(places, piece.x, left)
             sign = _sign_of(piece, peak)
@@ -134,7 +148,9 @@ class _Placer:
         low, high = np.array(peak.bounds("fwhm")) / self.piece.units.step
         if low < self.fwhm < high:
             return self.fwhm
-        return float(np.sqrt(low * high) if low > 0 and high < np.inf else np.clip(self.fwhm, low, high))
+        return float(
+            np.sqrt(low * high) if low > 0 and high < np.inf else np.clip(self.fwhm, low, high)
+        )
 
 
 def _sign_of(piece: Piece, peak: NamedPeak) -> int:

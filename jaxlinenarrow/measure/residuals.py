@@ -20,16 +20,17 @@ from ..model.peaks import FWHM, HEIGHT, LOCATION
 from ..model.piece import Piece
 from .laplace import Laplace
 from .linearised import Linearised
-from ..model.baseline import V
 
 # Misfit follows a Lorentzian this many times as wide as its peak,
 ENVELOPE_WIDTH = 2.2
 # and is correlated over this share of the peak's FWHM.
-CORRELATED_SHARE = V('CS',0.25)
+CORRELATED_SHARE = 0.25
 # The shares of the envelope that it may have.
 MISFIT_SHARES = np.r_[0, np.geomspace(1e-5, 0.3, 40)]
+# Where the list and the shapes are free it has at most this one, or it could hide a peak.
+USUAL_MISFIT = 0.01
 # So that it cannot absorb lines, the noise is at most this many times its first estimate.
-MOST_GROWTH = V('MG',8.0)
+MOST_GROWTH = 8.0
 
 
 class Errors(NamedTuple):
@@ -37,7 +38,6 @@ class Errors(NamedTuple):
 
     noise: Noise
     misfit_share: float
-    has_noise: bool = False
 
 
 def envelope(linear: Linearised) -> tuple[np.ndarray, np.ndarray]:
@@ -49,17 +49,20 @@ def envelope(linear: Linearised) -> tuple[np.ndarray, np.ndarray]:
         u = 2 * (x[None] - place[:, None]) / (ENVELOPE_WIDTH * fwhm)
         squares += (share * placed[:, [HEIGHT]] / (1 + u**2)) ** 2
     total = squares.sum(axis=0) + np.finfo(float).tiny
-    is_plain = ~linear.model.peaks.is_free[:, -1]  # a correction leaves only finer misfit
-    length = CORRELATED_SHARE * (fwhm[:, 0] * (is_plain + V("CL",1)*~is_plain)) @ squares / total / np.gradient(x)
+    length = CORRELATED_SHARE * fwhm[:, 0] @ squares / total / np.gradient(x)
     return np.sqrt(total), np.maximum(length, 1)
 
 
 def learnt_errors(piece: Piece, fit: Laplace, errors: Errors) -> Errors:
-    """From the residual at the mode that Newton's step predicts."""
+    """From the residual at the mode that Newton's step predicts.
+
+    Where the finder has searched, its noise is kept. Its sums of lines can follow any shape, so it
+    has not taken misfit for noise.
+    """
     mean = fit.mean + fit.step @ fit.linear.jacobian
     residual = fit.model.y - mean
     noise = errors.noise.about(mean) if errors.noise.skewed else errors.noise
-    if not (piece.data.noise_is_known or errors.has_noise):
+    if not (piece.data.noise_is_known or piece.named.other_peaks):
         # The fit has taken up this much of the noise.
         taken = fit.root @ fit.linear.jacobian * (noise.white_sd / fit.sd)[None]
         least = piece.data.least_sd / abs(piece.units.scale)
@@ -70,7 +73,9 @@ def learnt_errors(piece: Piece, fit: Laplace, errors: Errors) -> Errors:
     variance = noise.sd[None] ** 2 + np.outer(MISFIT_SHARES, envelope(fit.linear)[0]) ** 2
     cost = np.sum(np.log(variance) + residual[None] ** 2 / variance, axis=1) / 2
     cost[1:] += PARAMETER_COST
-    return Errors(noise, max(float(MISFIT_SHARES[cost.argmin()]), V("MF",0)), errors.has_noise)
+    if piece.named.other_peaks and not piece.options.shape:
+        cost[MISFIT_SHARES > USUAL_MISFIT] = np.inf
+    return Errors(noise, float(MISFIT_SHARES[cost.argmin()]))
 
 
 def with_errors(fit: Laplace, errors: Errors, is_even: bool) -> Laplace:
@@ -85,7 +90,9 @@ def with_errors(fit: Laplace, errors: Errors, is_even: bool) -> Laplace:
     if is_even:
         leverage = np.sum((fit.root @ fit.linear.jacobian) ** 2, axis=0)
         noise_sd, misfit_sd = (
-            np.full(len(size), np.sqrt(np.average(each**2, weights=leverage + 1e-12)))
+            np.full(
+                len(size), np.sqrt(np.average(each**2, weights=leverage + np.finfo(float).tiny))
+            )
             for each in (noise_sd, misfit_sd)
         )
     return replace(fit, model=replace(fit.model, noise_sd=noise_sd, misfit_sd=misfit_sd))

@@ -29,24 +29,29 @@ from ..model.density import SpectrumModel
 from ..model.peaks import COLUMNS, FWHM, HEIGHT, LOCATION
 from ..model.priors import CORRECTION_COLUMNS, CORRECTION_SDS, POOLED, POOLED_COLUMNS
 from .laplace import Laplace
-from ..model.baseline import V
 
 # The groups: one for each pooled column, and then these.
 CORRECTION_GROUP, BOW_GROUP, ROUGHNESS_GROUP = len(POOLED) + np.arange(3)
 NO_GROUP = -1
 # The degrees of freedom of Student's t.
-DEGREES = V('DEG',4.0)
+DEGREES = 4.0
 # A peak's own sd is at most this many times the largest scale.
-LARGEST_FACTOR = V('LF',4.0)
+LARGEST_FACTOR = 4.0
+# That of its correction is at most this, or it could draw a whole neighbour.
+LARGEST_CORRECTION = 0.12
+# A row tells of its group's scale while its sd is under this share of the largest.
+FOLLOWING_SHARE = 2 / 3
 # The least scale of the baseline's rows, in noise sds.
 LEAST_BEND = 1e-4
 # A scale is tried at so many values.
 TRIALS = 60
+# Under this share of its prior's, a posterior variance is rounding error.
+LEAST_VARIANCE = 1e-12
 
 
-def scale_ranges(model: SpectrumModel) -> np.ndarray:
-    """(groups, 2): the least and the most of each group's scale."""
-    bends = LEAST_BEND, np.ptp(model.y) + 1
+def scale_ranges(y: np.ndarray) -> np.ndarray:
+    """(groups, 2): the least and the most of each group's scale, for these data."""
+    bends = LEAST_BEND, np.ptp(y) + 1
     return np.array([*((each.least, each.most) for each in POOLED), CORRECTION_SDS, bends, bends])
 
 
@@ -68,38 +73,49 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
     Returns:
         The fit under the new prior, and the new scales.
     """
-    model = fit.model
+    model, placed = fit.model, fit.linear.prediction.placed
     group, cluster = _layout(model, pools)
-    ranges = scale_ranges(model)
     sd = model.prior_sd
-    largest = LARGEST_FACTOR * ranges[group, 1]
-    largest[group == CORRECTION_GROUP] = V('CLG',0.2)
-    placed = fit.linear.prediction.placed
-    stiff = model.baseline.largest_sd(placed[:, LOCATION], placed[:, HEIGHT] + 1 + V('HF',0)*np.ptp(model.y), placed[:, FWHM])
-    largest[len(sd) - len(stiff) :] = stiff
+    # The peaks' rows have a largest sd, and the baseline's a largest scale.
+    stiff = model.baseline.stiff_sd(placed[:, LOCATION], placed[:, HEIGHT] + 1, placed[:, FWHM])
+    most = np.pad(stiff, (len(sd) - len(stiff), 0), constant_values=np.inf)
+    ranges = scale_ranges(model.y)
+    largest = np.r_[
+        LARGEST_FACTOR * ranges[:CORRECTION_GROUP, 1], LARGEST_CORRECTION, np.inf, np.inf
+    ][group]
 
     deviations = model.deviations(fit.parameters + fit.step)
     roots = (fit.rows @ fit.root.T) / sd[:, None]
     determined = np.clip(1 - np.einsum("rp,rp->r", roots, roots), 0, 1)
-    squares = np.bincount(cluster, (deviations / scales[group]) ** 2)
+    squares = np.bincount(cluster, (deviations / _at_most(scales[group], most)) ** 2)
     factors = np.sqrt((DEGREES + squares) / (DEGREES + np.bincount(cluster, determined)))[cluster]
 
+    follows_scale = (sd < FOLLOWING_SHARE * largest) & (scales[group] < most)
     learnt = scales.copy()
     for each in np.unique(group[group != NO_GROUP]):
-        if (own := (group == each) & (sd < largest / 1.5)).any():
-            trials = np.geomspace(*ranges[each], TRIALS)
-            evidence = _log_evidence(roots[own], (deviations / sd)[own], (trials / scales[each]) ** 2)
+        if (own := (group == each) & follows_scale).any():
+            trials = np.geomspace(ranges[each, 0], ranges[each, 1], TRIALS)
+            evidence = _log_evidence(
+                roots[own], (deviations / sd)[own], (trials / scales[each]) ** 2
+            )
             learnt[each] = special.softmax(evidence) @ trials
-    sd = np.where(group == NO_GROUP, sd, ((learnt[group] * factors) ** -2 + largest**-2) ** -0.5)
-    return fit.with_prior_of(with_prior_sd(model, sd)), learnt
+    own_sd = _at_most(_at_most(learnt[group], most) * factors, largest)
+    sd = np.where(group == NO_GROUP, sd, own_sd)
+    return fit.with_prior_of(_with_prior_sd(model, sd)), learnt
 
 
-def with_prior_sd(model: SpectrumModel, sd: np.ndarray) -> SpectrumModel:
+def _at_most(sd: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """The sd of two priors together, which levels off smoothly at the second's."""
+    return (sd**-2 + most**-2) ** -0.5
+
+
+def _with_prior_sd(model: SpectrumModel, sd: np.ndarray) -> SpectrumModel:
     """The model with these as its `prior_sd`."""
     of_peaks = model.prior.sd.copy()
     is_normal = np.isfinite(of_peaks)
     of_peaks[is_normal] = sd[: is_normal.sum()]
-    baseline = replace(model.baseline, sd=sd[len(sd) - len(model.baseline.sd) :])
+    rows = model.baseline.prior
+    baseline = replace(model.baseline, prior=rows._replace(sd=sd[len(sd) - len(rows.sd) :]))
     return replace(model, prior=replace(model.prior, sd=of_peaks), baseline=baseline)
 
 
@@ -107,8 +123,10 @@ def _layout(model: SpectrumModel, pools: bool) -> tuple[np.ndarray, np.ndarray]:
     """For each row of the prior, its group and the number of the factor that it has."""
     peak, column = np.nonzero(np.isfinite(model.prior.sd))
     of_peaks = groups_of_columns()[column] if pools else np.full(len(column), NO_GROUP)
-    kind = model.baseline.kind
-    of_baseline = np.select([kind == BOW, kind == ROUGHNESS], [BOW_GROUP, ROUGHNESS_GROUP], NO_GROUP)
+    kind = model.baseline.prior.kind
+    of_baseline = np.select(
+        [kind == BOW, kind == ROUGHNESS], [BOW_GROUP, ROUGHNESS_GROUP], NO_GROUP
+    )
     group = np.r_[of_peaks, np.full(len(POOLED), NO_GROUP), of_baseline].astype(int)
     cluster = np.arange(len(group))
     is_bump = of_peaks == CORRECTION_GROUP
@@ -119,7 +137,7 @@ def _layout(model: SpectrumModel, pools: bool) -> tuple[np.ndarray, np.ndarray]:
 def _log_evidence(roots: np.ndarray, deviations: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """Of each ratio of prior variances, from the rows' posterior in units of their present sds."""
     variance, axes = np.linalg.eigh(roots @ roots.T)
-    variance = variance.clip(1e-12, 1)[None]
+    variance = variance.clip(LEAST_VARIANCE, 1)[None]
     gradient = (deviations @ axes)[None] / variance
     shrink = 1 + (1 / variance - 1) * ratios[:, None]
     # Written from the present prior's value, as the two terms are huge where the data are precise.

@@ -8,41 +8,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.background import Feature
-from ..model.baseline import BOW, FIXED, FLOOR, baseline_of, step_per_area
+from ..model.baseline import BOW, ROUGHNESS, baseline_of, step_per_area
 from ..model.density import SpectrumModel, Values
+from ..model.noise import Noise
 from ..model.peaks import FORM
 from ..model.piece import Piece
 from ..model.priors import POOLED, SHARED_MEAN
 from ..model.proposal import Proposal
-from ..model.shapes import FORM_SIZE, LINE_PARAMETERS
-from ..model.ties import AMOUNT
 from .building import Entry, peaks_of, prior_of, shared_among, values_of
 from .laplace import MOST_STEPS, Laplace, at_mode, with_best_linear
-from .residuals import Errors, learnt_errors, with_errors
-from .scales import BOW_GROUP, CORRECTION_GROUP, ROUGHNESS_GROUP, scale_ranges, with_learnt_scales
-from ..model.baseline import V
+from .residuals import USUAL_MISFIT, Errors, learnt_errors, with_errors
+from .scales import BOW_GROUP, ROUGHNESS_GROUP, scale_ranges, with_learnt_scales
 
 # A mode is found to within this much log density: while the sds are learnt, and at the end.
 ROUGH, PRECISE = 0.5, 0.02
 # While they are learnt, a search for it takes at most so many steps.
 STEPS_PER_ROUND = 4
 # There are at most so many rounds of learning,
-MOST_ROUNDS = int(V('MR',10))
+MOST_ROUNDS = 10
 # with so many updates of the priors' sds in each.
 UPDATES = 2
-# They end once no sd has changed by more than this in its log.
-SETTLED = 0.25
-# At first the misfit is taken to be this share of the peaks, so that no detail of one rules the fit.
-FIRST_MISFIT = 0.01
-# And each scale is this share of its largest.
-FIRST_SCALE_SHARE = 1.0
+# They end once the logs of the sds change by less than this, in the root mean square.
+SETTLED = 0.125
 # Where no value is to be pooled, each has this sd about the shared one.
 UNPOOLED_SD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A list of peaks, and the posterior of its model."""
+    """A list of peaks, and the posterior of its model. `scales` are those of the priors' groups."""
 
     piece: Piece
     entries: tuple[Entry, ...]
@@ -52,25 +46,43 @@ class Solution:
     scales: np.ndarray
 
     @classmethod
-    def started(cls, piece: Piece, entries: Sequence[Entry], features: tuple[Feature, ...], noise=None) -> Solution:
+    def started(
+        cls,
+        piece: Piece,
+        entries: Sequence[Entry],
+        features: tuple[Feature, ...],
+        noise: Noise | None = None,
+    ) -> Solution:
         """With the peaks as they were proposed, on the baseline that suits them best."""
-        peaks, baseline = peaks_of(piece, entries), baseline_of(piece, [each.proposal for each in entries], features)
-        has_noise = bool(noise and V("FN",1))
+        proposals = [each.proposal for each in entries]
         noise = noise if noise and not noise.skewed else piece.first_noise
-        model = SpectrumModel(piece.x, piece.y, peaks, None, baseline, noise.sd, 0 * piece.x, noise.skewed)
-        scales = FIRST_SCALE_SHARE * scale_ranges(model)[:, 1]
-        scales[ROUGHNESS_GROUP] /= len(baseline.rows) + 1
+        peaks = peaks_of(piece, entries)
+        baseline = baseline_of(piece, proposals, features)
+        rows = baseline.prior
+
+        scales = scale_ranges(piece.y)[:, 1]
+        scales[ROUGHNESS_GROUP] /= len(rows.sd) + 1
         if is_least_squares(piece):
             scales[: len(POOLED)] = UNPOOLED_SD
-        bends = np.where(baseline.kind == BOW, scales[BOW_GROUP], scales[ROUGHNESS_GROUP])
-        baseline = replace(baseline, sd=np.where(np.isin(baseline.kind, [FIXED, FLOOR]), baseline.sd, bends))
-        prior = prior_of(piece, entries, peaks, scales)
-        model = replace(model, prior=prior, baseline=baseline)
-
-        values = values_of(peaks, [each.proposal for each in entries])
-        start = Values(values, shared_among(values, prior, SHARED_MEAN), np.zeros(len(baseline.terms)))
-        fit = Laplace.at(model, model.pack(start))
-        solution = cls(piece, tuple(entries), features, fit, Errors(noise, FIRST_MISFIT, has_noise), scales)
+        sd = np.select(
+            [rows.kind == BOW, rows.kind == ROUGHNESS],
+            scales[[BOW_GROUP, ROUGHNESS_GROUP]].tolist(),
+            rows.sd,
+        )
+        model = SpectrumModel(
+            x=piece.x,
+            y=piece.y,
+            peaks=peaks,
+            prior=prior_of(piece, entries, peaks, scales),
+            baseline=replace(baseline, prior=rows._replace(sd=sd)),
+            noise_sd=noise.sd,
+            misfit_sd=np.zeros(len(piece.x)),
+            law=noise.skewed,
+        )
+        values = values_of(peaks, proposals)
+        shared = shared_among(values, model.prior, SHARED_MEAN)
+        fit = Laplace.at(model, model.pack(Values(values, shared, np.zeros(len(baseline.terms)))))
+        solution = cls(piece, tuple(entries), features, fit, Errors(noise, USUAL_MISFIT), scales)
         return solution._reweighed().with_best_baseline()
 
     def afresh(self) -> Solution:
@@ -128,7 +140,7 @@ class Solution:
         """At the mode, under the errors and the priors that its own residual implies."""
         solution = self
         pools = not is_least_squares(self.piece)
-        for turn in range(most_rounds):
+        for _ in range(most_rounds):
             before = solution.fit
             fit, scales = before, solution.scales
             for _ in range(UPDATES):
@@ -137,8 +149,11 @@ class Solution:
             errors = learnt_errors(self.piece, fit, solution.errors)
             solution = replace(solution, fit=fit, errors=errors, scales=scales)._reweighed()
             after = solution.fit
-            changes = np.log(after.sd / before.sd), np.log(after.model.prior_sd / before.model.prior_sd)
-            if max(np.sqrt(np.mean(each**2)) for each in changes) < SETTLED / 2:
+            changes = (
+                np.log(after.sd / before.sd),
+                np.log(after.model.prior_sd / before.model.prior_sd),
+            )
+            if max(np.sqrt(np.mean(each**2)) for each in changes) < SETTLED:
                 break
         return solution.at_mode(PRECISE)
 

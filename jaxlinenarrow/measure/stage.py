@@ -18,10 +18,9 @@ from ..prepare import Prepared
 from ..statement import Statement, location_ranges, matching
 from .building import Entry
 from .candidates import is_in_view
+from .listing import completed, pruned
 from .measured import measured
 from .names import named
-from .presence import pruned
-from .births import completed
 from .solution import Solution
 from .summary.refined import Refined, summarise
 
@@ -97,7 +96,11 @@ def _names_by_piece(
     return [
         (
             model.among({name for name, own in piece_of.items() if own == number}),
-            {name: places[i][1] for name, i in best.items() if piece_of[name] == places[i][0] == number},
+            {
+                name: places[i][1]
+                for name, i in best.items()
+                if piece_of[name] == places[i][0] == number
+            },
         )
         for number in range(len(solutions))
     ]

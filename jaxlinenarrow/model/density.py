@@ -103,23 +103,23 @@ class SpectrumModel:
 
     def precisions(self, deviations: Array) -> Array:
         """(rows,): that of each row's prior. A floor has none above its mean."""
-        is_floor = np.r_[np.zeros(len(self.prior.row_sd), bool), self.baseline.kind == FLOOR]
+        is_floor = np.r_[np.zeros(len(self.prior.row_sd), bool), self.baseline.prior.kind == FLOOR]
         return ((deviations < 0) | ~is_floor) / self.prior_sd**2
 
     def deviations(self, parameters: Array) -> Array:
         """(..., rows): all that has a normal prior, less its mean. The baseline's come last."""
         values = self.unpack(parameters)
-        of_baseline = values.weights @ self.baseline.rows.T
+        of_baseline = values.weights @ self.baseline.prior.matrix.T
         parts = [
             self.prior.deviations(values.peaks, values.shared),
-            of_baseline - like(of_baseline, self.baseline.mean),
+            of_baseline - like(of_baseline, self.baseline.prior.mean),
         ]
         return parameters.__array_namespace__().concat(parts, axis=-1)
 
     @cached_property
     def prior_sd(self) -> np.ndarray:
         """(rows,): that of each of the `deviations`."""
-        return np.r_[self.prior.row_sd, self.baseline.sd]
+        return np.r_[self.prior.row_sd, self.baseline.prior.sd]
 
     @cached_property
     def index(self) -> np.ndarray:

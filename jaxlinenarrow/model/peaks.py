@@ -72,7 +72,9 @@ class Peaks:
     def shapes(self, values: Array) -> Shapes:
         """Those of values (..., peaks, COLUMNS)."""
         family = np.array([FAMILIES.get(each, VOIGT) for each in self.stated_shapes], int)
-        return shapes_of(values[..., FORM:], family, self.is_free[:, FORM:].any(axis=0))
+        return shapes_of(
+            values[..., FORM:], family, (self.is_free | (self.fixed != 0))[:, FORM:].any(axis=0)
+        )
 
     def placed(self, values: Array, unit_area: Array) -> Array:
         """(..., peaks, 4): each one's place, height, area and FWHM, with the ties substituted."""

@@ -46,7 +46,10 @@ class Units(NamedTuple):
         size = self.scale * sign
         steps = np.full(len(sign), self.step)
         units = np.c_[steps, size, size * steps, steps]
-        return like(quantities, np.array([self.origin, 0, 0, 0])) + like(quantities, units) * quantities
+        return (
+            like(quantities, np.array([self.origin, 0, 0, 0]))
+            + like(quantities, units) * quantities
+        )
 
 
 class Clear(NamedTuple):

@@ -11,13 +11,18 @@ from .density import SpectrumModel
 from .piece import Units
 from .transforms import like
 
+# A bend is this many times shorter than its parameter's sd.
+KNEES_PER_SD = 2.0
+# No draw goes so many sds from the mode.
+FAR_SDS = 1000.0
+
 
 class Posterior(NamedTuple):
     """The model of one piece, in coordinates that are about unit normal.
 
         parameters = mode + standardised @ root
 
-    A parameter is then bent away from each of its bounds, over one of its sds, by a softplus.
+    A parameter is then bent away from each of its bounds, over a part of its sd, by a softplus.
 
     Attributes:
         level: (points,), the user's intensity at which the model's is zero.
@@ -55,10 +60,8 @@ class Posterior(NamedTuple):
         low, high = self.model.bounds
         sd = np.linalg.norm(self.root, axis=0)
         knee = np.minimum(sd, high - low) / KNEES_PER_SD + np.finfo(np.float32).tiny
-        return np.maximum(low, self.mode - FAR_SDS * sd), np.minimum(high, self.mode + FAR_SDS * sd), knee
-
-
-# A bend is this many times shorter than its parameter's sd.
-KNEES_PER_SD = 2.0
-# No draw goes so many sds from the mode.
-FAR_SDS = 1000.0
+        return (
+            np.maximum(low, self.mode - FAR_SDS * sd),
+            np.minimum(high, self.mode + FAR_SDS * sd),
+            knee,
+        )

@@ -3,10 +3,11 @@
     log FWHM, and each parameter of the line:   value_j ~ Normal(shared value, sd_j)
     each bump of the correction:                b_jm ~ Normal(0, sd_j)
     the place of a known peak:                  place_j ~ Normal(stated place, its sd)
+    a height, which is positive:                h_j ~ Normal(0, the range of the data)
 
-Places and amounts are otherwise uniform within their bounds. Each sd_j is a scale of the whole
+Anything else is uniform within its bounds. Each sd_j is a scale of the whole
 spectrum times a factor of the peak's own, so that one odd peak does not distort the others.
-`measure.learning` infers both.
+`measure.scales` infers both.
 """
 
 from __future__ import annotations
@@ -21,11 +22,10 @@ from .peaks import COLUMNS, FORM
 from .shapes import LINE_PARAMETERS
 from .ties import LOG_WIDTH
 from .transforms import like
-from .baseline import V
 
 
 class Pooled(NamedTuple):
-    """The mean and sd of a shared value, and the range of the sd by which peaks differ from it."""
+    """The mean and sd of a shared value, and the range of the scale by which peaks differ."""
 
     mean: float
     sd: float
@@ -33,13 +33,13 @@ class Pooled(NamedTuple):
     most: float
 
 
-# For the log FWHM, and then for each parameter of the line.
+# For the log FWHM in steps, and then for each parameter of the line.
 POOLED = (
-    Pooled(2.0, 3.0, 0.01, V('WM',0.4)),
-    Pooled(0.55, 0.4, 0.01, V('FM',0.4)),  # FRACTION
+    Pooled(2.0, 3.0, 0.01, 0.4),
+    Pooled(0.55, 0.4, 0.01, 0.4),  # FRACTION
     Pooled(0.0, 0.6, 0.01, 0.3),  # FLAT
-    Pooled(0.0, V('TS',0.5), 0.01, V('TM',0.15)),  # TAIL
-    Pooled(0.0, V('LS',0.7), 0.02, V('LM',0.25)),  # LOG_TAIL_LENGTH
+    Pooled(0.0, 0.5, 0.01, 0.15),  # TAIL
+    Pooled(0.0, 0.7, 0.02, 0.25),  # LOG_TAIL_LENGTH
     Pooled(0.0, 0.5, 0.01, 0.5),  # FANO
     Pooled(0.0, 0.15, 0.005, 0.15),  # DONIACH
 )
@@ -47,8 +47,8 @@ SHARED_MEAN, SHARED_SD, _, _ = np.transpose(POOLED)
 # The columns of a peak's values that have a shared value, and those of its correction.
 POOLED_COLUMNS = np.arange(LOG_WIDTH, FORM + LINE_PARAMETERS)
 CORRECTION_COLUMNS = np.arange(FORM + LINE_PARAMETERS, COLUMNS)
-# The range of a correction's sd, as a share of the height.
-CORRECTION_SDS = V('CMIN',1e-4), V('CMAX',0.06)
+# The range of the corrections' scale, as a share of the height.
+CORRECTION_SDS = 1e-4, 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,9 @@ class PeakPrior:
         """(..., rows): each value that has a normal prior, less its mean; then the shared ones."""
         centre = like(values, self.mean) + (shared @ np.eye(COLUMNS)[POOLED_COLUMNS])[..., None, :]
         own = (values - centre)[..., *np.nonzero(np.isfinite(self.sd))]
-        return values.__array_namespace__().concat([own, shared - like(shared, SHARED_MEAN)], axis=-1)
+        return values.__array_namespace__().concat(
+            [own, shared - like(shared, SHARED_MEAN)], axis=-1
+        )
 
     @property
     def row_sd(self) -> np.ndarray:

@@ -28,16 +28,16 @@ from .transforms import (
     SCALE,
     TAIL,
     THETA,
+    fresh,
     like,
 )
 
 # The number of bumps in a correction.
-import os
-BUMPS = int(os.environ.get("NB",11))
-# They are this far apart in theta: 0.7 half widths at the top, and 2 in the wings.
-BUMP_SPACING = float(os.environ.get("BS",0.53))
+BUMPS = 11
+# They are this far apart in theta. That is 0.7 half widths at the top, and the last lies at 10.
+BUMP_SPACING = 0.53
 # Bumps grow as 1 + u^2, as lines depart the most in their wings, out to about so many half widths.
-WING_HWHMS = float(os.environ.get("WG",2.5))
+WING_HWHMS = 2.5
 # A shape's form is the parameters of its line, and then the weights of its bumps.
 LINE_PARAMETERS = len(LIMITS)
 FORM_SIZE = LINE_PARAMETERS + BUMPS
@@ -46,6 +46,8 @@ FURTHEST_HWHMS = 40.0
 # The top is the centroid of the shape raised to this power, extrapolated to an infinite one.
 # Unlike the highest point, that moves smoothly on a flat top.
 TOP_POWER = 32
+# What is under this share of the height has no weight there. The floor keeps the power finite.
+NO_TOP = 0.3
 
 
 class Shapes(NamedTuple):
@@ -79,8 +81,8 @@ def shapes_of(form: Array, family: np.ndarray, is_used: np.ndarray) -> Shapes:
     """
     xp = form.__array_namespace__()
     line = transforms.splines(_transform(form[..., :LINE_PARAMETERS], family, is_used))
-    spline = line * xp.exp(form[..., LINE_PARAMETERS:] @ _bumps())
-    area = 1 + (spline - line) @ _knots()[1]
+    spline = line * xp.exp(form[..., LINE_PARAMETERS:] @ fresh(_bumps()))
+    area = 1 + (spline - line) @ fresh(_knots()[1])
 
     top = _top(spline)
     peak = looked_up(spline, position_of(top[..., None]))
@@ -125,7 +127,9 @@ def _parabolas(spline: Array, position: Array) -> tuple[Array, ...]:
 def _transform(parameters: Array, family: np.ndarray, is_used: np.ndarray) -> Array:
     held = transforms.limited(parameters)
     own = [held[..., [index]] for index in range(LINE_PARAMETERS)]
-    transform = transforms.core(own[FRACTION], own[FLAT] if is_used[FLAT] else None, family[:, None])
+    transform = transforms.core(
+        own[FRACTION], own[FLAT] if is_used[FLAT] else None, family[:, None]
+    )
     if is_used[TAIL]:
         transform = transform * transforms.tail(own[TAIL], own[LOG_TAIL_LENGTH])
     if is_used[FANO]:
@@ -138,8 +142,8 @@ def _transform(parameters: Array, family: np.ndarray, is_used: np.ndarray) -> Ar
 def _top(spline: Array) -> Array:
     """The centroid of a power p of the shape lies 1/p from its top, so two powers give that."""
     xp = spline.__array_namespace__()
-    u, du = _knots()
-    power = xp.maximum(spline / spline.max(axis=-1, keepdims=True), 0.3) ** TOP_POWER
+    u, du = map(fresh, _knots())
+    power = xp.maximum(spline / spline.max(axis=-1, keepdims=True), NO_TOP) ** TOP_POWER
     lower, higher = ((each @ (u * du)) / (each @ du) for each in (power, power * power))
     return 2 * higher - lower
 
@@ -169,7 +173,7 @@ def _knots() -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _bumps() -> np.ndarray:
-    """(BUMPS, KNOTS + 3). Those in the wings are taller, as lines depart the most there."""
+    """(BUMPS, KNOTS + 3): Gaussians in theta."""
     u, du = _knots()
     centres = BUMP_SPACING * (np.arange(BUMPS) - BUMPS // 2)
     bumps = np.exp(-(((THETA[None] - centres[:, None]) / BUMP_SPACING) ** 2))

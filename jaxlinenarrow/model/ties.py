@@ -65,7 +65,7 @@ class Ties:
     def bounds(self) -> np.ndarray:
         """(2, named, 3): the least and the most of each parameter."""
         ends = [[self._ends(i, q, {}, np) for q in slots(p)] for i, p in self._peaks]
-        bounds = np.moveaxis(np.reshape(ends, (-1, 3, 2)), -1, 0)
+        bounds: np.ndarray = np.moveaxis(np.reshape(ends, (-1, 3, 2)), -1, 0)
         bounds[..., LOG_WIDTH] = np.log(np.maximum(bounds[..., LOG_WIDTH], LEAST_FWHM))
         return np.where(self.is_share[None], np.array([0.0, 1.0])[:, None, None], bounds)
 
@@ -127,7 +127,7 @@ class Ties:
         return list(enumerate(self.statement.peaks))
 
     def _unit(self, number: int, quantity: str) -> tuple[float, float]:
-        """The user's value of a quantity is the first of these plus the second times the piece's."""
+        """The user's value of a quantity is the first plus the second times the piece's."""
         origin, step, scale = self.units
         size = scale * self.sign[number]
         units = {"location": step, "height": size, "area": size * step, "fwhm": step}

@@ -75,6 +75,11 @@ def like(array: Array, row: np.ndarray) -> np.ndarray:
     return row.reshape(*[1] * (array.ndim - row.ndim), *row.shape)
 
 
+def fresh(constant: np.ndarray) -> np.ndarray:
+    """A new view. JAX remembers an array in the precision that it first met it in."""
+    return constant[...]
+
+
 def gauss_variance(fraction: Array) -> Array:
     """That of the Gaussian part of a Voigt line of unit half width, by Olivero and Longbothum."""
     return ((1 - 0.5346 * fraction) ** 2 - 0.2166 * fraction**2) / np.log(4)
@@ -154,7 +159,7 @@ def doniach(alpha: Array) -> Array:
 
 def splines(transform: Array) -> Array:
     """(..., KNOTS + 3): the coefficients of a line's quadratic B-splines, centred at `THETA`."""
-    matrix = _series()[1]
+    matrix = fresh(_series()[1])
     if transform.dtype.kind != "c":
         return transform @ matrix[:TERMS]
     parts = [transform.real, transform.imag]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..findings import LISTED_PROBABILITY, QUANTITIES, Findings, as_listed, derived_draws
+from ..findings import LISTED_PROBABILITY, QUANTITIES, Findings, derived_draws
 from .wording import printable
 
 SAMPLE = ("chain", "draw")
@@ -59,12 +59,12 @@ def listed_candidates(result: Findings) -> list[int]:
 
 
 def _posterior(result: Findings) -> xr.Dataset:
-    """The listed peaks, each given that it is there whole, and whatever belongs to no one peak."""
+    """The listed peaks, each given that it is there, and whatever belongs to no one peak."""
     listed = listed_candidates(result)
     posterior = result.draws.drop_dims(["curve_term", "x"]).drop_vars(SAMPLE_STATS, errors="ignore")
     posterior = posterior.drop_vars("independent", errors="ignore")  # in stored formats 2 and 3
     posterior = posterior.isel(peak=listed).assign_coords(peak=np.arange(len(listed)))
-    source = _stand_ins(as_listed(posterior).to_numpy(), _rng(result))
+    source = _stand_ins(posterior["present"].to_numpy(), _rng(result))
     posterior = posterior.drop_vars("parted", errors="ignore")
     for name, variable in posterior.data_vars.items():
         if "peak" in variable.dims and name != "present":

@@ -20,7 +20,7 @@ import xarray as xr
 
 from .. import __version__
 from ..errors import InputError
-from ..findings import SHAPE_COLUMNS, Diagnostics, Findings, as_listed, shapes_from
+from ..findings import SHAPE_COLUMNS, Diagnostics, Findings, shapes_from
 from ..spectrum import Spectrum
 from .inference_data import compact_groups, listed_candidates
 from .wording import printable
@@ -228,7 +228,7 @@ def _with_listed(
     if not listed:
         return draws
     draws = draws.copy(deep=True)
-    is_shared = as_listed(draws).values[..., listed]
+    is_shared = (draws["present"] & ~draws.get("parted", np.False_)).values[..., listed]
     for name, variable in draws.items():
         if "peak" in variable.dims and variable.dtype != bool:
             shared = np.nan if blank else posterior[name].values

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from jaxlinenarrow.find.trial.shapes import FRACTION, ROWS
 from jaxlinenarrow.joint.learning import shapes
 from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected
 from jaxlinenarrow.joint.shape_tables import profiles, tabulated
-from jaxlinenarrow.find.trial.shapes import FRACTION, ROWS
 from jaxlinenarrow.numerics.normal import truncated_quantiles
 
 

@@ -16,9 +16,9 @@ import pytest
 import xarray as xr
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.measure import stage
 from jaxlinenarrow.numerics import launching, processes
 from jaxlinenarrow.numerics.processes import TaskQueue, Worker
-from jaxlinenarrow.measure import stage
 
 PREAMBLE = "import os, sys, time; from jaxlinenarrow.numerics.processes import *\n"
 

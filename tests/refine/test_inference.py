@@ -5,15 +5,15 @@ import pytest
 from scipy import linalg, signal, special, stats
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.findings import QUANTITIES
 from jaxlinenarrow.find.trial.fit import Fit
+from jaxlinenarrow.findings import QUANTITIES
+from jaxlinenarrow.measure import refine
+from jaxlinenarrow.measure.nuts import potential
+from jaxlinenarrow.measure.truncation import truncated_normal
 from jaxlinenarrow.model.noise import Noise, estimate
 from jaxlinenarrow.model.skewed import SkewedLaw
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
-from jaxlinenarrow.measure import refine
-from jaxlinenarrow.measure.nuts import potential
-from jaxlinenarrow.measure.truncation import truncated_normal
 
 SPECTRUM = jln.simulate([70, 130], x=np.arange(200.0), height=[1, 0.6], fwhm=[8, 14], noise_sd=0.02)
 

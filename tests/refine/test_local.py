@@ -7,20 +7,20 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.find.trial.discrepancy import SHAPE_ERRORS
-from jaxlinenarrow.find.trial.evidence import evidence_by_band
-from jaxlinenarrow.find.trial.fit import Fit
-from jaxlinenarrow.find.trial.local import LocalFit
-from jaxlinenarrow.find.trial.shapes import LOG_HWHM
-from jaxlinenarrow.options import Options
-from jaxlinenarrow.prepare import prepare
-from jaxlinenarrow.prepare.first_baseline import slope_under
-from jaxlinenarrow.measure import refine
 from jaxlinenarrow.find.cutting import cut
 from jaxlinenarrow.find.search.moves import Move, with_lines
 from jaxlinenarrow.find.search.nearby import neighbourhood
 from jaxlinenarrow.find.search.optimise import PRECISE, optimise
 from jaxlinenarrow.find.search.scales import _level_evidence
+from jaxlinenarrow.find.trial.discrepancy import SHAPE_ERRORS
+from jaxlinenarrow.find.trial.evidence import evidence_by_band
+from jaxlinenarrow.find.trial.fit import Fit
+from jaxlinenarrow.find.trial.local import LocalFit
+from jaxlinenarrow.find.trial.shapes import LOG_HWHM
+from jaxlinenarrow.measure import refine
+from jaxlinenarrow.options import Options
+from jaxlinenarrow.prepare import prepare
+from jaxlinenarrow.prepare.first_baseline import slope_under
 from jaxlinenarrow.statement import Statement
 
 X = np.arange(900.0)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, optimize, special, stats
 
-from jaxlinenarrow.model import shapes
 from jaxlinenarrow.find.trial.shapes import FANO, FLAT, FRACTION, LOG_TAIL_LENGTH, ROWS, TAIL
+from jaxlinenarrow.model import shapes
 
 X = np.linspace(-100, 100, 2001)
 LINES = np.array(

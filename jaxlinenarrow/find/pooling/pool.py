@@ -23,7 +23,8 @@ class Proposed(NamedTuple):
         peaks: Each as the search that suits the list best has it, with its share of the votes. The
             known ones come first.
         starts: For each search, its own version of each peak, or else the one in `peaks`.
-        features: The edges, ripples and steps of the baseline, in the search of most weight.
+        features: The edges, ripples and steps of the baseline, that most searches have.
+        noise: As the search of most weight has learnt it.
         converged: Whether any search settled.
         contradicts_shape: Free shapes fit far better than the one that was stated.
     """

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..trial.discrepancy import SHAPE_ERRORS
 from ...model.piece import Piece
 from ...model.proposal import Proposal
 from ...prepare.clear_lines import CLEAR_SDS
 from ..chain import Chain
+from ..trial.discrepancy import SHAPE_ERRORS
 
 # A band's evidence takes in this share of each neighbour's, as their lines overlap.
 NEIGHBOUR_SHARE = 0.5

@@ -11,14 +11,14 @@ from numpy.polynomial import legendre
 from scipy import fft
 
 from ...model.background import FEATURE_COST, Feature
-from ..trial.fit import Fit
 from ...model.linalg import cholesky, solve
+from ...numerics.maxima import find_tops
+from ...prepare.clear_lines import PLAIN_SHARE
+from ..trial.fit import Fit
 from ..trial.lines import Model
 from ..trial.priors import SHIRLEY_COST
 from ..trial.shapes import CENTRE, LOG_HEIGHT, LOG_HWHM
 from ..trial.shoulders import FAR
-from ...numerics.maxima import find_tops
-from ...prepare.clear_lines import PLAIN_SHARE
 from .edges import edges_in_residual
 from .moves import Move
 from .scales import with_best_baseline

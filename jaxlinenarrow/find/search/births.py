@@ -9,13 +9,13 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import fft
 
+from ...numerics.maxima import find_tops
 from ..trial.discrepancy import ENVELOPE, envelopes
 from ..trial.fit import Fit
 from ..trial.lines import Model
 from ..trial.priors import NEIGHBOURHOOD, WIDEST_SHARE, separation
 from ..trial.shapes import CENTRE, FRACTION, LOG_HEIGHT, LOG_HWHM, Shapes
 from ..trial.shoulders import CLEAR_OF_ERRORS
-from ...numerics.maxima import find_tops
 from .moves import Move, occam_penalty, with_lines
 
 # The filter's half widths grow by this factor. At each, so many maxima get a closer look.

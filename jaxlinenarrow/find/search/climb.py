@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.noise import Noise
+from ...model.piece import Piece
 from ..trial.discrepancy import HIGHEST_LEVEL
 from ..trial.fit import Fit
 from ..trial.lines import Model
-from ...model.noise import Noise
-from ...model.piece import Piece
 from ..trial.shapes import FRACTION, LOG_HWHM, LOG_TAIL_LENGTH, TAIL
 from . import restarts
 from .components import LEAST_GAIN

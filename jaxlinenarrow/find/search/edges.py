@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...model.background import FEATURE_COST, Feature
+from ...prepare.clear_lines import CLEAR_SDS
 from ..trial.discrepancy import envelopes
 from ..trial.fit import Fit
 from ..trial.problem import Problem
-from ...prepare.clear_lines import CLEAR_SDS
 from .births import project
 
 # An edge that only the residual shows rises within this share of the axis.

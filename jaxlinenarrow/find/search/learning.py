@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model.noise import Noise, estimate
 from ..trial.discrepancy import MOST_BUMPS
 from ..trial.fit import Fit
-from ...model.noise import Noise, estimate
 from .optimise import Fixed, refit
 from .scales import with_best_errors
 

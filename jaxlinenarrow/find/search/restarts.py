@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...prepare.noise import first_noise
 from ..trial.discrepancy import SHAPE_ERRORS
 from ..trial.evidence import strength_by_band
 from ..trial.fit import Fit
 from ..trial.lines import Model
 from ..trial.priors import NEIGHBOURHOOD, separation
 from ..trial.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM
-from ...prepare.noise import first_noise
 from .backgrounds import BROAD_SHARE, ripples
 from .moves import HIDING_ERROR, twins, with_lines
 from .nearby import FAR_BROADER

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import ndimage
 
 from ...model.background import BASELINE_SCALES, Feature
+from ...model.piece import Piece
 from ..trial.fit import Fit
 from ..trial.lines import Model
-from ...model.piece import Piece
 from ..trial.priors import separation
 from ..trial.problem import Problem
 from ..trial.shapes import CENTRE, FLAT, FRACTION, LOG_HEIGHT, LOG_HWHM, ROWS, TAIL

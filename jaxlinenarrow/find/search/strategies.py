@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..trial.discrepancy import HIGHEST_LEVEL
 from ...model.piece import Piece
+from ..trial.discrepancy import HIGHEST_LEVEL
 from .optimise import Fixed
 
 # The level of shape error at which lines that are taken to be plain start.

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from ...model.background import Feature, running_area
-from .laplace import Laplace
 from ...model.linalg import cholesky, solve
+from .laplace import Laplace
 from .lines import Model
 from .priors import LOG_SQRT_2PI
 from .problem import Paired, Problem
@@ -50,7 +50,10 @@ class Fit(Laplace):
         lines = self.lines
         if opened:
             closed = ~self.free & problem.prior.components(model)[1].any(axis=2)
-            self.free, self.prior_sd = self.free | closed, np.where(closed, OPENED_SD, self.prior_sd)
+            self.free, self.prior_sd = (
+                self.free | closed,
+                np.where(closed, OPENED_SD, self.prior_sd),
+            )
             # Where there is no tail, its length is nothing yet: try each line's own half width.
             lines[LOG_TAIL_LENGTH] = np.where(lines[TAIL], lines[LOG_TAIL_LENGTH], lines[LOG_HWHM])
         self.size, self.shapes = int(self.free.sum()), Shapes(lines, tails=opened)

@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.linalg import cholesky, half_solve
+from ...model.noise import Noise
 from .fit import Fit
 from .laplace import Laplace
-from ...model.linalg import cholesky, half_solve
 from .lines import Model
-from ...model.noise import Noise
 from .priors import LOG_SQRT_2PI
 from .problem import Paired
 from .shapes import CENTRE, Profiles, Shapes

@@ -19,11 +19,11 @@ from ...model.background import (
     running_area,
     shirley_rise,
 )
+from ...model.noise import Noise
+from ...model.piece import Piece
 from .discrepancy import MOST_BUMPS, SHAPE_ERRORS, discrepancy
 from .limits import background_limits
 from .lines import Model
-from ...model.noise import Noise
-from ...model.piece import Piece
 from .priors import Prior
 from .shapes import CENTRE, Profiles, Shapes
 from .stated import Stated

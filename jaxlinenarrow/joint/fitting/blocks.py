@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 from ...find.trial.discrepancy import SHAPE_ERRORS, discrepancy, envelopes
-from ..shape_tables import profiles
-from ..ties import LOCATION
 from ...numerics.threads import in_parallel
 from ...prepare.backgrounds import anchor_weights, baseline_template
 from ...statement import Statement
 from ..bands import SetModel
+from ..shape_tables import profiles
 from ..stack import ChannelStack
+from ..ties import LOCATION
 from .inputs import NEGLIGIBLE, BandShapes, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import SINGLE
 from .priors import BandPriors

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 
+from ...numerics import Array
 from ..shape_tables import profiles
 from ..ties import LOG_FWHM, Ties
-from ...numerics import Array
 from .inputs import BandShapes, SpectrumInputs
 
 FIRST_DAMPING, DAMPING_AFTER_FAILURE, DAMPING_FACTOR = 1e-4, 0.3, 5.0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 
-from ..ties import LOCATION, LOG_FWHM, Ties
 from ...numerics import Array
+from ..ties import LOCATION, LOG_FWHM, Ties
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import prior_cost
 

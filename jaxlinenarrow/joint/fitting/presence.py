@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from ..bands import SetModel
+from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from .inputs import SpectrumFit
 from .least_squares import prior_cost
 from .priors import BandPriors

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ties import LOCATION
 from ..bands import SetModel
 from ..stack import ChannelStack
 from ..summaries import descriptors_of, nearest
+from ..ties import LOCATION
 
 # A band that keeps within so many FWHM starts from its centre in every spectrum.
 STILL = 0.5

@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...model.background import ANCHOR_SD, SAG_POINTS, SAG_SD, floor_under
 from ...find.trial.discrepancy import (
     CORRELATION_LENGTH,
     SHAPE_ERRORS,
@@ -21,8 +20,7 @@ from ...find.trial.discrepancy import (
     envelope,
     level_log_evidence,
 )
-from ..shape_tables import shape_variances
-from ..ties import AMOUNT, LOG_FWHM, Ties
+from ...model.background import ANCHOR_SD, SAG_POINTS, SAG_SD, floor_under
 from ...numerics import Array
 from ..baseline import (
     FIRST_CURVED,
@@ -33,6 +31,8 @@ from ..baseline import (
     updated_scale,
 )
 from ..noise import noise_variance
+from ..shape_tables import shape_variances
+from ..ties import AMOUNT, LOG_FWHM, Ties
 from .inputs import NEGLIGIBLE, SharedInputs, SpectrumFit, SpectrumInputs
 from .least_squares import Iterate, LeastSquares, solved
 from .placing import better_places

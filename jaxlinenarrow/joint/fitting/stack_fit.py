@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ...findings import LISTED_PROBABILITY
 from ...find.trial.blends import UNLIKE_CLOSEST
 from ...find.trial.priors import separation
-from ..ties import AMOUNT, BandValues
+from ...findings import LISTED_PROBABILITY
 from ..bands import SetModel
 from ..stack import ChannelStack
+from ..ties import AMOUNT, BandValues
 from .blocks import Blocks
 from .inputs import SpectrumFit
 from .presence import Presence, presence

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.matching import NO_BAND, assigned, distances
-from ..shape_tables import profiles
-from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from ...numerics.maxima import find_tops
 from ...options import Options
 from ...prepare.clear_lines import CLEAR_SHARE
@@ -18,7 +16,9 @@ from ...vocabulary.choices import Preset
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
 from ..misfit import z_of_means
+from ..shape_tables import profiles
 from ..summaries import MOST_IN_SUMMARY
+from ..ties import AMOUNT, LOCATION, LOG_FWHM
 from .hints import MissingBandHint
 from .population import STRONG_SDS
 from .self_check import SURE_PROBABILITY

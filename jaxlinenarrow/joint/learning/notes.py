@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...findings import LISTED_PROBABILITY
-from ..ties import AMOUNT
 from ..bands import SetModel
 from ..fitting.stack_fit import StackFit
+from ..ties import AMOUNT
 from .self_check import Disagreement
 
 # A band is pointed out as faint if most of its area is in spectra that do not list it.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...model.matching import extent_distances
-from ..ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.least_squares import prior_cost
 from ..fitting.stack_fit import StackFit
+from ..ties import LOCATION, LOG_FWHM
 from .shapes import SHOWS_SHAPE_SDS
 
 # The sd of a band's location, in FWHM, and of its log width: the least that is allowed, and what

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...findings import LISTED_PROBABILITY, PEAK_COLUMNS
-from ...prepare.clear_lines import PLAIN_SHARE
 from ...measure.checks.cautions import MISFIT_SDS
 from ...measure.summary.refined import Refined
+from ...prepare.clear_lines import PLAIN_SHARE
 from ..bands import SetModel
 from ..baseline import fast_part
 from ..estimates import estimates

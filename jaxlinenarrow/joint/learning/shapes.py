@@ -15,9 +15,9 @@ from scipy import optimize
 from ...find.trial.discrepancy import SHAPE_ERRORS, TYPICAL_LOG_PRIOR, discrepancy
 from ...model.linalg import cholesky
 from ...model.noise import OUTLIER_SDS
-from ..shape_tables import NODES, looked_up, node_positions, profiles
 from ..bands import Bands, SetModel
 from ..fitting.stack_fit import StackFit
+from ..shape_tables import NODES, looked_up, node_positions, profiles
 
 # A shape is corrected by so many bumps, which reach so many half widths, from so many spectra.
 BUMPS, REACH, SPECTRA = 15, 7.0, 48

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...measure import refine
+from ...measure.summary.refined import Refined
 from ...numerics.processes import TaskQueue, shared_workers
 from ...options import Options
 from ...prepare import prepare
 from ...prepare.recording import Recording
-from ...measure import refine
-from ...measure.summary.refined import Refined
 from ...spectrum import Spectrum
 
 

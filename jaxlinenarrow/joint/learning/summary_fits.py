@@ -4,34 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
-from ...model.background import FADING, BaselineParts, baseline_terms
-from ...model.priors import CORRECTION_COLUMNS
-from ...measure.measured import Measured
 from ...find.trial.discrepancy import SHAPE_ERRORS
-from ...model.peaks import AREA, FWHM, HEIGHT, LOCATION as TOP
-from ..shape_tables import NODES, tabulated
-from ..ties import LOCATION, LOG_FWHM, Ties
-from ...options import Options
+from ...findings import INTERVAL, LISTED_PROBABILITY, SHAPE_LENGTHS, SHAPE_NAMES
 from ...measure import diagnose
 from ...measure.candidates import Candidate
+from ...measure.measured import Measured
 from ...measure.summary.refined import Refined
 from ...measure.summary.shape_table import shape_table
+from ...model.background import FADING, BaselineParts, baseline_terms
+from ...model.peaks import AREA, FWHM, HEIGHT
+from ...model.priors import CORRECTION_COLUMNS
+from ...options import Options
 from ...statement import Statement
 from ..bands import Bands, SetModel
 from ..baseline import LEAST_SCALE
 from ..noise import SetNoise
+from ..shape_tables import NODES, tabulated
 from ..stack import Channels
 from ..summaries import Groups
+from ..ties import LOCATION, LOG_FWHM, Ties
 from .population import FIRST_SPREAD, WIDEST_SPREAD
 from .shapes import BUMPS
 from .single_fits import fit_alone
 
-# Of the corrections to a band's shape, so many are free under each stated shape.
 # The corrections of a summary's peaks are real from this chi-squared.
 IMPERFECT_CHI_SQUARED = 25.0
 # A baseline's scale is judged from so many of its slowest cosines.
 SLOW_WAVES = 16
+# Of the corrections to a band's shape, so many are free under each stated shape.
 FREE_TERMS = {None: 1 + BUMPS, "voigt": 1, "pseudo_voigt": 1}
 
 
@@ -126,7 +126,7 @@ def _background_features(refined: Refined, at: np.ndarray) -> np.ndarray:
         features = piece.units.scale * values.weights[first:] @ baseline.terms[first:]
         curve = np.interp(piece.axis(x), piece.x, features)
         for peak in (each for each in own.candidates if each.is_likely):
-            if peak.is_dip or not any(each.reports_at(peak.middle[TOP]) for each in pieces):
+            if peak.is_dip or not any(each.reports_at(peak.middle[0]) for each in pieces):
                 curve += peak.curve
         rises[1:] += np.diff(curve) * ((piece.low < x[1:]) & (x[1:] <= piece.high))
     whole = np.interp(at, x, np.cumsum(rises))

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..ties import LOCATION, LOG_FWHM
 from ..bands import Bands, SetModel
 from ..fitting.blocks import Blocks
 from ..fitting.priors import BandPriors
 from ..fitting.stack_fit import fit_stack
 from ..stack import ChannelStack
 from ..summaries import differences, tree_levels
+from ..ties import LOCATION, LOG_FWHM
 
 # From a summary to the one most like it, a band moves by about so many FWHM and widens by as much.
 STEP = {LOCATION: 0.5, LOG_FWHM: 0.2}

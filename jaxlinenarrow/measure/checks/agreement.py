@@ -13,38 +13,46 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...findings import as_listed
 from ...prepare import Prepared
 from ...prepare.clear_lines import PLAIN_SHARE
 from .cautions import Caution
 
 # The chains disagree on a peak from this R-hat.
 LARGEST_R_HAT = 1.08
+# From this one they lie further apart than their own sds, and the note becomes a warning.
+GROSS_R_HAT = 1.5
 # A value whose draws vary by less than this share is fixed.
 ROUNDING = 1e-12
 
 
 def r_hat(draws: xr.Dataset) -> np.ndarray:
     """(peaks,): the larger of each one's for location and for area; NaN if there is one chain."""
-    is_whole = as_listed(draws).to_numpy()
+    present = draws["present"].to_numpy()
     found = np.full(draws.sizes["peak"], np.nan)
-    chain = np.indices(is_whole.shape[:2])[0]
+    chain = np.indices(present.shape[:2])[0]
     for peak in range(len(found) * (len(chain) > 1)):
-        held = is_whole[..., peak]
+        held = present[..., peak]
         for name in ("location", "area"):
             values = draws[name].to_numpy()[..., peak][held]
             if np.ptp(values) > ROUNDING * np.abs(values).max():
                 folded = np.abs(values - np.median(values))
-                found[peak] = np.nanmax([found[peak], *(_of_ranks(v, chain[held]) for v in (values, folded))])
+                found[peak] = np.nanmax(
+                    [found[peak], *(_of_ranks(v, chain[held]) for v in (values, folded))]
+                )
     return found
 
 
 def cautions(data: Prepared, peaks: pd.DataFrame, r_hats: np.ndarray) -> Iterator[Caution]:
     """The listed peaks on which the chains disagree."""
-    location, height, fwhm = peaks[["location", "height", "fwhm"]].to_numpy(float)[r_hats > LARGEST_R_HAT].T
+    location, height, fwhm = (
+        peaks[["location", "height", "fwhm"]].to_numpy(float)[r_hats > LARGEST_R_HAT].T
+    )
     text = "Independent starts end in different fits, so quote the interval, which spans them"
     is_faint = np.abs(height) < PLAIN_SHARE * np.ptp(data.y[data.used])
-    yield from Caution.about_each(text, location, fwhm, is_faint)
+    is_slight = is_faint | (r_hats[r_hats > LARGEST_R_HAT] < GROSS_R_HAT)
+    for which, is_note in ((~is_slight, False), (is_slight, True)):
+        if which.any():
+            yield Caution.about(text, location[which], fwhm[which])._replace(is_note=is_note)
 
 
 def _of_ranks(values: np.ndarray, chain: np.ndarray) -> float:

@@ -145,7 +145,10 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
         )
     left = _unskewed(data, residual, noise_sd) * used
     is_plain = np.abs(left) > PLAIN_SHARE * np.ptp(data.y[used])
-    left, poor = left / np.hypot(noise_sd, USUAL_MISFIT * _envelope(data, refined)), np.zeros(len(left), bool)
+    left, poor = (
+        left / np.hypot(noise_sd, USUAL_MISFIT * _envelope(data, refined)),
+        np.zeros(len(left), bool),
+    )
     for size in MISFIT_POINTS:
         sd = np.sqrt(min(inflation, size) / size)
         poor |= np.abs(ndimage.uniform_filter1d(left, size, mode="constant")) > MISFIT_SDS * sd
@@ -162,7 +165,8 @@ def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[
 def _envelope(data: Prepared, refined: Refined) -> np.ndarray:
     """That of all the peaks, on the data's axis."""
     each = (
-        abs(own.piece.units.scale) * np.interp(data.x, data.x[own.piece.points], envelope(own.solution.fit.linear)[0], 0, 0)
+        abs(own.piece.units.scale)
+        * np.interp(data.x, data.x[own.piece.points], envelope(own.solution.fit.linear)[0], 0, 0)
         for own in refined.pieces
     )
     return np.max(list(each), axis=0)

@@ -45,7 +45,9 @@ def _unseen(measured: Measured) -> Iterator[Caution]:
     if (faint := ~np.isnan(places) & (strengths < FAINTEST_SDS)).any():
         text = "Quote only upper limits where peaks are stated but the data do not show them"
         units = measured.piece.units
-        yield Caution.about(text, units.location(places[faint]), units.step * fit.linear.table[faint, FWHM])
+        yield Caution.about(
+            text, units.location(places[faint]), units.step * fit.linear.table[faint, FWHM]
+        )
 
 
 def _pushed(measured: Measured) -> Iterator[Caution]:
@@ -59,7 +61,9 @@ def _pushed(measured: Measured) -> Iterator[Caution]:
         quantity = slots(peak)[slot]
         if getattr(peak, quantity) is not None and middle[HEIGHT]:
             what = f"{quantity} of {peak.name!r}"
-            text = f"The data contradict the model, as they push the {what} past its bound; widen it"
+            text = (
+                f"The data contradict the model, as they push the {what} past its bound; widen it"
+            )
             yield Caution.about(text, middle[[LOCATION]], middle[[FWHM]])
 
 
@@ -73,7 +77,9 @@ def _contradictions(measured: Measured) -> Iterator[Caution]:
     is_named = np.abs(fit.linear.prediction.curves).argmax(axis=0) < fit.model.peaks.named
     if (poor := is_named & (miss > least)).any():
         text = "The data contradict the model at {}. Check its ties and shapes, or add a peak."
-        yield Caution.where(text, piece.data.x[piece.points], ndimage.binary_dilation(poor, None, size))
+        yield Caution.where(
+            text, piece.data.x[piece.points], ndimage.binary_dilation(poor, None, size)
+        )
 
 
 def about_names(model: Statement, candidates: pd.DataFrame, x: np.ndarray) -> Iterator[Caution]:

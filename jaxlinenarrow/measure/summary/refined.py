@@ -53,7 +53,10 @@ def summarise(pieces: list[Measured], rng: np.random.Generator) -> Refined:
     draws["curve_weights"] = ("chain", "draw", "curve_term"), weights
     draws["curve_basis"] = ("curve_term", "x"), basis
     if options.nuts:
-        draws["diverging"] = ("chain", "draw"), np.any([each.diverging for each in pieces], axis=0)
+        draws["diverging"] = (
+            ("chain", "draw"),
+            np.array([each.diverging for each in pieces]).any(axis=0),
+        )
     listed = [each for each in kept if each.is_likely]
     posteriors = tuple(_with_rows(each, listed) for each in pieces)
     prior = prior_draws(pieces, size, rng)
@@ -70,6 +73,8 @@ def _draws(kept: list[Candidate], size: tuple[int, int]) -> xr.Dataset:
 
 
 def _with_rows(piece: Measured, listed: list[Candidate]) -> Posterior:
-    own = [(number, listed.index(peak)) for number, peak in enumerate(piece.peaks) if peak in listed]
+    own = [
+        (number, listed.index(peak)) for number, peak in enumerate(piece.peaks) if peak in listed
+    ]
     numbers, rows = np.array(own, int).reshape(-1, 2).T
     return posterior_of(piece.solution)._replace(listed=numbers, rows=rows)

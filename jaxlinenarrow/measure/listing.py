@@ -1,0 +1,111 @@
+"""Check the finder's list under the model: add the peaks that it needs, and drop those it does not.
+
+A search with a supple baseline can miss a broad band, which would then distort its neighbours.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..findings import LISTED_PROBABILITY
+from ..model.priors import CORRECTION_COLUMNS
+from ..model.proposal import Proposal
+from ..numerics.maxima import find_tops
+from .building import Entry
+from .doubtful import doubtful_beside
+from .laplace import Laplace
+from .presence import presence
+from .residuals import USUAL_MISFIT, Errors, with_errors
+from .solution import Solution
+
+# A peak is two if its curve has a second top of this share of its height,
+SECOND_TOP_SHARE = 0.3
+# from which it falls by this share of its height,
+DIP_SHARE = 0.03
+# and by so many noise sds.
+DIP_SDS = 5.0
+# An unlisted peak is added if its amount lies so many sds from zero,
+NEEDED_SDS = 6.0
+# even where every correction has this sd.
+TOLERANT_CORRECTION = 0.1
+# The vote was against it, so it has this probability at most.
+ADDED_PROBABILITY = 0.75
+# Peaks are added in at most so many rounds,
+ADDING_ROUNDS = 2
+# and dropped in at most so many.
+DROPPING_ROUNDS = 6
+# After a drop, the model is solved in so many rounds.
+SOLVING_ROUNDS = 3
+
+
+def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list[Entry]]:
+    """The solution with the peaks that it lacks, and the `unlisted` ones that remain."""
+    solution = _with_one_top_each(solution)
+    for _ in range(ADDING_ROUNDS * bool(unlisted)):
+        z = doubtful_beside(solution, _tolerant(solution), unlisted).z
+        z *= [each.proposal.sign > 0 for each in unlisted]
+        if not (born := _apart([each.proposal for each in unlisted], z - NEEDED_SDS)):
+            break
+        new = [unlisted[index].with_probability(ADDED_PROBABILITY) for index in born]
+        rows = [*range(len(solution.entries)), *[None] * len(new)]
+        solution = solution.with_entries([*solution.entries, *new], rows).solved()
+        unlisted = [each for index, each in enumerate(unlisted) if index not in born]
+    return solution, unlisted
+
+
+def pruned(solution: Solution) -> tuple[Solution, list[Entry]]:
+    """The solution without the unnamed peaks that are more likely absent, and those peaks."""
+    dropped = []
+    for _ in range(DROPPING_ROUNDS):
+        probability = presence(solution).probability
+        doubt = np.nextafter(LISTED_PROBABILITY, 1) - probability
+        doubt[: solution.fit.model.peaks.named] = 0
+        if not (gone := _apart(solution.proposals, doubt)):
+            break
+        dropped += [solution.entries[row].with_probability(probability[row]) for row in gone]
+        kept = [row for row in range(len(probability)) if row not in gone]
+        entries = [solution.entries[row] for row in kept]
+        solution = solution.with_entries(entries, kept).solved(SOLVING_ROUNDS)
+    return solution, dropped
+
+
+def _apart(peaks: list[Proposal], urgency: np.ndarray) -> list[int]:
+    """Those of positive urgency, but for any that overlaps a more urgent one."""
+    chosen: list[int] = []
+    for index in np.argsort(-urgency, kind="stable")[: np.sum(urgency > 0)].tolist():
+        own = peaks[index]
+        if all(abs(own.top - peaks[i].top) > own.fwhm + peaks[i].fwhm for i in chosen):
+            chosen.append(index)
+    return chosen
+
+
+def _tolerant(solution: Solution) -> Laplace:
+    """The fit with room for what measured peaks are like: large corrections, and some misfit."""
+    fit = with_errors(solution.fit, Errors(solution.errors.noise, USUAL_MISFIT), False)
+    sd = fit.model.prior.sd.copy()
+    sd[:, CORRECTION_COLUMNS] = np.maximum(sd[:, CORRECTION_COLUMNS], TOLERANT_CORRECTION)
+    return replace(fit, model=replace(fit.model, prior=replace(fit.model.prior, sd=sd)))
+
+
+def _with_one_top_each(solution: Solution) -> Solution:
+    """With each peak whose correction has drawn a second top as two peaks."""
+    fit = solution.fit
+    shapes, placed, *_ = fit.linear.prediction
+    x = fit.model.x
+    curves = np.abs(replace(fit.model.peaks, partner=None).curves(x, placed, shapes))
+    entries: list[Entry] = []
+    rows: list[int | None] = []
+    for row, (entry, curve) in enumerate(zip(solution.entries, curves, strict=True)):
+        least = np.maximum(DIP_SHARE * curve.max(), DIP_SDS * solution.errors.noise.white_sd)
+        at = find_tops(curve, least).at
+        at = at[curve[at] > SECOND_TOP_SHARE * curve.max()]
+        if len(at) < 2 or entry.known_at is not None:
+            entries.append(entry)
+            rows.append(row)
+            continue
+        part = entry.proposal._replace(fwhm=np.diff(x[at]).min(), is_odd=False)
+        entries += [Entry(part._replace(top=x[each], height=curve[each])) for each in at]
+        rows += [None] * len(at)
+    return solution.with_entries(entries, rows).solved() if None in rows else solution
