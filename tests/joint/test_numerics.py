@@ -4,19 +4,18 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from jaxlinenarrow.find.trial.shapes import FRACTION, ROWS
 from jaxlinenarrow.joint.learning import shapes
 from jaxlinenarrow.joint.learning.shapes import BUMPS, corrected
 from jaxlinenarrow.joint.shape_tables import profiles, tabulated
+from jaxlinenarrow.model.shapes import FORM_SIZE, Shapes, shapes_of
 from jaxlinenarrow.numerics.normal import truncated_quantiles
 
 
-def voigts(*lines):
-    """The shape of a peak whose lines each have a centre, a height, a half width and a fraction."""
-    values = np.zeros((ROWS, len(lines)))
-    centre, height, hwhm, fraction = np.transpose(lines)
-    values[: FRACTION + 1] = centre, np.log(height), np.log(hwhm), fraction
-    return tabulated(values, np.ones(len(lines)))
+def shape_of(*form):
+    """The table and the unit area of a peak whose form starts with these parameters."""
+    form = np.pad(form, (0, FORM_SIZE - len(form)))[None]
+    shape = Shapes(*(each[0] for each in shapes_of(form, np.zeros(1), form[0] != 0)))
+    return tabulated(shape), shape.unit_area
 
 
 @pytest.mark.parametrize(("sigma", "gamma"), [(1.0, 0.0), (0.7, 0.9), (0.0, 1.5)])
@@ -25,7 +24,7 @@ def test_a_table_gives_the_voigt_line_its_derivatives_and_its_area(sigma, gamma)
         return special.voigt_profile(x, sigma, gamma) / special.voigt_profile(0, sigma, gamma)
 
     half = optimize.brentq(lambda x: line(x) - 0.5, 0, 5)
-    (table, unit_area), x, nudge = voigts((5, 9, 3, gamma / half)), np.linspace(-40, 40, 801), 1e-6
+    (table, unit_area), x, nudge = shape_of(gamma / half), np.linspace(-40, 40, 801), 1e-6
     value, by_place, by_width = profiles(x, np.ones(1), np.array([2 * half]), table[None], None)
     np.testing.assert_allclose(value[0], line(x - 1), atol=2e-4)
     slope = (line(x - 1 + nudge) - line(x - 1)) / nudge
@@ -36,10 +35,10 @@ def test_a_table_gives_the_voigt_line_its_derivatives_and_its_area(sigma, gamma)
 
 
 @pytest.mark.parametrize("bump", [0, 0.1, -0.1])
-def test_a_shape_of_two_lines_or_a_corrected_one_keeps_the_meaning_of_its_values(bump):
+def test_a_tailing_shape_or_a_corrected_one_keeps_the_meaning_of_its_values(bump):
     weights = np.zeros(1 + BUMPS)
     weights[[BUMPS // 2 - 1, BUMPS // 2 + 3]] = bump
-    table, unit_area = corrected(*voigts((0, 2, 1, 0), (1.2, 1, 1.5, 0)), weights)
+    table, unit_area = corrected(*shape_of(0.5, 0, 0.6, 0.3), weights)
     x = np.linspace(-9, 9, 18_001)
     line = profiles(x, np.zeros(1), np.ones(1), table[None], None)[0][0]
     assert line.max() == pytest.approx(1, abs=1e-3) and line.min() > -0.05
@@ -56,7 +55,7 @@ def test_quantiles_of_a_cut_off_normal(low, high):
 
 
 def test_corrections_are_the_likeliest_that_keep_a_shape_above_zero():
-    table, rng = voigts((0, 1, 1, 0.2))[0], np.random.default_rng(0)
+    table, rng = shape_of(0.5, 0, 0.6, 0.3)[0], np.random.default_rng(0)
     mean, root = rng.normal(0, 0.05, 1 + BUMPS), np.tril(rng.normal(0, 0.01, (1 + BUMPS,) * 2))
     root += 0.03 * np.eye(len(root))
     tables = shapes._corrections()[0]

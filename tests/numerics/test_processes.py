@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import jaxlinenarrow as jln
-from jaxlinenarrow.measure import stage
+from jaxlinenarrow.find import stage
 from jaxlinenarrow.numerics import launching, processes
 from jaxlinenarrow.numerics.processes import TaskQueue, Worker
 

@@ -17,11 +17,12 @@ from jaxlinenarrow.find.trial.evidence import evidence_by_band
 from jaxlinenarrow.find.trial.fit import Fit
 from jaxlinenarrow.find.trial.local import LocalFit
 from jaxlinenarrow.find.trial.shapes import LOG_HWHM
-from jaxlinenarrow.measure import refine
 from jaxlinenarrow.options import Options
 from jaxlinenarrow.prepare import prepare
 from jaxlinenarrow.prepare.first_baseline import slope_under
 from jaxlinenarrow.statement import Statement
+
+from .searching import best_fit
 
 X = np.arange(900.0)
 PLACES = np.arange(80, 880, 100)
@@ -34,12 +35,6 @@ def lorentz(at, hwhm=5):
 def spectrum(extra=0.0):
     lines = sum((100 + 20 * n) * lorentz(at) for n, at in enumerate(PLACES))
     return jln.Spectrum(X, lines + extra + np.random.default_rng(0).normal(size=len(X)))
-
-
-def best_fit(spectrum):
-    options = Options(preset="fast")
-    refined = refine(prepare(spectrum, options), lambda: None, options, lambda _: None)
-    return refined.posteriors[0].fit
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from scipy import ndimage, special
 import jaxlinenarrow as jln
 from jaxlinenarrow.cli.one_spectrum import say_result
 from jaxlinenarrow.find.pooling.matching import matched
-from jaxlinenarrow.find.pooling.pool import _drawn_from
-from jaxlinenarrow.find.pooling.weights import agreement, band_weights, excess_misfits, typicality
+from jaxlinenarrow.find.pooling.weights import agreement, band_weights, excess_misfits
+from jaxlinenarrow.model.proposal import Proposal
 
 X = np.arange(700.0)
 
@@ -45,18 +45,15 @@ def test_sure_peaks_recur_with_areas_in_their_intervals(first, change):
         assert peak.area_low <= twin["area"] <= peak.area_high
 
 
-def test_each_search_is_a_chain_and_r_hat_compares_them(first):
+def test_the_chains_agree_on_plain_lines(first):
     assert first.draws.sizes["chain"] == first.diagnostics.measures["independent_chains"] == 4
-    tallest = first.draws["area"].isel(peak=first.candidates["height"].idxmax())
-    own = np.sqrt(1 + tallest.mean("draw").var(ddof=1) / tallest.var("draw").mean())
-    assert first.diagnostics.measures["r_hat"] >= own - 0.05
     exact = jln.fit(jln.simulate([100, 200], x=np.arange(300.0), fwhm=10, noise_sd=0.02))
     assert exact.diagnostics.measures["r_hat"] < 1.05
 
 
-def test_the_mean_curves_fit_the_data_and_have_the_listed_areas(first):
+def test_the_curves_fit_the_data_and_have_the_listed_areas(first):
     curves = first.curves
-    left = (curves["observed"] - curves["fitted"] - curves["discrepancy"]) / curves["noise_sd"]
+    left = (curves["observed"] - curves["fitted"]) / curves["noise_sd"]
     assert float(left.std()) < 1.3
     listed = curves["components"][(first.candidates["probability"] > 0.5).to_numpy()]
     np.testing.assert_allclose(listed.sum("peak") + curves["baseline"], curves["fitted"])
@@ -71,8 +68,7 @@ def test_a_results_own_model_gives_that_result_back(first):
 
 
 def peak(location, fwhm, probability=1.0):
-    middle = np.array([location, 1.0, fwhm, fwhm])
-    return SimpleNamespace(middle=middle, sign=1, probability=probability)
+    return Proposal(location, 1.0, fwhm, fwhm, probability=probability)
 
 
 def test_a_peak_is_matched_by_place_and_width_and_once_in_each_search():
@@ -92,12 +88,10 @@ def search_with(fitted, y, evidence=(0.0,), is_exact=(False,)):
     """A stand-in for a chain, on an axis that is cut evenly into bands."""
     x = np.arange(float(len(y)))
     edges = np.linspace(0, len(y), len(evidence) + 1)[1:-1]
-    problem = SimpleNamespace(x=x, y=y, band_edges=edges, band_of=edges.searchsorted)
     return SimpleNamespace(
-        problem=problem,
+        band_edges=edges,
         baseline=0 * x,
         fitted=fitted,
-        is_ray=x < 0,
         evidence=np.array(evidence),
         is_exact=np.array(is_exact),
         strengths=np.full(len(evidence), 2000.0),
@@ -109,40 +103,25 @@ def test_a_search_that_flattens_a_doublet_counts_for_little_and_noise_does_not_m
     x = np.arange(100.0)
     pair = 100 * (0.95 * np.exp(-(((x - 44) / 7) ** 2)) + np.exp(-(((x - 56) / 7) ** 2)))
     y, noise_sd = pair + np.random.default_rng(0).normal(0, 0.1, 100), np.full(100, 0.1)
+    piece = SimpleNamespace(x=x, y=y, first_sd=noise_sd)
     curves = y, pair, 1.02 * pair, 105 * np.exp(-(((x - 50) / 14) ** 4))
     chains = [search_with(each, y) for each in curves]
-    np.testing.assert_allclose(excess_misfits(chains, noise_sd)[:3, 0], [0, 0, 0.8], atol=0.1)
-    assert band_weights(chains, noise_sd)[3, 0] < 0.1
-
-
-def test_the_pooled_draws_follow_the_weights_and_a_best_chain_keeps_its_own():
-    weights = np.array([[1.0, 1.0], [0.5, 1.0], [0.0, 1.0]])
-    drawn = _drawn_from(weights, 600, np.random.default_rng(0))
-    np.testing.assert_allclose(
-        np.bincount(drawn[0], minlength=3) / 1800, [2 / 3, 1 / 3, 0], atol=0.002
-    )
-    assert (drawn[0, :600] == 0).all() and (drawn[1] == np.repeat([0, 1, 2], 600)).all()
+    np.testing.assert_allclose(excess_misfits(chains, piece)[:3, 0], [0, 0, 0.8], atol=0.1)
+    assert band_weights(chains, piece)[3, 0] < 0.1
 
 
 def test_evidence_decides_only_where_a_model_is_exact():
     y, is_exact = np.zeros(30), [True, True, False]
     chains = [search_with(y, y, each, is_exact) for each in ([0.0, 0, 0], [-100.0, 0, -100])]
-    weights = band_weights(chains, np.ones(30))
+    weights = band_weights(chains, SimpleNamespace(x=np.arange(30), y=y, first_sd=1))
     assert weights[1, 0] < 1e-6 and weights[1, 2] > 0.9 and (weights[0] == 1).all()
 
 
-def test_a_search_that_parts_a_peak_does_not_count_in_its_values():
-    middles = np.array([[100, 1, 10, 10], [105, 1, 5, 8], [300, 1, 10, 10.0]])
+def test_a_search_that_parts_a_peak_is_not_its_start():
+    peaks = [Proposal(100, 1, 10, 10), Proposal(105, 1, 5, 8), Proposal(300, 1, 10, 10)]
     holds = np.array([[1, 0, 1], [1, 1, 1]], bool)
-    found = agreement(holds, holds[0], middles)
-    assert found.factor[1, 0] < 0.02 and found.factor[1, 2] > 0.99
-    assert found.is_parted.tolist() == [[False] * 3, [True, False, False]]
-
-
-def test_one_search_far_from_the_others_hardly_moves_the_mean():
-    areas, shares = np.array([[100.0, 5], [101, 5], [99, 5], [160, 5]]), np.full((4, 2), 0.25)
-    weights = typicality(areas, shares)
-    assert np.average(areas[:, 0], weights=weights[:, 0]) < 105 and (weights[:, 1] == 1).all()
+    factor = agreement(holds, holds[0], peaks)
+    assert factor[1, 0] < 0.02 and factor[1, 2] > 0.99
 
 
 def voigts(places, heights, sigma=5.0, gamma=4.0, seed=0):

@@ -1,11 +1,11 @@
-"""Line shapes against SciPy and closed forms, and their derivatives against differences."""
+"""The finder's line shapes against SciPy and closed forms, and their derivatives against differences."""
 
 import numpy as np
 import pytest
 from scipy import ndimage, optimize, special, stats
 
+from jaxlinenarrow.find.trial import shapes
 from jaxlinenarrow.find.trial.shapes import FANO, FLAT, FRACTION, LOG_TAIL_LENGTH, ROWS, TAIL
-from jaxlinenarrow.model import shapes
 
 X = np.linspace(-100, 100, 2001)
 LINES = np.array(
@@ -46,18 +46,18 @@ def test_the_family_holds_each_named_shape(curve, starts, area):
 
     best = optimize.least_squares(miss, list(starts.values()))
     assert np.abs(best.fun).max() < 2e-3
-    top, _, log_area, _ = measured(line(best.x))[0][:, 0]
+    top, _, found, _ = measured(line(best.x))[:, 0]
     assert top == pytest.approx(X[curve.argmax()], abs=0.1)
-    assert np.exp(log_area) * curve.max() == pytest.approx(area, rel=5e-3)
+    assert found * curve.max() == pytest.approx(area, rel=5e-3)
 
 
 def test_the_measures_are_those_of_the_curve():
     x = np.linspace(-60, 60, 120001)
-    top, log_height, _, log_fwhm = measured(LINES)[0]
+    top, height, _, fwhm = measured(LINES)
     for i, curve in enumerate(profiles(LINES, x).values):
         assert x[curve.argmax()] == pytest.approx(top[i], abs=2e-3)
-        assert curve.max() == pytest.approx(np.exp(log_height[i]), rel=1e-5)
-        assert np.ptp(x[curve > curve.max() / 2]) == pytest.approx(np.exp(log_fwhm[i]), rel=1e-3)
+        assert curve.max() == pytest.approx(height[i], rel=1e-5)
+        assert np.ptp(x[curve > curve.max() / 2]) == pytest.approx(fwhm[i], rel=1e-3)
 
 
 @pytest.mark.parametrize("row", range(shapes.FAMILY))
@@ -68,5 +68,3 @@ def test_derivatives(row):
     np.testing.assert_allclose(
         profiles(LINES).derivative(row), slopes, atol=3e-3 * np.abs(slopes).max()
     )
-    gradient = (measured(LINES + step)[0] - measured(LINES - step)[0]) / 2e-4
-    np.testing.assert_allclose(measured(LINES)[1][:, row], gradient, atol=2e-3)

@@ -6,23 +6,18 @@ from scipy import linalg, signal, special, stats
 
 import jaxlinenarrow as jln
 from jaxlinenarrow.find.trial.fit import Fit
-from jaxlinenarrow.findings import QUANTITIES
-from jaxlinenarrow.measure import refine
-from jaxlinenarrow.measure.nuts import potential
-from jaxlinenarrow.measure.truncation import truncated_normal
+from jaxlinenarrow.measure.truncation import truncated_white
 from jaxlinenarrow.model.noise import Noise, estimate
 from jaxlinenarrow.model.skewed import SkewedLaw
-from jaxlinenarrow.options import Options
-from jaxlinenarrow.prepare import prepare
+
+from .searching import best_fit
 
 SPECTRUM = jln.simulate([70, 130], x=np.arange(200.0), height=[1, 0.6], fwhm=[8, 14], noise_sd=0.02)
 
 
 @pytest.fixture(scope="module")
 def mode():
-    options = Options(shape="voigt", noise_sd=0.02, preset="fast")
-    refined = refine(prepare(SPECTRUM, options), lambda: None, options, lambda _: None)
-    return refined.posteriors[0].fit
+    return best_fit(SPECTRUM, shape="voigt", noise_sd=0.02)
 
 
 def test_correlated_noise_has_the_density_of_its_covariance():
@@ -65,14 +60,6 @@ def test_shot_noise_and_correlation_are_learnt():
     assert noise.lag_one_correlation == pytest.approx(0.5, abs=0.06)
 
 
-def test_the_gradient_is_that_of_the_cost(mode):
-    sd = np.sqrt(mode.variance[: mode.size])
-    at = 0.5 * sd
-    nudges = 1e-3 * np.diag(sd)
-    differences = [(potential(mode, at + d)[0] - potential(mode, at - d)[0]) / 2e-3 for d in nudges]
-    np.testing.assert_allclose(potential(mode, at)[1] * sd, differences, atol=0.05, rtol=0.02)
-
-
 def test_laplaces_evidence_is_that_of_importance_sampling(mode):
     problem, root = mode.problem, mode.cov_root[:, : mode.size]
     proposal = stats.multivariate_t(shape=root.T @ root, df=10, seed=0, allow_singular=True)
@@ -99,19 +86,10 @@ def test_bounded_draws_are_those_that_rejection_keeps():
     high = np.array([np.inf, 1, np.inf])
     free = mean + rng.normal(size=(200000, 3)) @ root.T
     kept = free[((low < free) & (free < high)).all(axis=1)].T
-    drawn = truncated_normal(mean, root, low, high, 20000, rng)
+    drawn = mean[:, None] + root @ truncated_white(
+        root, np.array([low, high]) - mean, -mean, 20000, rng
+    )
     shares = [0.025, 0.5, 0.975]
     np.testing.assert_allclose(
         np.quantile(drawn, shares, 1), np.quantile(kept, shares, 1), atol=0.06
     )
-
-
-def test_nuts_agrees_with_laplaces_intervals():
-    laplace, nuts = (
-        jln.fit(SPECTRUM, shape="lorentz", preset="fast", nuts=on) for on in (False, True)
-    )
-    assert nuts.diagnostics.converged
-    for name in QUANTITIES:
-        first, second = (r.peaks[f"{name}_high"] - r.peaks[f"{name}_low"] for r in (laplace, nuts))
-        np.testing.assert_allclose(second, first, rtol=0.35, err_msg=name)
-        assert ((nuts.peaks[name] - laplace.peaks[name]).abs() < 0.15 * first).all()
