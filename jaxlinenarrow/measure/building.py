@@ -28,6 +28,8 @@ WIDEST_SHARE = 0.5
 WIDER_THAN_BAND = 1.5
 # Its height is at most this many times the range of the data.
 TALLEST = 100.0
+# Its prior sd is this many times that range, so that a peak and a dip cannot cancel without end.
+HEIGHT_SD = 2.0
 # A peak has a correction if its signal-to-noise ratio is at least this. A fainter one's shape is
 # less sure than any correction could change it.
 CORRECTED_SDS = 25.0
@@ -88,7 +90,7 @@ def prior_of(piece: Piece, entries: Sequence[Entry], peaks: Peaks, scales: np.nd
             slots(entry.named)[AMOUNT] == "height" and not peaks.ties.is_share[row, AMOUNT]
         )
         if is_height and peaks.is_free[row, AMOUNT] and piece.named.other_peaks:
-            sd[row, AMOUNT] = np.ptp(piece.y) + 1
+            sd[row, AMOUNT] = HEIGHT_SD * (np.ptp(piece.y) + 1)
         if entry.known_at is not None:
             mean[row, PLACE], sd[row, PLACE] = entry.known_at, piece.known_sd
     return PeakPrior(mean, sd)

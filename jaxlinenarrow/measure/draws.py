@@ -68,8 +68,9 @@ def with_doubts(
     """
     count, peaks = len(parameters), fit.model.peaks
     present = _present(presence.probability, count, rng)
-    for group in peaks.ties.statement.groups:
-        present[:, list(group)] = present[:, [group[0]]]
+    for rows in map(list, peaks.ties.statement.groups):
+        chances = presence.probability[rows]
+        present[:, rows] = present[:, [rows[chances.argmax()]]] & (chances > 0)[None]
     is_gone = ~present & (np.arange(peaks.count) >= peaks.named)[None]
     amounts = fit.model.unpack(parameters).peaks[..., AMOUNT]
     parameters = parameters - (is_gone * amounts) @ presence.response
@@ -78,17 +79,17 @@ def with_doubts(
     added = _present(np.array([each.proposal.probability for each in doubtful.entries]), count, rng)
     white = rng.standard_normal((*added.shape, FORM))
     steps = np.einsum("pij,dpj->dpi", doubtful.root, white)
+    shifted = fit.model.unpack(fit.parameters[None] + doubtful.offset).peaks
+    areas = fit.linear.table[None, :, AREA]
+    parts = _measured(fit.linear, shifted, False)[..., AREA] < (1 - PARTING_SHARE) * areas
+    moves = added & ~parts[:, : peaks.named].any(axis=1)[None]  # a name stands for a whole peak
     response = doubtful.response.reshape(-1, parameters.shape[1])
-    parameters += added @ doubtful.offset + (steps * added[..., None]).reshape(count, -1) @ response
+    parameters += moves @ doubtful.offset + (steps * moves[..., None]).reshape(count, -1) @ response
     own = np.repeat(others.values[None], count, axis=0)
     own[..., :FORM] += steps
 
     listed = _measured(fit.linear, fit.model.unpack(parameters).peaks, is_exact)
-    shifted = fit.model.unpack(fit.parameters[None] + doubtful.offset).peaks
-    areas = fit.linear.table[None, :, AREA]
-    parts = _measured(fit.linear, shifted, False)[..., AREA] < (1 - PARTING_SHARE) * areas
-    is_parted = (added @ parts) & present
-    is_parted[:, : peaks.named] = False
+    is_parted = (moves @ parts) & present
     return Draws(
         np.concatenate([listed, _measured(others, own, False)], axis=1),
         np.hstack([present, added]),

@@ -20,12 +20,14 @@ from .presence import presence
 from .residuals import USUAL_MISFIT, Errors, with_errors
 from .solution import Solution
 
-# A peak is two if its curve has a second top of this share of its height,
+# A peak is two if the peaks' sum has two tops, at each of which it has this share of its height
 SECOND_TOP_SHARE = 0.3
-# from which it falls by this share of its height,
-DIP_SHARE = 0.03
+# and this share of the sum. The sum falls from a top
+OWN_SHARE = 0.8
+# by this share of its height,
+DIP_SHARE = 0.02
 # and by so many noise sds.
-DIP_SDS = 5.0
+DIP_SDS = 3.0
 # An unlisted peak is added if its amount lies so many sds from zero,
 NEEDED_SDS = 6.0
 # even where every correction has this sd.
@@ -42,7 +44,6 @@ SOLVING_ROUNDS = 3
 
 def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list[Entry]]:
     """The solution with the peaks that it lacks, and the `unlisted` ones that remain."""
-    solution = _with_one_top_each(solution)
     for _ in range(ADDING_ROUNDS * bool(unlisted)):
         z = doubtful_beside(solution, _tolerant(solution), unlisted).z
         z *= [each.proposal.sign > 0 for each in unlisted]
@@ -89,18 +90,19 @@ def _tolerant(solution: Solution) -> Laplace:
     return replace(fit, model=replace(fit.model, prior=replace(fit.model.prior, sd=sd)))
 
 
-def _with_one_top_each(solution: Solution) -> Solution:
-    """With each peak whose correction has drawn a second top as two peaks."""
+def with_one_top_each(solution: Solution) -> Solution:
+    """With each peak whose correction has drawn a second top of the sum as two peaks."""
     fit = solution.fit
     shapes, placed, *_ = fit.linear.prediction
     x = fit.model.x
     curves = np.abs(replace(fit.model.peaks, partner=None).curves(x, placed, shapes))
+    signal = fit.model.peaks.sign @ curves
+    least = np.maximum(DIP_SHARE * signal, DIP_SDS * solution.errors.noise.white_sd)
+    tops = find_tops(signal, least).at
     entries: list[Entry] = []
     rows: list[int | None] = []
     for row, (entry, curve) in enumerate(zip(solution.entries, curves, strict=True)):
-        least = np.maximum(DIP_SHARE * curve.max(), DIP_SDS * solution.errors.noise.white_sd)
-        at = find_tops(curve, least).at
-        at = at[curve[at] > SECOND_TOP_SHARE * curve.max()]
+        at = tops[curve[tops] > np.maximum(SECOND_TOP_SHARE * curve.max(), OWN_SHARE * signal[tops])]
         if len(at) < 2 or entry.known_at is not None:
             entries.append(entry)
             rows.append(row)

@@ -29,6 +29,8 @@ PLACES_TRIED = 200
 TRIAL_STEPS = 12
 # A new peak starts with this share of the signal that is unexplained at its place.
 FIRST_SHARE = 0.8
+# In a random start it may also take this share of the listed peaks.
+TAKEN_SHARE = 0.4
 # The area of a line of unit height and FWHM, about.
 UNIT_AREA = 1.3
 
@@ -95,6 +97,7 @@ class _Placer:
         self.statement = statement
         left = piece.y - solution.fit.mean if piece.named.other_peaks else piece.signal
         self.left = ndimage.gaussian_filter1d(left, 1.0)
+        self.listed = solution.fit.linear.prediction.curves.sum(axis=0)
         ends = piece.data.x[piece.points[[0, -1]]]
         ranges = location_ranges(statement, *ends)
         self.ranges = {name: piece.axis(np.array(each)) for name, each in ranges.items()}
@@ -107,13 +110,14 @@ class _Placer:
         """One, and another for each FWHM over which a name may range."""
         free = [peak for peak in missing if not isinstance(peak.location, Expression)]
         room = sum(np.ptp(self.ranges[peak.name]) / self._fwhm_of(peak) for peak in free)
-        return int(min(1 + room, MOST_STARTS))
+        return int(min(1 + np.ceil(room), MOST_STARTS))
 
     def placed(
         self, missing: list[NamedPeak], rng: np.random.Generator | None
     ) -> dict[str, Proposal]:
         """With `rng`, each place is drawn in proportion to the signal. Narrow ranges go first."""
-        piece, left, found = self.piece, self.left.copy(), {}
+        piece, found = self.piece, {}
+        left = self.left + TAKEN_SHARE * self.listed * bool(rng)
         seen = {} if rng or piece.named.other_peaks else self._on_maxima()
         for peak in sorted(
             missing, key=lambda p: (p.name not in seen, np.ptp(self.ranges[p.name]))

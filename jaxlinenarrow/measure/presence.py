@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..model.peaks import FWHM, LOCATION
+from ..model.peaks import FWHM, HEIGHT, LOCATION
 from ..model.ties import AMOUNT, PLACE
 from .laplace import Laplace
 from .linearised import Linearised
@@ -44,7 +44,7 @@ class Presence(NamedTuple):
 
 
 def presence(solution: Solution) -> Presence:
-    """Peaks with tied amounts share one answer. A known peak, or a fixed amount, is certain."""
+    """Peaks with tied amounts share one answer. A known peak is certain."""
     fit, peaks = solution.fit, solution.fit.model.peaks
     votes = np.array([each.proposal.probability for each in solution.entries])
     is_part = _could_be_parts(fit.linear) & np.array(
@@ -60,14 +60,19 @@ def presence(solution: Solution) -> Presence:
     singles = [(row,) for row in range(peaks.named, peaks.count)]
     for rows in map(list, [*peaks.ties.statement.groups, *singles]):
         lead = next((row for row in rows if peaks.is_free[row, AMOUNT]), None)
-        if lead is None or solution.entries[lead].known_at is not None:
+        if solution.entries[rows[0]].known_at is not None:
             probability[rows] = 1
             continue
-        own = fit.model.index[rows][peaks.is_free[rows]]
-        z, response[lead] = _significance(fit, own, fit.model.index[lead, AMOUNT])
+        if lead is None:
+            lead = rows[0]
+            z = _significance_of_curve(fit, fit.linear.prediction.curves[rows].sum(axis=0))
+        else:
+            own = fit.model.index[rows][peaks.is_free[rows]]
+            z, response[lead] = _significance(fit, own, fit.model.index[lead, AMOUNT])
         z = max(z, least_z[lead])
         log_odds = z**2 / 2 - np.log1p(z * _room_in_fwhm(solution, lead)) - AMOUNT_COST
         probability[rows] = min(special.expit(log_odds), probability[rows].max())
+    probability[: peaks.named] *= fit.linear.table[: peaks.named, HEIGHT] > 0  # a tie left it none
     return Presence(probability, response)
 
 
@@ -81,6 +86,13 @@ def _significance(fit: Laplace, own: np.ndarray, amount: int) -> tuple[float, np
     # A bound may hold it up.
     unbounded = fit.parameters[amount] - max(response @ fit.gradient / precisions[at], 0)
     return float(max(unbounded, 0) * np.sqrt(max(precisions[at], 0))), response
+
+
+def _significance_of_curve(fit: Laplace, curve: np.ndarray) -> float:
+    """The z of a factor on a curve that has no amount of its own, with all else held."""
+    white = curve / fit.sd
+    left = (fit.model.y - fit.mean) / fit.sd + white
+    return float(max(white @ left, 0) / (np.linalg.norm(white) or 1))
 
 
 def _room_in_fwhm(solution: Solution, row: int) -> float:

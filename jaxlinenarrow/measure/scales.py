@@ -2,8 +2,8 @@
 
 The rows of the prior fall into groups, and a row's sd is its group's scale times a factor.
 
-The scale is log-uniform within a range, and is set to its posterior mean. With the group's
-posterior taken as normal, along each of its principal axes the likelihood has a precision p and a
+The scale is log-uniform within a range, and its square is set to its posterior mean. With the
+group's posterior taken as normal, along each of its principal axes the likelihood has a precision p and a
 gradient q at zero. Multiplying the prior variance by s then gives a log evidence of
 
     sum(q^2 s / (1 + p s) - log(1 + p s)) / 2
@@ -86,10 +86,6 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
 
     deviations = model.deviations(fit.parameters + fit.step)
     roots = (fit.rows @ fit.root.T) / sd[:, None]
-    determined = np.clip(1 - np.einsum("rp,rp->r", roots, roots), 0, 1)
-    squares = np.bincount(cluster, (deviations / _at_most(scales[group], most)) ** 2)
-    factors = np.sqrt((DEGREES + squares) / (DEGREES + np.bincount(cluster, determined)))[cluster]
-
     follows_scale = (sd < FOLLOWING_SHARE * largest) & (scales[group] < most)
     learnt = scales.copy()
     for each in np.unique(group[group != NO_GROUP]):
@@ -98,7 +94,11 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
             evidence = _log_evidence(
                 roots[own], (deviations / sd)[own], (trials / scales[each]) ** 2
             )
-            learnt[each] = special.softmax(evidence) @ trials
+            learnt[each] = np.sqrt(special.softmax(evidence) @ trials**2)
+
+    determined = np.clip(1 - np.einsum("rp,rp->r", roots, roots), 0, 1)
+    squares = np.bincount(cluster, (deviations / _at_most(learnt[group], most)) ** 2)
+    factors = np.sqrt((DEGREES + squares) / (DEGREES + np.bincount(cluster, determined)))[cluster]
     own_sd = _at_most(_at_most(learnt[group], most) * factors, largest)
     sd = np.where(group == NO_GROUP, sd, own_sd)
     return fit.with_prior_of(_with_prior_sd(model, sd)), learnt

@@ -22,6 +22,8 @@ from .scales import BOW_GROUP, ROUGHNESS_GROUP, scale_ranges, with_learnt_scales
 
 # A mode is found to within this much log density: while the sds are learnt, and at the end.
 ROUGH, PRECISE = 0.5, 0.02
+# A least-squares solution is compared with other programs', so it is found to within this much.
+EXACT = 1e-4
 # While they are learnt, a search for it takes at most so many steps.
 STEPS_PER_ROUND = 4
 # There are at most so many rounds of learning,
@@ -155,7 +157,7 @@ class Solution:
             )
             if max(np.sqrt(np.mean(each**2)) for each in changes) < SETTLED:
                 break
-        return solution.at_mode(PRECISE)
+        return solution.at_mode(PRECISE if pools else EXACT)
 
     def _reweighed(self) -> Solution:
         is_even = is_least_squares(self.piece) and not self.piece.data.noise_is_known

@@ -18,7 +18,7 @@ from ..prepare import Prepared
 from ..statement import Statement, location_ranges, matching
 from .building import Entry
 from .candidates import is_in_view
-from .listing import completed, pruned
+from .listing import completed, pruned, with_one_top_each
 from .measured import measured
 from .names import named
 from .solution import Solution
@@ -71,7 +71,7 @@ def _solved(piece: Piece, proposed: Proposed) -> tuple[Solution, list[Entry]]:
     doubtful = [each for each in entries if each.proposal.probability <= LISTED_PROBABILITY]
     solution, doubtful = completed(solution.solved(), doubtful)
     solution, dropped = pruned(solution)
-    return solution, dropped + doubtful
+    return with_one_top_each(solution), dropped + doubtful
 
 
 def _names_by_piece(

@@ -133,18 +133,23 @@ def baseline_of(piece: Piece, peaks: Sequence[Proposal], features: Sequence[Feat
     matrices, *others = zip(*(rows for _, rows in parts), strict=True)
     matrix = linalg.block_diag(*matrices).reshape(len(terms), len(terms))
     rows = [Rows(matrix, *map(np.concatenate, others))]
+    # The rows that follow see the step as the proposed peaks make it.
+    signal = np.sum(_curves(x, peaks), axis=0)
+    step = has_step * step_per_area(x, signal)
+    drawn = terms.copy()
+    drawn[-1:] += step * running_area(x, signal)[None]
     if (anchors := piece.baseline_parts.anchors) is not None:
-        rows.append(Rows.of(anchors @ terms.T, anchors @ piece.y, ANCHOR_SD))
+        rows.append(Rows.of(anchors @ drawn.T, anchors @ piece.y, ANCHOR_SD))
     if form is True and piece.options.direction != "both":
         at = np.searchsorted(x, np.linspace(0, x[-1], FLOOR_PLACES)).clip(max=len(x) - 1)
         floor, sd = _floor(piece, peaks)
-        rows.append(Rows.of(terms[:, at].T, floor[at], sd[at], FLOOR))
+        rows.append(Rows.of(drawn[:, at].T, floor[at], sd[at], FLOOR))
     return Baseline(
         terms=terms,
         prior=Rows(*map(np.concatenate, zip(*rows, strict=True))),
         span=x[-1] / spans,
         features=len(terms) - len(parts[0][0]),
-        step_per_area=has_step * step_per_area(x, piece.signal),
+        step_per_area=step,
     )
 
 
@@ -171,6 +176,15 @@ def _spline(x: np.ndarray, spans: int, vague_sd: float) -> tuple[np.ndarray, Row
     return terms, Rows.of(matrix, 0.0, vague_sd, kind, place)
 
 
+def _curves(x: np.ndarray, peaks: Sequence[Proposal]) -> np.ndarray:
+    """(peaks, points): the proposed peaks, roughly, as pseudo-Voigt lines."""
+    rows = [(each.top, each.sign * each.height, each.fwhm, each.form[FRACTION]) for each in peaks]
+    top, height, fwhm, fraction = np.reshape(rows, (-1, 4)).T[..., None]
+    squares = (2 * (x[None] - top) / fwhm) ** 2
+    fraction = fraction.clip(0, 1)
+    return height * (fraction / (1 + squares) + (1 - fraction) * np.exp2(-squares))
+
+
 def _floor(piece: Piece, peaks: Sequence[Proposal]) -> tuple[np.ndarray, np.ndarray]:
     """The highest straight line under the data, and the sd with which a baseline sinks below it."""
     x = piece.x
@@ -183,9 +197,6 @@ def _floor(piece: Piece, peaks: Sequence[Proposal]) -> tuple[np.ndarray, np.ndar
     ends = edges[np.argmax((points[edges[:, 0], 0] <= 0.5) & (points[edges[:, 1], 0] >= 0.5))]
     floor = np.polynomial.Polynomial.fit(x[ends], smooth[ends], 1)(x)
 
-    top, height, _, fwhm = np.reshape([each[:4] for each in peaks], (-1, 4)).T
-    fraction = np.array([each.form[FRACTION] for each in peaks]).clip(0, 1)[:, None]
-    squares = (2 * (x[ends][None] - top[:, None]) / fwhm[:, None]) ** 2
-    wings = height @ (fraction / (1 + squares) + (1 - fraction) * np.exp2(-squares))
+    wings = np.abs(_curves(x[ends], peaks)).sum(axis=0)
     sag = WINGS_FACTOR * np.interp(x, x[ends], wings)
     return floor, np.median(piece.first_sd) + np.clip(sag, *SAG_SHARES * np.mean(smooth - floor))

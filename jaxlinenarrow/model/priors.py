@@ -3,7 +3,7 @@
     log FWHM, and each parameter of the line:   value_j ~ Normal(shared value, sd_j)
     each bump of the correction:                b_jm ~ Normal(0, sd_j)
     the place of a known peak:                  place_j ~ Normal(stated place, its sd)
-    a height, which is positive:                h_j ~ Normal(0, the range of the data)
+    a height, which is positive:                h_j ~ Normal(0, a few times the range of the data)
 
 Anything else is uniform within its bounds. Each sd_j is a scale of the whole
 spectrum times a factor of the peak's own, so that one odd peak does not distort the others.
@@ -35,7 +35,7 @@ class Pooled(NamedTuple):
 
 # For the log FWHM in steps, and then for each parameter of the line.
 POOLED = (
-    Pooled(2.0, 3.0, 0.01, 0.4),
+    Pooled(2.0, 3.0, 0.01, 0.5),
     Pooled(0.55, 0.4, 0.01, 0.4),  # FRACTION
     Pooled(0.0, 0.6, 0.01, 0.3),  # FLAT
     Pooled(0.0, 0.5, 0.01, 0.15),  # TAIL

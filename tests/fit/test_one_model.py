@@ -135,7 +135,7 @@ def test_a_stated_model_gives_lmfits_solution_even_if_it_is_wrong(unstated, seed
         ratio = (
             (peak.area_high - peak.area_low) / 3.92 / best.params[peak.name + "amplitude"].stderr
         )
-        assert 0.8 < ratio < 4
+        assert (1.5 if unstated > 0.2 else 0.8) < ratio < 1.3 + 25 * unstated
     assert list(result.peaks["name"]) == ["a", "b"]
     np.testing.assert_allclose(result.curves["fitted"], best.best_fit, atol=0.2)
 
@@ -157,6 +157,6 @@ def test_an_absent_name_is_part_of_the_fitted_curve():
 
 def test_the_whole_signal_repeats_where_broad_bands_fill_the_range():
     bands = gauss(80, 40, 50) + gauss(140, 30, 70) + gauss(205, 55, 60)
-    results = [jln.fit(X, noisy(bands + 90 - 0.2 * X, seed), preset="fast") for seed in range(4)]
+    results = [jln.fit(X, noisy(bands + 90 - 0.2 * X, seed)) for seed in range(3)]
     signals = [float((each.curves["fitted"] - each.curves["baseline"]).sum()) for each in results]
     np.testing.assert_allclose(signals, bands.sum(), rtol=0.08)

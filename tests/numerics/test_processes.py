@@ -100,7 +100,7 @@ def test_workers_are_reused(monkeypatch):
 
 def test_a_seed_gives_the_same_result_with_and_without_workers(worker, monkeypatch):
     spectrum = jln.simulate(5, seed=3, noise_sd=0.03)
-    worker.submit(processes.load, "jaxlinenarrow.refine").result()
+    worker.submit(processes.load, "jaxlinenarrow.find").result()
     found = []
     for workers in ([], [worker]):
         monkeypatch.setattr(stage, "shared_workers", lambda _, workers=workers: workers)

@@ -23,7 +23,7 @@ INFLATED_NOISE = 3.0
 # Measured peaks miss a stated shape by about this share of their envelope, which is no fault.
 USUAL_MISFIT = 0.025
 # A peak wider than this share of the range shows too little of its ground to be measured.
-TOO_BROAD_SHARE = 0.425
+TOO_BROAD_SHARE = 0.38
 # A line needs this many points across its FWHM to have its height and width measured.
 FEWEST_POINTS_ACROSS = 1.5
 # One of fewer points than this, and this many times sharper than any other, could be a ray.
