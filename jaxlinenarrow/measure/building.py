@@ -69,8 +69,13 @@ def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
     is_free[:, :FORM] = True
     is_free[: len(named), :FORM] = ties.is_free
     for row, (entry, shape) in enumerate(zip(entries, shapes, strict=True)):
-        is_free[row, FORM:] = _free_form(piece, entry.proposal, shape)
-        fixed[row, FORM + FRACTION] = shape == "lorentz"
+        top = piece.units.location(entry.proposal.top)
+        if np.interp(top, piece.data.x, piece.data.saturated) and entry.number is not None:
+            # Flanks alone cannot give both a height and a shape.
+            fixed[row, FORM : FORM + LINE_PARAMETERS] = entry.proposal.form
+        else:
+            is_free[row, FORM:] = _free_form(piece, entry.proposal, shape)
+            fixed[row, FORM + FRACTION] = shape == "lorentz"
     if not options.companion:
         return Peaks(sign, shapes, is_free, fixed, ties)
     return Peaks(sign, shapes, is_free, fixed, ties, piece.partner, options.companion.ratio)

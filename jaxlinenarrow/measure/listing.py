@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..findings import LISTED_PROBABILITY
+from ..model.peaks import LOCATION
 from ..model.priors import CORRECTION_COLUMNS
 from ..model.proposal import Proposal
 from ..numerics.maxima import find_tops
@@ -28,6 +29,8 @@ OWN_SHARE = 0.8
 DIP_SHARE = 0.02
 # and by so many noise sds.
 DIP_SDS = 3.0
+# The finder is sure of a place from this share of its votes.
+SURE_VOTE = 0.9
 # An unlisted peak is added if its amount lies so many sds from zero,
 NEEDED_SDS = 6.0
 # even where every correction has this sd.
@@ -44,6 +47,7 @@ SOLVING_ROUNDS = 3
 
 def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list[Entry]]:
     """The solution with the peaks that it lacks, and the `unlisted` ones that remain."""
+    solution = _with_places_refilled(solution)
     for _ in range(ADDING_ROUNDS * bool(unlisted)):
         z = doubtful_beside(solution, _tolerant(solution), unlisted).z
         z *= [each.proposal.sign > 0 for each in unlisted]
@@ -70,6 +74,18 @@ def pruned(solution: Solution) -> tuple[Solution, list[Entry]]:
         entries = [solution.entries[row] for row in kept]
         solution = solution.with_entries(entries, kept).solved(SOLVING_ROUNDS)
     return solution, dropped
+
+
+def _with_places_refilled(solution: Solution) -> Solution:
+    """With a new peak at each sure proposal whose own has left to draw something that was missing."""
+    location = solution.fit.linear.table[:, LOCATION]
+    new = [
+        Entry(peak)
+        for peak in (each.proposal for each in solution.entries)
+        if peak.probability > SURE_VOTE and np.abs(location - peak.top).min() > peak.fwhm / 2
+    ]
+    rows = [*range(len(location)), *[None] * len(new)]
+    return solution.with_entries([*solution.entries, *new], rows).solved() if new else solution
 
 
 def _apart(peaks: list[Proposal], urgency: np.ndarray) -> list[int]:

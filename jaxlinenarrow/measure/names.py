@@ -77,7 +77,10 @@ def named(
         entry._replace(proposal=measured) if row is None else entry
         for entry, measured, row in zip(best.entries, best.proposals, rows, strict=True)
     ]
-    return best.with_entries(entries, range(len(entries))).solved()
+    best = best.with_entries(entries, range(len(entries)))
+    # And so is how far its wings may lift the data off the baseline.
+    is_all_new = not piece.named.other_peaks and piece.options.baseline_form is True
+    return (best.afresh() if is_all_new else best).solved()
 
 
 def _check_count(stated: set[str]) -> None:

@@ -18,7 +18,7 @@ from ..model.proposal import Proposal
 from .building import Entry, peaks_of, prior_of, shared_among, values_of
 from .laplace import MOST_STEPS, Laplace, at_mode, with_best_linear
 from .residuals import USUAL_MISFIT, Errors, learnt_errors, with_errors
-from .scales import BOW_GROUP, ROUGHNESS_GROUP, scale_ranges, with_learnt_scales
+from .scales import BOW_GROUP, CORRECTION_GROUP, ROUGHNESS_GROUP, scale_ranges, with_learnt_scales
 
 # A mode is found to within this much log density: while the sds are learnt, and at the end.
 ROUGH, PRECISE = 0.5, 0.02
@@ -32,6 +32,8 @@ MOST_ROUNDS = 10
 UPDATES = 2
 # They end once the logs of the sds change by less than this, in the root mean square.
 SETTLED = 0.125
+# Corrections start at this scale, so that the lines first go to the maxima. Other scales start large.
+FIRST_CORRECTION = 0.01
 # Where no value is to be pooled, each has this sd about the shared one.
 UNPOOLED_SD = 3.0
 
@@ -63,6 +65,7 @@ class Solution:
         rows = baseline.prior
 
         scales = scale_ranges(piece.y)[:, 1]
+        scales[CORRECTION_GROUP] = FIRST_CORRECTION
         scales[ROUGHNESS_GROUP] /= len(rows.sd) + 1
         if is_least_squares(piece):
             scales[: len(POOLED)] = UNPOOLED_SD
