@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .findings import LISTED_PROBABILITY
 from .instrument.applying import with_instrument
 from .instrument.calibration import Calibration
 from .local_refit import updated
@@ -20,6 +21,7 @@ from .numerics.memory import release_freed_memory
 from .numerics.threads import one_blas_thread
 from .options import Options, takes_model
 from .prepare import Prepared, prepare, regrid
+from .prepare.fitted_rays import without_fitted_rays
 from .prepare.grid import Grid
 from .result import Result
 from .result_assembly import from_narrowed, from_refined, with_columns
@@ -142,6 +144,10 @@ def analyse(
 
     proposed, report = _proposed(data, options, progress, start), _rising(progress, "Refining")
     refined = refine(data, lambda: proposed().candidates, options, report)
+    listed = refined.candidates[refined.candidates["probability"] > LISTED_PROBABILITY]
+    if cleaner := without_fitted_rays(data, listed, options):
+        data = cleaner
+        refined = refine(data, lambda: proposed().candidates, options, report)
     report(1.0)
     settings = options.describe() | {"narrowing": proposed().settings}
     result = from_refined(spectrum, data, proposed().detail, refined, settings)

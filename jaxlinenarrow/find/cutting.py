@@ -10,7 +10,7 @@ import pandas as pd
 from ..model.piece import Clear, Piece
 from ..options import Options
 from ..prepare import Prepared, clear_dips, clear_maxima, whole_bands
-from ..prepare.clear_lines import PLAIN_SHARE
+from ..prepare.clear_lines import BOW_WIDTH, PLAIN_SHARE
 from ..statement import Statement, location_ranges
 
 # A piece has about so many clear lines at most, and about so many lines times points.
@@ -30,7 +30,8 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
     """Overlapping pieces that report on the whole axis between them. Linked names stay in one."""
     level = data.levelled()
     lines = clear_maxima(level)
-    clear = Clear(lines, clear_dips(level), whole_bands(level, is_alone=len(lines) == 1))
+    is_alone = len(lines) == 1 and lines["fwhm"].item() > BOW_WIDTH * np.ptp(data.x)
+    clear = Clear(lines, clear_dips(level), whole_bands(level, is_alone))
     points = _thinned(data, stride := _stride(data, lines))
     x, y = data.x[points], (data.y - data.baseline)[points]
     tops = np.searchsorted(x, lines["location"])

@@ -118,7 +118,9 @@ def with_one_top_each(solution: Solution) -> Solution:
     entries: list[Entry] = []
     rows: list[int | None] = []
     for row, (entry, curve) in enumerate(zip(solution.entries, curves, strict=True)):
-        at = tops[curve[tops] > np.maximum(SECOND_TOP_SHARE * curve.max(), OWN_SHARE * signal[tops])]
+        at = tops[
+            curve[tops] > np.maximum(SECOND_TOP_SHARE * curve.max(), OWN_SHARE * signal[tops])
+        ]
         if len(at) < 2 or entry.known_at is not None:
             entries.append(entry)
             rows.append(row)

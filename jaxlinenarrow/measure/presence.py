@@ -11,11 +11,13 @@ also no more probable than the finder's vote made it.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..model.baseline import BOW
 from ..model.peaks import FWHM, HEIGHT, LOCATION
 from ..model.ties import AMOUNT, PLACE
 from .laplace import Laplace
@@ -45,7 +47,7 @@ class Presence(NamedTuple):
 
 def presence(solution: Solution) -> Presence:
     """Peaks with tied amounts share one answer. A known peak is certain."""
-    fit, peaks = solution.fit, solution.fit.model.peaks
+    fit, peaks = _with_free_bow(solution.fit), solution.fit.model.peaks
     votes = np.array([each.proposal.probability for each in solution.entries])
     is_part = _could_be_parts(fit.linear) & np.array(
         [not each.is_stated for each in solution.entries], bool
@@ -74,6 +76,14 @@ def presence(solution: Solution) -> Presence:
         probability[rows] = min(special.expit(log_odds), probability[rows].max())
     probability[: peaks.named] *= fit.linear.table[: peaks.named, HEIGHT] > 0  # a tie left it none
     return Presence(probability, response)
+
+
+def _with_free_bow(fit: Laplace) -> Laplace:
+    """A broad peak stiffens the baseline's bow, which must not count as evidence for that peak."""
+    baseline = fit.model.baseline
+    sd = np.where(baseline.prior.kind == BOW, np.ptp(fit.model.y) + 1, baseline.prior.sd)
+    baseline = replace(baseline, prior=baseline.prior._replace(sd=sd))
+    return fit.with_prior_of(replace(fit.model, baseline=baseline))
 
 
 def _significance(fit: Laplace, own: np.ndarray, amount: int) -> tuple[float, np.ndarray]:

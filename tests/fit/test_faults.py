@@ -76,7 +76,9 @@ def test_a_tie_that_cannot_hold_is_warned_of(seed):
 def test_tied_doublets_on_a_step_are_both_found(seed):
     result, truth, warnings = fitted("tied_doublets_on_a_step", seed)
     peaks = result.peaks.set_index("name").loc[["a", "a2", "b", "b2"]]
-    assert (abs(peaks["area"] - truth["area"].values) < peaks["area_high"] - peaks["area_low"]).all()
+    assert (
+        abs(peaks["area"] - truth["area"].values) < peaks["area_high"] - peaks["area_low"]
+    ).all()
     assert result.derived["value"].item() == pytest.approx(0.5, abs=0.05) and not warnings
 
 

@@ -93,3 +93,20 @@ def test_the_data_between_two_dead_points_on_a_flank_are_no_maximum():
     curves = shown(FIRST + SECOND, ~is_dead)
     curves = curves._replace(observed=np.where(is_dead, 0, curves.observed))
     assert not list(unexplained_maxima(curves, np.array([70.0, 200]), NONE))
+
+
+@pytest.mark.parametrize(("fwhm", "is_warned"), [(2.6, True), (12, False)])
+def test_a_narrow_line_in_linearly_interpolated_values_is_warned_of(fwhm, is_warned):
+    fine = np.arange(0, 299, 0.23)
+    y = np.interp(fine, X, gauss(X, 150.4, 500, fwhm)[0] + noise(0, X, 1))
+    warnings = " ".join(jln.fit(fine, y, preset="fast").diagnostics.warnings)
+    assert ("Straight-line interpolation" in warnings) == is_warned
+
+
+@pytest.mark.drawn(4, range(1000))
+def test_rays_side_by_side_or_on_a_steep_flank_are_left_out(seed):
+    y = gauss(X, 150, 2500, 11)[0] + noise(seed, X, 1)
+    y[[60, 68, 154]] += 600, 600, 150
+    result = jln.fit(X, y, preset="fast")
+    np.testing.assert_allclose(result.peaks["location"], [150], atol=0.05)
+    assert not result.curves["used"][[60, 68, 154]].any()

@@ -44,6 +44,7 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
     cautions = [
         *stalled,
         *independent.logarithmic_axis(data.x, peaks),
+        *independent.cut_by_chords(data.x, data.y, peaks),
         *_dips(data, refined),
         *_misfit(data, refined, residual),
         *_against_the_data(data, refined, peaks),

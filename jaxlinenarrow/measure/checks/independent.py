@@ -22,6 +22,12 @@ DEEPEST_SAG = 0.12
 # An axis is logarithmic if its steps grow by this factor, in proportion to it within the second.
 # That matters for a peak whose FWHM is this share of its location.
 LOG_GROWTH, LOG_SLACK, LOPSIDED_SHARE = 10.0, 2.0, 0.3
+# A change of slope under this share of a large one is none.
+STRAIGHT_SHARE = 1e-4
+# Values are a polygon if they go from straight to bent, or back, at this share of the points.
+CORNERS_SHARE = 0.1
+# That lowers a peak by several percent if it is under so many of the polygon's sides wide.
+CHORDS_ACROSS = 4.5
 LOST_POINTS = "Spikes or dead points were left out inside; if they are real, set despike to False"
 
 
@@ -99,6 +105,25 @@ def logarithmic_axis(x: np.ndarray, peaks: pd.DataFrame) -> Iterator[Caution]:
             "log10(x) instead.",
             ((float(x[0]), float(x[-1])),),
         )
+
+
+def cut_by_chords(x: np.ndarray, y: np.ndarray, peaks: pd.DataFrame) -> Iterator[Caution]:
+    """Narrow peaks in values that were interpolated by straight lines, which no line shape has.
+
+    The slope then changes at only two points in each of the original steps.
+    """
+    bends = np.abs(np.diff(np.diff(y) / np.diff(x)))
+    is_bent = bends > STRAIGHT_SHARE * np.quantile(bends, 0.9)
+    is_polygon = np.mean(is_bent[1:] != is_bent[:-1]) > CORNERS_SHARE and len(
+        np.unique(y)
+    ) > 0.9 * len(y)
+    if not is_polygon:
+        return
+    location, fwhm = peaks[["location", "fwhm"]].to_numpy(float).T
+    original_step = 2 * np.ptp(x) / is_bent.sum()
+    if (is_narrow := fwhm < CHORDS_ACROSS * original_step).any():
+        text = "Straight-line interpolation has cut the top off, so fit the original values"
+        yield Caution.about(text, location[is_narrow], fwhm[is_narrow])
 
 
 def resting_on_misfit(

@@ -129,6 +129,12 @@ def _lines_at(
     return np.hstack([everywhere(around), run.way * np.hstack(within)]), around
 
 
+def usual_fwhm(widths: np.ndarray) -> float:
+    """Their median, in which a ray that has passed for a line counts for less than a broad one."""
+    weights = widths.clip(max=BROADER * NARROWEST_AMONG_BROAD)
+    return float(np.quantile(widths, 0.5, weights=weights, method="inverted_cdf"))
+
+
 def _narrowest_fwhm(y: np.ndarray, noise_sd: float, has_tracks: bool) -> float:
     """The least that a line is taken to have, given the median width of the tall ones.
 
@@ -140,9 +146,7 @@ def _narrowest_fwhm(y: np.ndarray, noise_sd: float, has_tracks: bool) -> float:
     flanks = np.array([tops.left, tops.right]).astype(int).clip(max=len(y) - 2)
     rise = tops.prominence / np.abs(np.diff(y))[flanks].max(axis=0)
     widths = np.minimum(tops.right - tops.left - SAMPLING_WIDTH, FWHM_PER_RISE * rise)
-    # A ray that has passed for a line counts for less than a broad one.
-    weights = widths.clip(max=BROADER * NARROWEST_AMONG_BROAD)
-    usual = np.quantile(widths, 0.5, weights=weights, method="inverted_cdf")
+    usual = usual_fwhm(widths)
     among_sharp = min(NARROWER * usual, NARROWEST_FWHM)
     among_broad = NARROWEST_AMONG_TRACKS if has_tracks else NARROWEST_AMONG_BROAD
     return float(max(among_sharp, min(usual / BROADER, among_broad)))
