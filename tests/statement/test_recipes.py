@@ -31,7 +31,7 @@ def assert_derived(result, truth, within):
 
 
 def test_every_recipe_is_tested():
-    assert len(RECIPES) == PAGE.count("```toml") - 1 == 6  # ../editing has the columns and atoms
+    assert len(RECIPES) == PAGE.count("```toml") - 1 == 8  # ../editing has the columns and atoms
 
 
 def test_carbon():
@@ -40,6 +40,24 @@ def test_carbon():
     result = fit("Carbon", x, 300 + 0.1 * x + bands)
     assert list(result.peaks["name"]) == ["D", "G"]
     assert_derived(result, 0.75, within=0.08)
+
+
+def test_disordered_carbon():
+    x = np.arange(800.0, 2000, 2)
+    lines = [(1200, 800, 180), (1345, 9000, 140), (1585, 6000, 60), (1615, 3000, 40)]
+    bands = sum(lorentz(x, *line) for line in lines) + 1500 * np.exp2(-(((x - 1510) / 75) ** 2))
+    result = fit("Disordered carbon", x, 3000 + x + bands)
+    assert list(result.peaks["name"]) == ["D4", "D1", "D3", "G", "D2"]
+    assert_derived(result, 1260 / (1260 + 360 + 120), within=0.03)
+
+
+def test_amide():
+    x = np.arange(1590.0, 1711)
+    lines = [(1612, 1e4, 18), (1632, 6e4, 20), (1654, 1e5, 19), (1671, 4e4, 17), (1688, 1.5e4, 14)]
+    bands = sum(height * np.exp2(-((2 * (x - at) / fwhm) ** 2)) for at, height, fwhm in lines)
+    result = fit("Amide I", x, 2e4 - 5 * x + bands)
+    areas = np.array([height * fwhm for _, height, fwhm in lines])
+    assert_derived(result, areas[2] / areas[1:].sum(), within=0.2)
 
 
 def test_xps():

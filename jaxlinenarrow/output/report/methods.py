@@ -36,6 +36,8 @@ BASELINES = {
 }
 # These made one search.
 EARLY_VERSIONS = ["0", "1"], ["0", "2"]
+# This one averaged several.
+POOLING_VERSION = ["0", "3"]
 DIRECTIONS = {"down": "Dips were sought.", "both": "Both peaks and dips were sought."}
 
 
@@ -115,16 +117,27 @@ def _fit(settings: Mapping[str, Any], many: bool) -> Iterator[str]:
     if settings.get("joint"):
         yield "The posterior was found by Laplace's approximation."
     else:
-        sampler = ", and the best was sampled by the No-U-Turn sampler" * bool(settings.get("nuts"))
+        yield from _weighed(settings)
+    if settings.get("resolve"):
+        yield "Lines were taken to have plain shapes, so each was reported as a peak."
+
+
+def _weighed(settings: Mapping[str, Any]) -> Iterator[str]:
+    """How a single fit's posterior was found, by the version that made it."""
+    version = settings.get("version", __version__).split(".")[:2]
+    count, has_nuts = PRESETS[settings.get("preset", "fast")].chains, bool(settings.get("nuts"))
+    if version in (*EARLY_VERSIONS, POOLING_VERSION):
+        sampler = ", and the best was sampled by the No-U-Turn sampler" * has_nuts
         yield (
             "Models with different numbers of peaks were weighed, and their posteriors found, by "
             f"Laplace's approximation{sampler}."
         )
-        is_pooled = settings.get("version", __version__).split(".")[:2] not in EARLY_VERSIONS
-        if is_pooled and (count := PRESETS[settings.get("preset", "fast")].chains) > 1:
+        if version == POOLING_VERSION and count > 1:
             yield f"The results of {count} searches from unlike starts were pooled."
-    if settings.get("resolve"):
-        yield "Lines were taken to have plain shapes, so each was reported as a peak."
+        return
+    way = "sampled by the No-U-Turn sampler" if has_nuts else "found by Laplace's approximation"
+    starts = f", from {count} independent starts" * (count > 1)
+    yield f"The peaks were measured under one model, whose posterior was {way}{starts}."
 
 
 def _inferred(settings: Mapping[str, Any], has_own_shapes: bool) -> Iterator[str]:
