@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Are the table, the figure and the draws one solution, and does it pass through the data? It needs no truth.
+"""Are the table, the figure and the draws one solution, which passes through the data?
 
 Of the listed peaks that are 5 points wide or more, and 10 noise sds tall, the share for which:
 
-drawn:    the height or FWHM of its curve differs from its row's by over 2%, or the curve holds more area.
-off:      over its FWHM, the mean of data less fit is over 1% of the signal there, and over 4 standard errors.
+drawn:    its curve's height or FWHM is over 2% from its row's, or the curve holds more area.
+off:      over its FWHM, the mean residual is over 1% of the signal, and over 4 standard errors.
 
 And of the sure ones, the share for which:
 
@@ -65,17 +65,19 @@ def peak_rows(result: jaxlinenarrow.Result) -> Iterator[dict]:
             peak.area
         )
         chance = 4 * sd[near].mean() * np.sqrt((1 + correlation) / (1 - correlation) / near.sum())
-        found = dict(
-            drawn=is_drawn_wrong,
-            off=abs(residual[near].mean()) > max(chance, abs(signal[near].mean()) / 100),
-        )
+        found = {
+            "drawn": is_drawn_wrong,
+            "off": abs(residual[near].mean()) > max(chance, abs(signal[near].mean()) / 100),
+        }
         if peak.probability >= 0.95:
             areas = result.draws["area"].values[..., at]
             areas = areas[np.isfinite(areas)]
             worst = max(float(r_hat[name][row]) for name in ("location", "area"))
-            found |= dict(
-                r_hat=worst > 1.05, copies=len(np.unique(areas)) < 0.95 * len(areas), worst=worst
-            )
+            found |= {
+                "r_hat": worst > 1.05,
+                "copies": len(np.unique(areas)) < 0.95 * len(areas),
+                "worst": worst,
+            }
         yield found
 
 
@@ -99,10 +101,10 @@ def score(paths: list[Path], **options: object) -> dict[str, float]:
             peak_rows(result), columns=["drawn", "off", "r_hat", "copies", "worst"], dtype=float
         )
         spectra.append(
-            dict(
-                floats=floats(result),
-                unflagged=own.worst.max() > 1.1 and result.diagnostics.converged,
-            )
+            {
+                "floats": floats(result),
+                "unflagged": own.worst.max() > 1.1 and result.diagnostics.converged,
+            }
         )
         peaks.append(own.drop(columns="worst"))
         print(path.name[:40], len(own), peaks[-1].sum().astype(int).to_dict(), flush=True)

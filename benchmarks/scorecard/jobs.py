@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Whole jobs on measured spectra, each beside what its user would otherwise do. Smaller is better in all."""
+"""Whole jobs on measured spectra, beside what their users would otherwise do. Smaller is better."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from field import SPECTRA, cropped
 import jaxlinenarrow as jln
 
 Figures = dict[str, float]
-AMIDE = dict(side=(1605, 1618), sheet=(1622, 1640), coil=(1641, 1649), helix=(1650, 1660))
-AMIDE |= dict(turn=(1662, 1674), bend=(1675, 1684), antiparallel=(1685, 1696))
+AMIDE = {"side": (1605, 1618), "sheet": (1622, 1640), "coil": (1641, 1649), "helix": (1650, 1660)}
+AMIDE |= {"turn": (1662, 1674), "bend": (1675, 1684), "antiparallel": (1685, 1696)}
 
 
 def series(name: str, model: dict, joint: bool) -> pd.DataFrame:
@@ -99,7 +99,7 @@ def minerals() -> Figures:
 
 
 def amide() -> Figures:
-    """Seven stated Gaussians. The worst rms residual, over lmfit's, of the figure and of the table drawn anew."""
+    """Seven stated Gaussians: the worst rms residual of the figure and the table, over lmfit's."""
     peaks = {name: {"location": list(ends), "fwhm": [8, 30]} for name, ends in AMIDE.items()}
     model, rows = {"shape": "gauss", "baseline": "linear", "other_peaks": False, "peaks": peaks}, []
     for spectrum in list(jln.read_many(SPECTRA / "fields" / "amide_three_proteins.csv"))[::3]:
@@ -110,11 +110,11 @@ def amide() -> Figures:
         for name, (low, high) in AMIDE.items():
             peer += (line := lmfit.models.GaussianModel(prefix=name))
             centre, sigma = (
-                dict(value=(low + high) / 2, min=low, max=high),
-                dict(value=7, min=8 / 2.355, max=30 / 2.355),
+                {"value": (low + high) / 2, "min": low, "max": high},
+                {"value": 7, "min": 8 / 2.355, "max": 30 / 2.355},
             )
             start.update(
-                line.make_params(center=centre, sigma=sigma, amplitude=dict(value=50, min=0))
+                line.make_params(center=centre, sigma=sigma, amplitude={"value": 50, "min": 0})
             )
         anew = sum(
             p.height * np.exp2(-((2 * (x - p.location) / p.fwhm) ** 2))
@@ -146,7 +146,7 @@ def carbon() -> Figures:
 
 
 def sers() -> Figures:
-    """An export that was interpolated about sevenfold: its sure peaks, and those of every sixth point."""
+    """The sure peaks of an export that was interpolated sevenfold, and of every sixth point."""
     x, y = cropped(SPECTRA / "fields" / "sers_tamra.txt", -np.inf, np.inf)
     counts = [(jln.fit(x[::step], y[::step]).peaks.probability >= 0.95).sum() for step in (1, 6)]
     return dict(zip(("as exported", "every sixth point"), counts, strict=True))

@@ -1,11 +1,15 @@
 #!/usr/bin/env python3
-"""Do recordings of one sample, each fitted alone, give the same numbers? Their overall gain is divided out.
+"""Do recordings of one sample, each fitted alone, give the same numbers?
 
-scatter:   sd over mean of a peak's area, as the median over each recording's six largest sure peaks.
-           A recording that does not list the peak counts as zero.
+Their overall gain is divided out.
+
+scatter:   sd over mean of a peak's area, as the median over each recording's six largest sure
+           peaks. A recording that does not list the peak counts as zero.
 signal:    the same for the whole area between the data and the baseline.
-chord:     the same for the area between the data and a straight line through their ends: about the least possible.
-claimed:   the sd over area that those peaks' intervals claim. `hold` is the share of the others' areas inside them.
+chord:     the same for the area between the data and a straight line through their ends: about the
+           least possible.
+claimed:   the sd over area that those peaks' intervals claim. `hold` is the share of the others'
+           areas inside them.
 recur:     the share of all listed peaks that another recording lists.
 """
 

@@ -41,8 +41,8 @@ ADDED_PROBABILITY = 0.75
 ADDING_ROUNDS = 2
 # and dropped in at most so many.
 DROPPING_ROUNDS = 6
-# After a drop, the model is solved in so many rounds.
-SOLVING_ROUNDS = 3
+# After a change, the model is solved in so many rounds.
+SOLVING_ROUNDS = 4
 
 
 def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list[Entry]]:
@@ -55,7 +55,7 @@ def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list
             break
         new = [unlisted[index].with_probability(ADDED_PROBABILITY) for index in born]
         rows = [*range(len(solution.entries)), *[None] * len(new)]
-        solution = solution.with_entries([*solution.entries, *new], rows).solved()
+        solution = solution.with_entries([*solution.entries, *new], rows).solved(SOLVING_ROUNDS)
         unlisted = [each for index, each in enumerate(unlisted) if index not in born]
     return solution, unlisted
 
@@ -77,7 +77,7 @@ def pruned(solution: Solution) -> tuple[Solution, list[Entry]]:
 
 
 def _with_places_refilled(solution: Solution) -> Solution:
-    """With a new peak at each sure proposal whose own has left to draw something that was missing."""
+    """With a new peak at each sure proposal whose own has left to draw something else."""
     location = solution.fit.linear.table[:, LOCATION]
     new = [
         Entry(peak)
@@ -85,7 +85,11 @@ def _with_places_refilled(solution: Solution) -> Solution:
         if peak.probability > SURE_VOTE and np.abs(location - peak.top).min() > peak.fwhm / 2
     ]
     rows = [*range(len(location)), *[None] * len(new)]
-    return solution.with_entries([*solution.entries, *new], rows).solved() if new else solution
+    return (
+        solution.with_entries([*solution.entries, *new], rows).solved(SOLVING_ROUNDS)
+        if new
+        else solution
+    )
 
 
 def _apart(peaks: list[Proposal], urgency: np.ndarray) -> list[int]:
@@ -128,4 +132,4 @@ def with_one_top_each(solution: Solution) -> Solution:
         part = entry.proposal._replace(fwhm=np.diff(x[at]).min(), is_odd=False)
         entries += [Entry(part._replace(top=x[each], height=curve[each])) for each in at]
         rows += [None] * len(at)
-    return solution.with_entries(entries, rows).solved() if None in rows else solution
+    return solution.with_entries(entries, rows).solved(SOLVING_ROUNDS) if None in rows else solution

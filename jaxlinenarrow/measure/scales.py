@@ -3,8 +3,8 @@
 The rows of the prior fall into groups, and a row's sd is its group's scale times a factor.
 
 The scale is log-uniform within a range, and its square is set to its posterior mean. With the
-group's posterior taken as normal, along each of its principal axes the likelihood has a precision p and a
-gradient q at zero. Multiplying the prior variance by s then gives a log evidence of
+group's posterior taken as normal, along each of its principal axes the likelihood has a precision p
+and a gradient q at zero. Multiplying the prior variance by s then gives a log evidence of
 
     sum(q^2 s / (1 + p s) - log(1 + p s)) / 2
 

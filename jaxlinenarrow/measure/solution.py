@@ -32,7 +32,7 @@ MOST_ROUNDS = 10
 UPDATES = 2
 # They end once the logs of the sds change by less than this, in the root mean square.
 SETTLED = 0.125
-# Corrections start at this scale, so that the lines first go to the maxima. Other scales start large.
+# Corrections start at this scale, so that the lines first go to the maxima. Others start large.
 FIRST_CORRECTION = 0.01
 # Where no value is to be pooled, each has this sd about the shared one.
 UNPOOLED_SD = 3.0

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,16 +15,20 @@ from ..find.cutting import cut
 from ..findings import LISTED_PROBABILITY
 from ..model.piece import Piece
 from ..numerics.forks import refuse_jax_after_fork
+from ..numerics.processes import TaskQueue, shared_workers
+from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..prepare import Prepared
 from ..statement import Statement, location_ranges, matching
 from .building import Entry
 from .candidates import is_in_view
 from .listing import completed, pruned, with_one_top_each
-from .measured import measured
+from .measured import Measured, measured
 from .names import named
 from .solution import Solution
 from .summary.refined import Refined, summarise
+
+T = TypeVar("T")
 
 # The finder takes about this share of the time.
 FINDING_SHARE = 0.8
@@ -48,16 +54,40 @@ def refine(
     pieces = cut(data, options, model.among(model.constrained(options.shape) | linked))
     proposed = propose(pieces, narrowed, lambda share: progress(FINDING_SHARE * share))
 
-    solved = [_solved(*each) for each in zip(pieces, proposed, strict=True)]
+    solved = _shared(_solved, list(zip(pieces, proposed, strict=True)))
     names = _names_by_piece(model, [solution for solution, _ in solved])
-    posteriors = []
-    for (solution, unlisted), own, (statement, labels) in zip(solved, proposed, names, strict=True):
-        if statement.peaks:
-            solution, dropped = pruned(named(solution, statement, labels, rng))
-            unlisted = unlisted + dropped
-        posteriors.append(measured(solution, own, unlisted, rng))
-        progress(FINDING_SHARE + (1 - FINDING_SHARE) * len(posteriors) / len(pieces))
+    parts = zip(solved, proposed, names, rng.spawn(len(pieces)), strict=True)
+    tasks = [(*own, found, *stated, stream) for own, found, stated, stream in parts]
+    # NUTS compiles, which each worker would have to do again.
+    posteriors = [_measured(*each) for each in tasks] if options.nuts else _shared(_measured, tasks)
     return summarise(posteriors, rng)
+
+
+def _shared(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+    """The function's value for each piece's arguments, with the pieces shared among the cores."""
+    with TaskQueue(partial(_call, function), shared_workers(len(tasks) - 1)) as queue:
+        queue.add(list(tasks))
+        return queue.results(lambda _: None)
+
+
+@one_blas_thread()
+def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+    return function(*arguments)
+
+
+def _measured(
+    solution: Solution,
+    unlisted: list[Entry],
+    proposed: Proposed,
+    statement: Statement,
+    labels: dict[str, int],
+    rng: np.random.Generator,
+) -> Measured:
+    """The posterior of a piece, with its names."""
+    if statement.peaks:
+        solution, dropped = pruned(named(solution, statement, labels, rng))
+        unlisted = unlisted + dropped
+    return measured(solution, proposed, unlisted, rng)
 
 
 def _solved(piece: Piece, proposed: Proposed) -> tuple[Solution, list[Entry]]:

@@ -99,7 +99,10 @@ def test_an_added_peak_is_taken_from_a_ray_or_the_baseline(result, line):
     better = misled.refit(add=[line[0]])
     peak = better.peaks.set_index("name").loc[f"added_{line[0]:g}"]
     assert peak["location"] == pytest.approx(line[0], abs=max(line[2] / 10, 0.3))
-    assert peak["area_low"] < np.pi / 2 * line[1] * line[2] < peak["area_high"] * 1.05
+    if line[2] < 1:
+        assert peak["area_low"] < np.pi / 2 * line[1] * line[2] < peak["area_high"] * 1.05
+    else:  # the axis ends on its flank, so the baseline keeps its wings
+        assert 0.7 * line[1] < peak["height"] < 1.1 * line[1] and peak["probability"] > 0.95
     check_consistent(better)
 
 

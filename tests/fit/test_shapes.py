@@ -1,4 +1,4 @@
-"""The finder's line shapes against SciPy and closed forms, and their derivatives against differences."""
+"""The finder's line shapes against closed forms, and their derivatives against differences."""
 
 import numpy as np
 import pytest

@@ -38,7 +38,7 @@ def test_a_table_gives_the_voigt_line_its_derivatives_and_its_area(sigma, gamma)
 def test_a_tailing_shape_or_a_corrected_one_keeps_the_meaning_of_its_values(bump):
     weights = np.zeros(1 + BUMPS)
     weights[[BUMPS // 2 - 1, BUMPS // 2 + 3]] = bump
-    table, unit_area = corrected(*shape_of(0.5, 0, 0.6, 0.3), weights)
+    table, unit_area = corrected(*shape_of(0, 0, 0.6, -0.3), weights)
     x = np.linspace(-9, 9, 18_001)
     line = profiles(x, np.zeros(1), np.ones(1), table[None], None)[0][0]
     assert line.max() == pytest.approx(1, abs=1e-3) and line.min() > -0.05
@@ -55,7 +55,7 @@ def test_quantiles_of_a_cut_off_normal(low, high):
 
 
 def test_corrections_are_the_likeliest_that_keep_a_shape_above_zero():
-    table, rng = shape_of(0.5, 0, 0.6, 0.3)[0], np.random.default_rng(0)
+    table, rng = shape_of(0)[0], np.random.default_rng(0)
     mean, root = rng.normal(0, 0.05, 1 + BUMPS), np.tril(rng.normal(0, 0.01, (1 + BUMPS,) * 2))
     root += 0.03 * np.eye(len(root))
     tables = shapes._corrections()[0]

@@ -139,12 +139,10 @@ def test_an_edited_file_is_refused(saved):
         jln.load(saved)
 
 
-def test_draws_that_give_part_of_a_peak_to_a_doubtful_one_are_kept_but_not_summarised(
-    dips, tmp_path
-):
+def test_draws_that_give_part_of_a_peak_to_a_doubtful_one_are_kept_and_summarised(dips, tmp_path):
     parted = dips.draws["parted"]
     assert parted.any()
     dips.save(tmp_path / "a.nc")
     xr.testing.assert_identical(jln.load(tmp_path / "a.nc").draws, dips.draws)
     summarised = dips.to_inference_data()["posterior"]["area"]
-    assert not np.isin(dips.draws["area"].values[parted.values], summarised).any()
+    assert np.isin(dips.draws["area"].values[parted.values], summarised).any()

@@ -108,6 +108,6 @@ def test_chromatography_of_a_fronting_peak_on_a_drift_that_no_line_follows():
     fronting = 4e4 * exponnorm.pdf(-x, 0.8, -4.3, 0.05) + 1e4 * exponnorm.pdf(x, 1.5, 4.3, 0.04)
     drift = 3000 * np.exp(-(((x - 4.5) / 0.7) ** 2))
     mean = 100 + drift + fronting + 5e4 * exponnorm.pdf(x, 1, 5.2, 0.06)
-    # The drift could be the peak's wings, and a baseline that is stiff under peaks leaves it to them.
+    # The drift could be the peak's wings, and a stiff baseline leaves it to them.
     ((value, low, high),) = fit("Chromatography", x, mean, preset="default").derived.to_numpy()
     assert value == pytest.approx(2.5, rel=0.08) and high < 1.12 * low
