@@ -37,7 +37,8 @@ def ringing_lines(fit: Fit) -> np.ndarray:
     centre = fit.lines[CENTRE]
     height, hwhm = np.exp(fit.lines[[LOG_HEIGHT, LOG_HWHM]])
     owner = np.arange(len(centre))
-    for top, top_hwhm, lobes in _side_lobes(fit.problem.x, fit.problem.y):
+    sds = fit.problem.y / np.median(fit.problem.noise.measurement_sd)
+    for top, top_hwhm, lobes in _side_lobes(fit.problem.x, sds):
         is_lobe = np.any(np.abs(centre[:, None] - lobes[None]) <= hwhm[:, None].clip(1), axis=1)
         is_lobe &= (hwhm < WIDEST_SHARE * top_hwhm) & (owner >= fit.problem.stated.count)
         if (is_main := np.abs(centre - top) < top_hwhm).any():
