@@ -30,8 +30,10 @@ def cut(data: Prepared, options: Options, named: Statement) -> list[Piece]:
     """Overlapping pieces that report on the whole axis between them. Linked names stay in one."""
     level = data.levelled()
     lines = clear_maxima(level)
-    is_alone = len(lines) == 1 and lines["fwhm"].item() > BOW_WIDTH * np.ptp(data.x)
-    clear = Clear(lines, clear_dips(level), whole_bands(level, is_alone))
+    is_alone = bool(np.all(lines["fwhm"] > BOW_WIDTH * np.ptp(data.x)))
+    bands = whole_bands(level, is_alone)
+    lines = lines if len(lines) else bands  # the rough baseline may have followed a lone band
+    clear = Clear(lines, clear_dips(level), bands)
     points = _thinned(data, stride := _stride(data, lines))
     x, y = data.x[points], (data.y - data.baseline)[points]
     tops = np.searchsorted(x, lines["location"])

@@ -19,6 +19,8 @@ PLAIN_SHARE = 0.02
 SMOOTHING_RATIO = 3
 # A maximum wider than this share of the axis may be a bow, to which the lines on it give feet.
 BOW_WIDTH = 0.1
+# A lone band's two feet need each stand out by only this share of what one foot must.
+LONE_FOOT = 1 / 3
 # A dip is this many times deeper than the ground around it is uneven, unlike a valley.
 DIP_CONTRAST = 6.0
 
@@ -48,7 +50,8 @@ def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
     """The same for the maxima that are no bow of the baseline.
 
     Running medians take sharper lines off, so a band and a line on it are both there. Under other
-    lines, a band must lie a whole FWHM inside the range. One that `is_alone` may fill it.
+    lines, a band must lie a whole FWHM inside the range. One that `is_alone` may fill it, if it has
+    a foot on each side.
     """
     x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
     ground, found = data.baseline[data.used], np.zeros((3, 0))
@@ -60,29 +63,29 @@ def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
         new = np.array([(left + right) / 2, tops.prominence, right - left])
         is_seen = np.abs(new[0, :, None] - found[0][None]) < found[2][None] / 2
         is_seen &= 2 * new[2, :, None] > found[2][None]
-        is_whole = is_alone | (np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2])
-        is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
-        new = new[:, is_whole & is_resolved & ~is_seen.any(axis=1)]
-        # Where the rough baseline follows a maximum, it shows its form without the lines on it.
-        stands = np.interp(new[0], x, smooth - ground) > new[1] / 2
         chance = CLEAR_SDS / 2 * np.interp(new[0], x, noise) / np.sqrt(size)
-        stands |= _have_feet(x, ground, new, 0.0)
-        inner = slice(size, -size) if is_alone else slice(None)  # smoothing levels the ends off
-        has_own_feet = is_alone | (new[2] < BOW_WIDTH * np.ptp(x))
-        stands |= _have_feet(x[inner], smooth[inner], new, chance) & has_own_feet
-        found = np.hstack([found, new[:, stands]])
+        inner = slice(size, -size)  # smoothing levels the ends off
+        feet = _have_feet(x[inner], smooth[inner], new, LONE_FOOT * chance)
+        fills = is_alone & (feet | _have_feet(x, ground, new, 0.0)).all(axis=0)
+        is_whole = fills | (np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2])
+        is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
+        # Where the rough baseline follows a maximum, it shows its form without the lines on it.
+        stands = fills | (np.interp(new[0], x, smooth - ground) > new[1] / 2)
+        stands |= _have_feet(x, ground, new, 0.0).any(axis=0)
+        stands |= _have_feet(x, smooth, new, chance).any(axis=0) & (new[2] < BOW_WIDTH * np.ptp(x))
+        found = np.hstack([found, new[:, stands & is_whole & is_resolved & ~is_seen.any(axis=1)]])
     return _table(found)
 
 
 def _have_feet(
     x: np.ndarray, y: np.ndarray, tops: np.ndarray, chance: np.ndarray | float
 ) -> np.ndarray:
-    """Whether the curve sags below its chord beyond a half height of each top, as no bow does."""
+    """(2, tops): whether the curve sags below its chord beyond each half height, as no bow does."""
     along = np.linspace(0, 1, 9)[:, None, None]
     near, far = (tops[0][None] + np.outer([-reach, reach], tops[2]) for reach in (0.5, 1.5))
     values = np.interp(near[None] + along * (np.clip(far, x[0], x[-1]) - near)[None], x, y)
     sag = values[:1] + along * (values[-1:] - values[:1]) - values
-    return sag.max(axis=(0, 1), initial=0) > PLAIN_SHARE * tops[1] + chance
+    return sag.max(axis=0, initial=0) > (PLAIN_SHARE * tops[1] + chance)[None]
 
 
 def clear_dips(data: Prepared) -> pd.DataFrame:
@@ -105,7 +108,9 @@ def clear_dips(data: Prepared) -> pd.DataFrame:
 def _tops(x: np.ndarray, y: np.ndarray, least: np.ndarray) -> np.ndarray:
     tops = find_tops(y, least)
     left, right = (np.interp(side, np.arange(len(x)), x) for side in (tops.left, tops.right))
-    return np.array([x[tops.at], tops.prominence, right - left])
+    # Equal values on one top, as rounding makes, each have its whole prominence.
+    first = np.unique(np.c_[left, right], axis=0, return_index=True)[1]
+    return np.array([x[tops.at], tops.prominence, right - left])[:, np.sort(first)]
 
 
 def _table(tops: np.ndarray) -> pd.DataFrame:

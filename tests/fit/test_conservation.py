@@ -117,3 +117,10 @@ def test_the_foot_of_a_run_of_bands_is_no_edge(seed):
     y = heights @ (1 + ((x[None] - places[:, None]) / 19) ** 2) ** -2
     y = y * (x > 690) + noise(seed, x, 8)
     assert np.abs(fit(y, x).peaks["location"] - 700).min() < 6
+
+
+@pytest.mark.drawn(4, range(1000))
+def test_a_lone_band_that_fills_the_range_is_one_peak_in_rounded_values(seed):
+    line, truth = gauss(X, 200, 32, 150)
+    peaks = fit(np.rint(line + 35 + noise(seed, X, 1))).peaks
+    assert peaks["area"].item() == pytest.approx(truth["area"], rel=0.15)

@@ -11,8 +11,9 @@ from ...model.background import Feature
 from ...model.noise import Noise
 from ...model.piece import Piece
 from ...model.proposal import Proposal
+from ...model.transforms import DONIACH, FANO
 from ..chain import Chain
-from .matching import matched
+from .matching import Matched, matched
 from .weights import agreement, band_weights
 
 
@@ -64,7 +65,7 @@ def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
     agrees = agreement(votes > LISTED_PROBABILITY, probability > LISTED_PROBABILITY, likeliest)
     leads = np.argmax((weights + np.finfo(float).eps) * votes * agrees, axis=0)
     peaks = tuple(
-        own[search]._replace(probability=float(share))
+        own[search]._replace(probability=float(share), form=_voted_form(own, search))
         for own, search, share in zip(groups, leads, probability, strict=True)
     )
     starts = tuple(
@@ -72,3 +73,14 @@ def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
         for search in searches
     )
     return found._replace(peaks=peaks, starts=starts)
+
+
+def _voted_form(own: Matched, search: int) -> np.ndarray:
+    """One search's form of a peak. It is a Fano or Doniach-Sunjic line only if most searches agree.
+
+    In the others such a term has only mended the baseline or a neighbour.
+    """
+    form = own[search].form.copy()
+    votes = np.mean([each.form != 0 for each in own.values()], axis=0)
+    form[[FANO, DONIACH]] *= votes[[FANO, DONIACH]] > LISTED_PROBABILITY
+    return form
