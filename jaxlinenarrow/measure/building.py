@@ -70,7 +70,8 @@ def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
     is_free[: len(named), :FORM] = ties.is_free
     for row, (entry, shape) in enumerate(zip(entries, shapes, strict=True)):
         top = piece.units.location(entry.proposal.top)
-        if np.interp(top, piece.data.x, piece.data.saturated) and entry.number is not None:
+        has_own_shape = entry.number is None or shape != options.stated_shape
+        if np.interp(top, piece.data.x, piece.data.saturated) and not has_own_shape:
             # Flanks alone cannot give both a height and a shape.
             fixed[row, FORM : FORM + LINE_PARAMETERS] = entry.proposal.form
         else:

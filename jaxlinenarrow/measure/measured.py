@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..find import Proposed
+from ..findings import LISTED_PROBABILITY
 from ..model.peaks import FWHM, LOCATION
 from ..model.piece import Piece
 from ..model.posterior import Posterior
@@ -55,6 +56,9 @@ def measured(
     piece = solution.piece
     effort = piece.options.effort
     chances = presence(solution)
+    # What the model draws is listed, even if the last change has left it in doubt.
+    unnamed = chances.probability[solution.fit.model.peaks.named :]
+    np.maximum(unnamed, np.nextafter(LISTED_PROBABILITY, 1), out=unnamed)
     fits = chains_of(solution, proposed, rng)
     if fits[0] is not solution.fit:
         solution = replace(solution, fit=fits[0])
