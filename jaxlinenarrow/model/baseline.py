@@ -46,7 +46,8 @@ FLOOR_POINTS = 9
 FLOOR_PLACES = 13
 # It sinks below the floor with this many times the wings' height as its sd,
 WINGS_FACTOR = 1.5
-# within these shares of the data's mean height above the floor.
+# within these shares of the data's mean height above the floor. The upper one is for overlapping
+# peaks, whose wings could be anything. A lone peak's own shape shows its wings.
 SAG_SHARES = np.array([0.005, 0.25])
 # A weight with a vague prior has this many times the largest value of the data as its sd.
 VAGUE = 10.0
@@ -199,4 +200,5 @@ def _floor(piece: Piece, peaks: Sequence[Proposal]) -> tuple[np.ndarray, np.ndar
 
     wings = np.abs(_curves(x[ends], peaks)).sum(axis=0)
     sag = WINGS_FACTOR * np.interp(x, x[ends], wings)
-    return floor, np.median(piece.first_sd) + np.clip(sag, *SAG_SHARES * np.mean(smooth - floor))
+    least, most = SAG_SHARES * np.mean(smooth - floor)
+    return floor, np.median(piece.first_sd) + np.clip(sag, least, most if len(peaks) > 1 else None)
