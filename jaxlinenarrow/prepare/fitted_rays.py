@@ -14,7 +14,7 @@ import pandas as pd
 from ..options import Options
 from .artefacts import describe
 from .boundary import Prepared
-from .spoilt.spikes import BROADER, NARROWEST_AMONG_TRACKS, usual_fwhm
+from .spoilt.spikes import BROADER, usual_fwhm
 
 # A peak that is under so many points wide has drawn one point.
 ONE_POINT_FWHM = 1.2
@@ -28,10 +28,9 @@ def without_fitted_rays(data: Prepared, peaks: pd.DataFrame, options: Options) -
     step = np.interp(location, data.x, np.gradient(data.x))
     across = fwhm / step
     usual = usual_fwhm(across)
-    has_tracks = np.any(data.spikes[1:] & data.spikes[:-1])
-    least = min(NARROWEST_AMONG_TRACKS if has_tracks else ONE_POINT_FWHM, usual / BROADER)
+    least = min(ONE_POINT_FWHM, usual / BROADER)
     is_ray = (across < least) & (np.asarray(peaks.get("name", "")) == "")
-    reach = np.where(across < ONE_POINT_FWHM, ONE_POINT_FWHM * step / 2, fwhm)[is_ray, None]
+    reach = ONE_POINT_FWHM * step[is_ray, None] / 2
     rays = np.any(np.abs(data.x[None] - location[is_ray, None]) <= reach, axis=0) & data.used
     if not rays.any():
         return None

@@ -25,8 +25,6 @@ NARROWEST_AMONG_BROAD = 2.25
 FEET_SDS = 60.0
 # That line is centred within so many points of the run's centroid.
 CENTRE_POINTS = 0.25
-# Where rays have left tracks of several points, one may look like a line, so a line has so many.
-NARROWEST_AMONG_TRACKS = 3.0
 # A line shows the spectrum's usual width if it is so many noise sds tall.
 TELLING_SDS = 12.0
 # Sampling widens a sharp line at half height by about so many points.
@@ -47,8 +45,7 @@ def spikes(y: np.ndarray) -> np.ndarray:
     if not (found.any() or was_kept):
         return found
     # What is left shows how narrow this spectrum's lines are, which may change a verdict.
-    has_tracks = bool(np.any(found[1:] & found[:-1]))
-    fwhm = _narrowest_fwhm(bridged(y, found), noise_sd, has_tracks)
+    fwhm = _narrowest_fwhm(bridged(y, found), noise_sd)
     may_change = was_kept if fwhm > NARROWEST_FWHM else fwhm < NARROWEST_FWHM and found.any()
     return _spikes(y, sharp, fwhm)[0] if may_change else found
 
@@ -122,8 +119,7 @@ def _lines_at(
         return everywhere(lone), lone
     first, last = run.points[[0, -1]]
     within = [row_of_lines(points, first - 0.5, last + 0.5, fwhm)]
-    has_feet = np.abs(run.excess).max() > FEET_SDS * run.noise_sd
-    if has_feet and lone < fwhm <= NARROWEST_AMONG_BROAD:
+    if fwhm > lone and np.abs(run.excess).max() > FEET_SDS * run.noise_sd:
         middle = np.average(run.points, weights=run.excess)
         within.append(row_of_lines(points, middle - CENTRE_POINTS, middle + CENTRE_POINTS, lone))
     return np.hstack([everywhere(around), run.way * np.hstack(within)]), around
@@ -135,7 +131,7 @@ def usual_fwhm(widths: np.ndarray) -> float:
     return float(np.quantile(widths, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _narrowest_fwhm(y: np.ndarray, noise_sd: float, has_tracks: bool) -> float:
+def _narrowest_fwhm(y: np.ndarray, noise_sd: float) -> float:
     """The least that a line is taken to have, given the median width of the tall ones.
 
     A line seen through a wide slit counts by its flanks, which are sharper than its width implies.
@@ -148,5 +144,4 @@ def _narrowest_fwhm(y: np.ndarray, noise_sd: float, has_tracks: bool) -> float:
     widths = np.minimum(tops.right - tops.left - SAMPLING_WIDTH, FWHM_PER_RISE * rise)
     usual = usual_fwhm(widths)
     among_sharp = min(NARROWER * usual, NARROWEST_FWHM)
-    among_broad = NARROWEST_AMONG_TRACKS if has_tracks else NARROWEST_AMONG_BROAD
-    return float(max(among_sharp, min(usual / BROADER, among_broad)))
+    return float(max(among_sharp, min(usual / BROADER, NARROWEST_AMONG_BROAD)))
