@@ -76,11 +76,11 @@ def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
 
 
 def _voted_form(own: Matched, search: int) -> np.ndarray:
-    """One search's form of a peak. It is a Fano or Doniach-Sunjic line only if most searches agree.
+    """One search's form of a peak. It is a Fano or Doniach-Sunjic line only if half the searches agree.
 
     In the others such a term has only mended the baseline or a neighbour.
     """
     form = own[search].form.copy()
     votes = np.mean([each.form != 0 for each in own.values()], axis=0)
-    form[[FANO, DONIACH]] *= votes[[FANO, DONIACH]] > LISTED_PROBABILITY
+    form[[FANO, DONIACH]] *= votes[[FANO, DONIACH]] >= LISTED_PROBABILITY
     return form
