@@ -76,7 +76,7 @@ def pooled(piece: Piece, chains: list[Chain]) -> Proposed:
 
 
 def _voted_form(own: Matched, search: int) -> np.ndarray:
-    """One search's form of a peak. It is a Fano or Doniach-Sunjic line only if half the searches agree.
+    """One search's form of a peak. A Fano or Doniach-Sunjic term needs half of the searches.
 
     In the others such a term has only mended the baseline or a neighbour.
     """
