@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import interpolate
 
 from ..model.piece import Clear, Piece
 from ..options import Options
 from ..prepare import Prepared, clear_dips, clear_maxima, whole_bands
-from ..prepare.clear_lines import BOW_WIDTH, PLAIN_SHARE
+from ..prepare.clear_lines import BOW_WIDTH, CLEAR_SDS, PLAIN_SHARE
 from ..statement import Statement, location_ranges
 
 # A piece has about so many clear lines at most, and about so many lines times points.
@@ -73,7 +74,18 @@ def _stride(data: Prepared, lines: pd.DataFrame) -> int:
     plain = lines[lines["height"] > PLAIN_SHARE * lines["height"].max()]
     across = plain["fwhm"].to_numpy() / np.interp(plain["location"], data.x, np.gradient(data.x))
     most = max(min(data.oversampling, data.used.sum() // FEWEST_POINTS), 1)
-    return int(np.clip(across.min(initial=np.inf) / POINTS_ACROSS, 1, most))
+    stride = int(np.clip(across.min(initial=np.inf) / POINTS_ACROSS, 1, most))
+    # A band may be several lines, which the points between would show.
+    while stride > 1 and not _shows_the_rest(data, _thinned(data, stride)):
+        stride = stride * 2 // 3
+    return stride
+
+
+def _shows_the_rest(data: Prepared, points: np.ndarray) -> bool:
+    """Whether a spline through these points passes near all the others."""
+    x, y, noise_sd = (each[data.used] for each in (data.x, data.y, data.noise_sd))
+    between = interpolate.CubicSpline(data.x[points], data.y[points])(x)
+    return bool(np.all(np.abs(between - y) < CLEAR_SDS * noise_sd + PLAIN_SHARE * np.ptp(y)))
 
 
 def _thinned(data: Prepared, stride: int) -> np.ndarray:

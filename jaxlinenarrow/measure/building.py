@@ -9,13 +9,12 @@ import numpy as np
 
 from ..model.peaks import COLUMNS, FORM, Peaks
 from ..model.piece import Piece
-from ..model.priors import CORRECTION_COLUMNS, POOLED_COLUMNS, PeakPrior
+from ..model.priors import POOLED_COLUMNS, PeakPrior
 from ..model.proposal import Proposal
-from ..model.shapes import LINE_PARAMETERS
+from ..model.shapes import FORM_SIZE, LINE_PARAMETERS
 from ..model.ties import AMOUNT, LOG_WIDTH, PLACE, Ties, slots
-from ..model.transforms import DONIACH, FANO, FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
+from ..model.transforms import DONIACH, FANO, FLAT, FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
 from ..statement import NamedPeak, Statement
-from ..vocabulary.choices import Shape
 from .scales import NO_GROUP, groups_of_columns
 
 # A peak may lie this share of the axis beyond its ends.
@@ -68,15 +67,18 @@ def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
     is_free, fixed = np.zeros((len(entries), COLUMNS), bool), np.zeros((len(entries), COLUMNS))
     is_free[:, :FORM] = True
     is_free[: len(named), :FORM] = ties.is_free
+    unstated = _unstated_forms(piece, [each.proposal for each in entries])
     for row, (entry, shape) in enumerate(zip(entries, shapes, strict=True)):
         top = piece.units.location(entry.proposal.top)
         has_own_shape = entry.number is None or shape != options.stated_shape
         if np.interp(top, piece.data.x, piece.data.saturated) and not has_own_shape:
             # Flanks alone cannot give both a height and a shape.
             fixed[row, FORM : FORM + LINE_PARAMETERS] = entry.proposal.form
-        else:
-            is_free[row, FORM:] = _free_form(piece, entry.proposal, shape)
+        elif shape:
+            is_free[row, FORM + np.array(FREE_PARAMETERS[shape], int)] = True
             fixed[row, FORM + FRACTION] = shape == "lorentz"
+        else:
+            is_free[row, FORM:] = unstated[row]
     if not options.companion:
         return Peaks(sign, shapes, is_free, fixed, ties)
     return Peaks(sign, shapes, is_free, fixed, ties, piece.partner, options.companion.ratio)
@@ -130,22 +132,28 @@ def shared_among(values: np.ndarray, prior: PeakPrior, otherwise: np.ndarray) ->
     return np.where(has.any(axis=0), total / np.maximum(has.sum(axis=0), 1), otherwise)
 
 
-def _free_form(piece: Piece, proposal: Proposal, shape: Shape | None) -> np.ndarray:
-    """A stated shape's own parameters; or those of the proposed one, and a correction."""
-    is_free = np.zeros(COLUMNS, bool)
-    line = is_free[FORM : FORM + LINE_PARAMETERS]
-    if shape:
-        line[list(FREE_PARAMETERS[shape])] = True
-        return is_free[FORM:]
-    line[:] = proposal.form != 0
-    line[FRACTION] = True
-    line[[FANO, DONIACH]] &= not proposal.is_odd  # they only mended its shape
-    u = 2 * (piece.x - proposal.top) / proposal.fwhm
-    strength = proposal.height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd)
+def _unstated_forms(piece: Piece, proposals: Sequence[Proposal]) -> np.ndarray:
+    """(peaks, FORM_SIZE): the parameters that are fitted of shapes which the data choose.
+
+    A slit and a tail are the instrument's, so all peaks have them or none. Strong peaks have
+    corrections too.
+    """
+    top, height, _, fwhm = np.reshape([each[:4] for each in proposals], (-1, 4)).T
+    u = 2 * (piece.x[None] - top[:, None]) / fwhm[:, None]
+    strength = height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd[None], axis=1)
     is_strong = strength > CORRECTED_SDS
-    line[[TAIL, LOG_TAIL_LENGTH]] = line[TAIL] or (is_strong and proposal.is_odd)
-    is_free[CORRECTION_COLUMNS] = is_strong
-    return is_free[FORM:]
+    is_proposed = np.reshape([each.form for each in proposals], (-1, LINE_PARAMETERS)) != 0
+    is_odd = np.array([each.is_odd for each in proposals], bool)
+    is_lopsided = is_proposed[:, [TAIL, FANO, DONIACH]].any() or np.any(is_strong & is_odd)
+
+    is_free = np.zeros((len(proposals), FORM_SIZE), bool)
+    is_free[:, FRACTION] = [not each.is_gaussian for each in proposals]
+    is_free[:, FLAT] = is_proposed[:, FLAT].any()
+    is_free[:, [TAIL, LOG_TAIL_LENGTH]] = is_lopsided
+    # In an odd peak these only mended the shape.
+    is_free[:, [FANO, DONIACH]] = is_proposed[:, [FANO, DONIACH]] & ~is_odd[:, None]
+    is_free[:, LINE_PARAMETERS:] = is_strong[:, None]
+    return is_free
 
 
 def _limits(piece: Piece) -> np.ndarray:

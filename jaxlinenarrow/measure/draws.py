@@ -112,7 +112,9 @@ def _measured(linear: Linearised, values: np.ndarray, is_exact: bool) -> np.ndar
     knee = LEAST_HEIGHT_SHARE * linear.values[None, unnamed, AMOUNT] + np.finfo(float).eps
     values = values.copy()
     values[:, unnamed, AMOUNT] = knee * np.logaddexp(0, values[:, unnamed, AMOUNT] / knee)
-    values = np.clip(values, *peaks.bounds[:, None])
+    # A form that was cut at its bound would no longer suit the other values of its draw.
+    cut = slice(None if is_exact else FORM)
+    values[..., cut] = np.clip(values, *peaks.bounds[:, None])[..., cut]
     if is_exact:
         shapes = peaks.shapes(values)
         placed, skew = peaks.placed(values, shapes.unit_area), shapes.skew

@@ -101,10 +101,8 @@ class Laplace:
     @cached_property
     def hessian(self) -> np.ndarray:
         precisions = self.model.precisions(self.deviations)
-        hessian = (
-            self.information
-            + (self.rows.T @ (sparse.diags_array(precisions) @ self.rows)).toarray()
-        )
+        hessian = (self.rows.T @ (self.rows * precisions[:, None])).toarray()
+        hessian += self.information
         hessian[np.diag_indices_from(hessian)] += (MOST_REACHES * self.linear.reach) ** -2.0
         return hessian
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..model.density import Prediction, SpectrumModel
 from ..model.peaks import COLUMNS, FORM, FWHM, HEIGHT, LOCATION
 from ..model.priors import POOLED
-from ..model.shapes import BUMPS, Shapes, looked_up, position_of, slope_of
+from ..model.shapes import BUMPS, LINE_PARAMETERS, Cells, Shapes, corrected, lines_of, position_of
 from ..model.transforms import CELL, SCALE
 
 # The change of a parameter by which a derivative is found.
@@ -100,12 +101,13 @@ class Linearised:
         """
         model, peaks = self.model, self.model.peaks
         shapes, placed, nudged = self.prediction.shapes, self.prediction.placed, self._nudged_shapes
-        peak, column = np.nonzero(peaks.is_free[:, self._form_columns])
-        rows = model.index[peak, self._form_columns[column]]
         anchor = peaks.anchors(shapes)
-        by_spline = (nudged.spline[column, peak] - shapes.spline[peak]) / NUDGE
-        by_anchor = (peaks.anchors(nudged)[column, peak] - anchor[peak])[:, None] / NUDGE
-        by_log_half = np.log(nudged.half[column, peak] / shapes.half[peak])[:, None] / NUDGE
+        # (peaks, KNOTS + 3, columns): how the splines change. Then how their coordinates do.
+        by_spline = np.moveaxis(nudged.spline - shapes.spline[None], 0, -1) / NUDGE
+        by_anchor = (peaks.anchors(nudged) - anchor[None]).T / NUDGE
+        by_log_half = np.log(nudged.half / shapes.half[None]).T / NUDGE
+        is_free = peaks.is_free[:, self._form_columns]
+        rows = model.index[:, self._form_columns][is_free]
 
         rate = (2 * shapes.half / placed[:, FWHM])[:, None]
         by_placed = np.zeros((peaks.count, FORM, len(model.x)))
@@ -115,18 +117,18 @@ class Linearised:
         ):
             offset = rate * (model.x[None] - place[:, None])
             u = anchor[:, None] + offset
-            position = position_of(u)
+            cells = Cells.at(position_of(u))
             size = (share * peaks.sign)[:, None]
             height = size * placed[:, [HEIGHT]]
-            by_u = (
-                slope_of(height * shapes.spline, position) * (2 * SCALE / CELL) / (SCALE**2 + u**2)
-            )
+            value, slope = cells.values_and_slopes(shapes.spline)
+            by_u = slope * (height * 2 * SCALE / CELL) / (SCALE**2 + u * u)
             by_stretch = by_u * offset
-            by_placed[:, 0] -= by_u * rate * (moved - place)[:, None] / NUDGE
-            by_placed[:, 1] += looked_up(size * shapes.spline, position)
+            by_placed[:, 0] -= by_u * (rate * (moved - place)[:, None] / NUDGE)
+            by_placed[:, 1] += size * value
             by_placed[:, 2] -= by_stretch
-            own = looked_up(height[peak] * by_spline, position[peak])
-            jacobian[rows] += own + by_anchor * by_u[peak] + by_log_half * by_stretch[peak]
+            by_form = _all_looked_up(height[..., None] * by_spline, cells)
+            by_form += np.stack([by_u, by_stretch], 1).mT @ np.stack([by_anchor, by_log_half], 1)
+            jacobian[rows] += by_form.mT[is_free]
         return by_placed
 
     @cached_property
@@ -137,8 +139,11 @@ class Linearised:
     @cached_property
     def _nudged_shapes(self) -> Shapes:
         """(columns, peaks): the shapes with each of those nudged in turn."""
-        nudges = NUDGE * np.eye(COLUMNS)[self._form_columns, None]
-        return self.model.peaks.shapes(self.values[None] + nudges)
+        forms = (self.values[None] + NUDGE * np.eye(COLUMNS)[self._form_columns, None])[..., FORM:]
+        # The bumps come last, and leave the lines as they are.
+        count = np.sum(self._form_columns < FORM + LINE_PARAMETERS)
+        lines = lines_of(forms[: count + 1], *self.model.peaks.kinds)
+        return corrected(lines[np.minimum(np.arange(len(forms)), count)], forms)
 
     @cached_property
     def _by_named(self) -> np.ndarray:
@@ -153,3 +158,14 @@ class Linearised:
         placed = self.moved(values)[0][:, :named]
         own = np.stack([placed[..., LOCATION], placed[..., HEIGHT], np.log(placed[..., FWHM])], -1)
         return (own[1:] - own[:1]).reshape(len(peak), FORM * named) / nudges[:, None]
+
+
+def _all_looked_up(splines: np.ndarray, cells: Cells) -> np.ndarray:
+    """(peaks, points, columns): the values of splines (peaks, KNOTS + 3, columns)."""
+    peaks, knots, columns = splines.shape
+    weights = np.stack(cells.weights, axis=-1).ravel()
+    index = np.stack([cells.first, cells.first + 1, cells.first + 2], axis=-1).ravel()
+    index = index.clip(0, peaks * knots - 1)
+    starts = np.arange(0, len(weights) + 1, 3)
+    matrix = sparse.csr_array((weights, index, starts), (cells.first.size, peaks * knots))
+    return (matrix @ splines.reshape(peaks * knots, columns)).reshape(*cells.first.shape, columns)

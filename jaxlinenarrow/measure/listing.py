@@ -5,6 +5,7 @@ A search with a supple baseline can miss a broad band, which would then distort 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +20,12 @@ from .doubtful import doubtful_beside
 from .laplace import Laplace
 from .presence import presence
 from .residuals import USUAL_MISFIT, Errors, with_errors
-from .solution import Solution
+from .solution import SOLVING_ROUNDS, Solution
 
 # A peak is two if the peaks' sum has two tops, at each of which it has this share of its height
 SECOND_TOP_SHARE = 0.3
 # and this share of the sum. The sum falls from a top
-OWN_SHARE = 0.8
+OWN_SHARE = 0.5
 # by this share of its height,
 DIP_SHARE = 0.02
 # and by so many noise sds.
@@ -41,8 +42,6 @@ ADDED_PROBABILITY = 0.75
 ADDING_ROUNDS = 2
 # and dropped in at most so many.
 DROPPING_ROUNDS = 6
-# After a change, the model is solved in so many rounds.
-SOLVING_ROUNDS = 4
 
 
 def completed(solution: Solution, unlisted: list[Entry]) -> tuple[Solution, list[Entry]]:
@@ -77,19 +76,39 @@ def pruned(solution: Solution) -> tuple[Solution, list[Entry]]:
 
 
 def _with_places_refilled(solution: Solution) -> Solution:
-    """With a new peak at each sure proposal whose own has left to draw something else."""
+    """With a new peak at each sure proposal whose own has left to draw something else.
+
+    And with one at each plain band of the data that the baseline has drawn.
+    """
     location = solution.fit.linear.table[:, LOCATION]
+    sure = [each.proposal for each in solution.entries if each.proposal.probability > SURE_VOTE]
     new = [
         Entry(peak)
-        for peak in (each.proposal for each in solution.entries)
-        if peak.probability > SURE_VOTE and np.abs(location - peak.top).min() > peak.fwhm / 2
+        for peak in (*sure, *_bands_in_baseline(solution))
+        if np.all(np.abs(location - peak.top) > peak.fwhm / 2)
     ]
+    if not new:
+        return solution
     rows = [*range(len(location)), *[None] * len(new)]
-    return (
-        solution.with_entries([*solution.entries, *new], rows).solved(SOLVING_ROUNDS)
-        if new
-        else solution
-    )
+    solution = solution.with_entries([*solution.entries, *new], rows)
+    return solution.with_best_baseline().solved()
+
+
+def _bands_in_baseline(solution: Solution) -> Iterator[Proposal]:
+    """The plain bands under which the spline rises by most of their height."""
+    piece = solution.piece
+    if piece.options.baseline_form is not True or not piece.named.other_peaks:
+        return
+    baseline = solution.fit.model.baseline
+    smooth = slice(len(baseline.terms) - baseline.features)
+    spline = solution.values.weights[smooth] @ baseline.terms[smooth]
+    for location, height, fwhm in piece.clear.bands[["location", "height", "fwhm"]].to_numpy():
+        top = float(piece.axis(location))
+        height /= abs(piece.units.scale)
+        fwhm /= piece.units.step
+        left, middle, right = np.interp([top - fwhm, top, top + fwhm], piece.x, spline)
+        if middle - max(left, right) > height / 2:
+            yield Proposal(top, height, height * fwhm, fwhm)
 
 
 def _apart(peaks: list[Proposal], urgency: np.ndarray) -> list[int]:

@@ -7,16 +7,21 @@ nothing. The model is solved again only for a tie, a shape, or a name that no li
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
+from ..findings import LISTED_PROBABILITY
 from ..model.peaks import FWHM
 from ..model.piece import Piece
-from ..model.proposal import Proposal
+from ..model.proposal import PLAIN_FORM, Proposal
 from ..statement import Bounds, Expression, NamedPeak, Statement, location_ranges, matching
 from .building import Entry
+from .evidence import log_evidence
+from .presence import presence
+from .scales import CORRECTION_GROUP
 from .solution import ROUGH, Solution
 
 # The names of a piece that have to be solved for are fitted together. So many take a minute.
@@ -33,6 +38,12 @@ FIRST_SHARE = 0.8
 TAKEN_SHARE = 0.4
 # The area of a line of unit height and FWHM, about.
 UNIT_AREA = 1.3
+# The halves of a divided peak start this share of its FWHM from its top,
+PARTING_SHARE = 0.2
+# with corrections of this scale.
+PLAIN_CORRECTION = 0.002
+# The log odds that a name is there.
+NAME_ODDS = 3.0
 
 
 def named(
@@ -80,7 +91,45 @@ def named(
     best = best.with_entries(entries, range(len(entries)))
     # And so is how far its wings may lift the data off the baseline.
     is_all_new = not piece.named.other_peaks and piece.options.baseline_form is True
-    return (best.afresh() if is_all_new else best).solved()
+    best = (best.afresh() if is_all_new else best).solved()
+    return _divided(best) if piece.named.other_peaks else best
+
+
+def _divided(solution: Solution) -> Solution:
+    """The solution, or one in which a name that has lost its place takes half of the peak there.
+
+    One odd peak can draw a close pair. The user has named two, so two plain lines are preferred
+    unless their evidence is clearly less.
+    """
+    peaks = solution.proposals
+    is_absent = presence(solution).probability <= LISTED_PROBABILITY
+    entries = list(solution.entries)
+    rows: list[int | None] = list(range(len(peaks)))
+    for row in np.flatnonzero(is_absent[: solution.fit.model.peaks.named]):
+        host = max(range(len(peaks)), key=lambda each: _height_at(peaks[each], peaks[row].top))
+        side = peaks[row].top - peaks[host].top
+        if is_absent[host] or abs(side) > peaks[host].fwhm:
+            continue
+        half = peaks[host]._replace(height=peaks[host].height / 2, form=PLAIN_FORM, is_odd=False)
+        for each, way in ((row, 1), (host, -1)):
+            top = half.top + way * np.sign(side) * PARTING_SHARE * half.fwhm
+            entries[each] = entries[each]._replace(proposal=half._replace(top=top))
+            rows[each] = None
+    if None not in rows:
+        return solution
+    scales = solution.scales.copy()
+    scales[CORRECTION_GROUP] = PLAIN_CORRECTION
+    divided = replace(solution, scales=scales).with_entries(entries, rows).at_mode(ROUGH).solved()
+    if np.sum(presence(divided).probability <= LISTED_PROBABILITY) >= is_absent.sum():
+        return solution
+    old = solution.fit.model
+    alike = replace(divided.fit.model, noise_sd=old.noise_sd, misfit_sd=old.misfit_sd)
+    evidence = log_evidence(replace(divided, fit=replace(divided.fit, model=alike)))
+    return divided if evidence + NAME_ODDS > log_evidence(solution) else solution
+
+
+def _height_at(peak: Proposal, place: float) -> float:
+    return peak.height / (1 + (2 * (place - peak.top) / peak.fwhm) ** 2)
 
 
 def _check_count(stated: set[str]) -> None:

@@ -20,8 +20,10 @@ from scipy import special
 from ..model.baseline import BOW
 from ..model.peaks import FWHM, HEIGHT, LOCATION
 from ..model.ties import AMOUNT, PLACE
+from ..prepare.fitted_rays import as_sharp_as_tracks
 from .laplace import Laplace
 from .linearised import Linearised
+from .shoulders import hidden
 from .solution import Solution, is_least_squares
 
 # The log odds against a peak for the freedom of its amount and its width.
@@ -31,8 +33,8 @@ PART_COST = 1.7
 # Their widths then differ by a factor in this range. Like ones make a multiplet, and a far broader
 # one is a band of its own.
 PART_WIDTHS = 1.35, 4.0
-# A shoulder is looked for at these offsets from a peak's top, in its FWHM.
-SHOULDER_OFFSETS = np.linspace(-0.5, 0.5, 9)
+# A peak that could be a ray has this share of the probability that it would otherwise have.
+RAY_PROBABILITY = 0.8
 # In a least-squares fit, z is at least this share of the signal-to-noise ratio of the peak's curve.
 # Its neighbours might replace it, but the table would not draw the figure without it.
 DRAWN_SHARE = 0.25
@@ -47,12 +49,14 @@ class Presence(NamedTuple):
 
 def presence(solution: Solution) -> Presence:
     """Peaks with tied amounts share one answer. A known peak is certain."""
-    fit, peaks = _with_free_bow(solution.fit), solution.fit.model.peaks
+    fit = _with_free_bow(solution.fit)
+    peaks = fit.model.peaks
     votes = np.array([each.proposal.probability for each in solution.entries])
     is_part = _could_be_parts(fit.linear) & np.array(
         [not each.is_stated for each in solution.entries], bool
     )
     probability = np.where(is_part, special.expit(special.logit(votes) - PART_COST), votes)
+    probability[_could_be_rays(solution)] *= RAY_PROBABILITY
     strengths = np.linalg.norm(
         fit.linear.prediction.curves / solution.errors.noise.sd[None], axis=1
     )
@@ -114,22 +118,22 @@ def _room_in_fwhm(solution: Solution, row: int) -> float:
     return float(room / fit.linear.table[row, FWHM])
 
 
-def _could_be_parts(linear: Linearised) -> np.ndarray:
-    """The peaks that make no top or shoulder, and differ in width from the one they lie under.
+def _could_be_rays(solution: Solution) -> np.ndarray:
+    """The unnamed peaks that are as sharp as a ray's track, where rays have left others."""
+    x = solution.piece.x
+    location, fwhm = solution.fit.linear.table[:, [LOCATION, FWHM]].T
+    across = solution.piece.stride * fwhm / np.interp(location, x, np.gradient(x))
+    is_unnamed = np.array([not each.named for each in solution.entries], bool)
+    return as_sharp_as_tracks(across) & is_unnamed & solution.piece.data.spikes.any()
 
-    A peak makes a shoulder if the sum bends down the most near its top, and mostly through it.
-    """
-    peaks, (shapes, placed, *_) = linear.model.peaks, linear.prediction
+
+def _could_be_parts(linear: Linearised) -> np.ndarray:
+    """The peaks that make no top or shoulder, and differ in width from the one they lie under."""
+    peaks = linear.model.peaks
     if not peaks.count:
         return np.zeros(0, bool)
+    shapes, placed, *_ = linear.prediction
     location, fwhm = linear.table[:, [LOCATION, FWHM]].T
-    x = location[:, None] + np.outer(fwhm, SHOULDER_OFFSETS)
-    curves = peaks.curves(x.ravel(), placed, shapes).reshape(peaks.count, *x.shape)
-    bends = -np.diff(curves, 2) * peaks.sign[None, :, None]
-    whole = bends.sum(axis=0)
-    is_crest = whole[:, 1:-1] > np.maximum(np.maximum(whole[:, :-2], whole[:, 2:]), 0)
-    is_own = bends.argmax(axis=0)[:, 1:-1] == np.arange(peaks.count)[:, None]
-
-    over = np.abs(curves[..., len(SHOULDER_OFFSETS) // 2]) * ~np.eye(peaks.count, dtype=bool)
+    over = np.abs(peaks.curves(location, placed, shapes)) * ~np.eye(peaks.count, dtype=bool)
     ratio = np.exp(np.abs(np.log(fwhm / fwhm[over.argmax(axis=0)])))
-    return ~np.any(is_crest & is_own, axis=1) & (PART_WIDTHS[0] < ratio) & (ratio < PART_WIDTHS[1])
+    return hidden(linear) & (PART_WIDTHS[0] < ratio) & (ratio < PART_WIDTHS[1])

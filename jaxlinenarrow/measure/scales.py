@@ -32,6 +32,7 @@ from .laplace import Laplace
 
 # The groups: one for each pooled column, and then these.
 CORRECTION_GROUP, BOW_GROUP, ROUGHNESS_GROUP = len(POOLED) + np.arange(3)
+WIDTH_GROUP = 0
 NO_GROUP = -1
 # The degrees of freedom of Student's t.
 DEGREES = 4.0
@@ -102,6 +103,14 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
     own_sd = _at_most(_at_most(learnt[group], most) * factors, largest)
     sd = np.where(group == NO_GROUP, sd, own_sd)
     return fit.with_prior_of(_with_prior_sd(model, sd)), learnt
+
+
+def log_prior_of_factors(model: SpectrumModel, scales: np.ndarray) -> np.ndarray:
+    """(rows,): the log density of the factor of each of the peaks' rows, less its largest."""
+    group, cluster = _layout(model, True)
+    squares = (model.prior_sd / scales[group]) ** 2
+    log_density = -DEGREES / 2 * (1 / squares + np.log(squares) - 1) / np.bincount(cluster)[cluster]
+    return np.where((group != NO_GROUP) & (group <= CORRECTION_GROUP), log_density, 0)
 
 
 def _at_most(sd: np.ndarray, most: np.ndarray) -> np.ndarray:

@@ -28,6 +28,8 @@ EXACT = 1e-4
 STEPS_PER_ROUND = 4
 # There are at most so many rounds of learning,
 MOST_ROUNDS = 10
+# or so many after a change of the list,
+SOLVING_ROUNDS = 4
 # with so many updates of the priors' sds in each.
 UPDATES = 2
 # They end once the logs of the sds change by less than this, in the root mean square.

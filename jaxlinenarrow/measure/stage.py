@@ -25,6 +25,8 @@ from .candidates import is_in_view
 from .listing import completed, pruned, with_one_top_each
 from .measured import Measured, measured
 from .names import named
+from .revision import revised
+from .simpler_shapes import gaussian_if_likely, without_idle_terms
 from .solution import Solution
 from .summary.refined import Refined, summarise
 
@@ -99,9 +101,11 @@ def _solved(piece: Piece, proposed: Proposed) -> tuple[Solution, list[Entry]]:
     if not (piece.named.other_peaks or listed):
         return solution, []
     doubtful = [each for each in entries if each.proposal.probability <= LISTED_PROBABILITY]
-    solution, doubtful = completed(solution.solved(), doubtful)
+    solution, doubtful = completed(without_idle_terms(solution.solved()), doubtful)
     solution, dropped = pruned(solution)
-    return with_one_top_each(solution), dropped + doubtful
+    solution, lost = revised(solution)
+    solution, last = pruned(with_one_top_each(solution))
+    return gaussian_if_likely(solution), dropped + last + lost + doubtful
 
 
 def _names_by_piece(

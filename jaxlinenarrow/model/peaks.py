@@ -69,12 +69,15 @@ class Peaks:
         bounds[:, : self.named, :FORM] = self.ties.bounds
         return bounds
 
+    @cached_property
+    def kinds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each line's family, and which parameters of the form are not zero in every peak."""
+        family = np.array([FAMILIES.get(each, VOIGT) for each in self.stated_shapes], int)
+        return family, (self.is_free | (self.fixed != 0))[:, FORM:].any(axis=0)
+
     def shapes(self, values: Array) -> Shapes:
         """Those of values (..., peaks, COLUMNS)."""
-        family = np.array([FAMILIES.get(each, VOIGT) for each in self.stated_shapes], int)
-        return shapes_of(
-            values[..., FORM:], family, (self.is_free | (self.fixed != 0))[:, FORM:].any(axis=0)
-        )
+        return shapes_of(values[..., FORM:], *self.kinds)
 
     def placed(self, values: Array, unit_area: Array) -> Array:
         """(..., peaks, 4): each one's place, height, area and FWHM, with the ties substituted."""

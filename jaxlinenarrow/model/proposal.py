@@ -19,6 +19,7 @@ class Proposal(NamedTuple):
         sign: -1 for a dip. The height and the area have none.
         form: (6,), the parameters of its shape. One that is zero is not needed.
         is_odd: No one shape draws it.
+        is_gaussian: Its line has no Lorentzian part.
     """
 
     top: float
@@ -29,3 +30,4 @@ class Proposal(NamedTuple):
     form: np.ndarray = PLAIN_FORM
     is_odd: bool = False
     probability: float = 1.0
+    is_gaussian: bool = False

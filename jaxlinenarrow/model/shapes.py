@@ -43,9 +43,9 @@ LINE_PARAMETERS = len(LIMITS)
 FORM_SIZE = LINE_PARAMETERS + BUMPS
 # Corrections fade out by so many half widths, so that the far wings are the line's own.
 FURTHEST_HWHMS = 40.0
-# The top is the centroid of the shape raised to this power, extrapolated to an infinite one.
+# The top is the centroid of the shape squared so many times, extrapolated to an infinite power.
 # Unlike the highest point, that moves smoothly on a flat top.
-TOP_POWER = 32
+TOP_SQUARINGS = 5
 # What is under this share of the height has no weight there. The floor keeps the power finite.
 NO_TOP = 0.3
 
@@ -79,8 +79,17 @@ def shapes_of(form: Array, family: np.ndarray, is_used: np.ndarray) -> Shapes:
         family: (peaks,), of each one's line.
         is_used: (FORM_SIZE,), False for a parameter that is zero in every peak.
     """
+    return corrected(lines_of(form, family, is_used), form)
+
+
+def lines_of(form: Array, family: np.ndarray, is_used: np.ndarray) -> Array:
+    """(..., peaks, KNOTS + 3): the splines of their lines, of unit area, with no correction."""
+    return transforms.splines(_transform(form[..., :LINE_PARAMETERS], family, is_used))
+
+
+def corrected(line: Array, form: Array) -> Shapes:
+    """The shapes that the forms' corrections make of these lines."""
     xp = form.__array_namespace__()
-    line = transforms.splines(_transform(form[..., :LINE_PARAMETERS], family, is_used))
     spline = line * xp.exp(form[..., LINE_PARAMETERS:] @ fresh(_bumps()))
     area = 1 + (spline - line) @ fresh(_knots()[1])
 
@@ -102,26 +111,43 @@ def position_of(u: Array) -> Array:
     return u.__array_namespace__().atan(u / SCALE) * (2 / CELL) + (KNOTS + 1) / 2
 
 
+class Cells(NamedTuple):
+    """Where some positions (..., points) lie in their splines (..., KNOTS + 3).
+
+    Attributes:
+        first: The index, among all the splines' coefficients, of the first of a position's three.
+        within: How far into its cell the position lies.
+    """
+
+    first: Array
+    within: Array
+
+    @classmethod
+    def at(cls, position: Array) -> Cells:
+        cell = position.astype(int)
+        rows = position.shape[:-1]
+        offsets = (KNOTS + 3) * np.arange(np.prod(rows, dtype=int)).reshape(*rows, 1)
+        return cls(cell + offsets, position - cell)
+
+    @property
+    def weights(self) -> tuple[Array, Array, Array]:
+        """Those of the three coefficients: the values of the quadratic B-splines."""
+        after = self.within * self.within / 2
+        before = after - self.within + 0.5
+        return before, 1 - before - after, after
+
+    def values_and_slopes(self, spline: Array) -> tuple[Array, Array]:
+        """The splines' values, and their derivatives by the position."""
+        flat = spline.ravel()
+        before, at, after = (flat[shift:].take(self.first, mode="clip") for shift in range(3))
+        rise = at - before
+        slope = rise + self.within * (after - at - rise)
+        return (before + at + self.within * (rise + slope)) / 2, slope
+
+
 def looked_up(spline: Array, position: Array) -> Array:
     """The values of splines (..., KNOTS + 3) at positions (..., points)."""
-    within, start, slope, curvature = _parabolas(spline, position)
-    return start + within * (slope + within * curvature)
-
-
-def slope_of(spline: Array, position: Array) -> Array:
-    """Their derivatives by the position."""
-    within, _, slope, curvature = _parabolas(spline, position)
-    return slope + 2 * within * curvature
-
-
-def _parabolas(spline: Array, position: Array) -> tuple[Array, ...]:
-    """How far into its cell each position lies, and the coefficients of that cell's parabola."""
-    cell = position.astype(int)
-    rows = spline.shape[:-1]
-    index = cell + (KNOTS + 1) * np.arange(np.prod(rows, dtype=int)).reshape(*rows, 1)
-    before, at, after = spline[..., :-2], spline[..., 1:-1], spline[..., 2:]
-    coefficients = (before + at) / 2, at - before, (before + after) / 2 - at
-    return position - cell, *(each.ravel().take(index, mode="clip") for each in coefficients)
+    return Cells.at(position).values_and_slopes(spline)[0]
 
 
 def _transform(parameters: Array, family: np.ndarray, is_used: np.ndarray) -> Array:
@@ -143,7 +169,9 @@ def _top(spline: Array) -> Array:
     """The centroid of a power p of the shape lies 1/p from its top, so two powers give that."""
     xp = spline.__array_namespace__()
     u, du = map(fresh, _knots())
-    power = xp.maximum(spline / spline.max(axis=-1, keepdims=True), NO_TOP) ** TOP_POWER
+    power = xp.maximum(spline / spline.max(axis=-1, keepdims=True), NO_TOP)
+    for _ in range(TOP_SQUARINGS):
+        power = power * power
     lower, higher = ((each @ (u * du)) / (each @ du) for each in (power, power * power))
     return 2 * higher - lower
 
@@ -156,9 +184,8 @@ def _half_heights(spline: Array) -> Array:
     last = KNOTS + 1.5 - is_above[..., ::-1].argmax(axis=-1)
     position = start = xp.stack([first, last], axis=-1)
     for _ in range(2):
-        within, value, slope, curvature = _parabolas(spline, position)
-        excess = value + within * (slope + within * curvature) - 0.5
-        position = position - excess / (slope + 2 * within * curvature)
+        value, slope = Cells.at(position).values_and_slopes(spline)
+        position = position - (value - 0.5) / slope
         position = xp.clip(position, start - 0.5, start + 0.5)
     return SCALE * xp.tan((position - (KNOTS + 1) / 2) * CELL / 2)
 

@@ -51,7 +51,7 @@ def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
 
     Running medians take sharper lines off, so a band and a line on it are both there. Under other
     lines, a band must lie a whole FWHM inside the range. One that `is_alone` may fill it, if it has
-    a foot on each side.
+    a faint foot on each side or a plain one on either.
     """
     x, y, noise = data.x[data.used], data.y[data.used], data.noise_sd[data.used]
     ground, found = data.baseline[data.used], np.zeros((3, 0))
@@ -67,6 +67,7 @@ def whole_bands(data: Prepared, is_alone: bool) -> pd.DataFrame:
         inner = slice(size, -size)  # smoothing levels the ends off
         feet = _have_feet(x[inner], smooth[inner], new, LONE_FOOT * chance)
         fills = is_alone & (feet | _have_feet(x, ground, new, 0.0)).all(axis=0)
+        fills |= is_alone & _have_feet(x[inner], smooth[inner], new, chance).any(axis=0)
         is_whole = fills | (np.minimum(new[0] - x[0], x[-1] - new[0]) > new[2])
         is_resolved = tops.right - tops.left > SMOOTHING_RATIO * (size - 1)
         # Where the rough baseline follows a maximum, it shows its form without the lines on it.

@@ -115,13 +115,10 @@ BASELINES = {
 
 
 @pytest.mark.parametrize("form", BASELINES)
-def test_a_stated_baseline_is_recovered_alone_and_jointly(form, request):
-    if form in ("scale", "through"):
-        reason = "A Gaussian gains wings from the baseline, and is over 5% too large"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_a_stated_baseline_is_recovered_alone_and_jointly(form):
     (baseline, truth), areas = BASELINES[form], 1.0645 * np.array([2400, 1500])
     result = fit(truth + PEAKS, 2, baseline=baseline)
-    np.testing.assert_allclose(result.peaks["area"], areas, rtol=0.05)
+    np.testing.assert_allclose(result.peaks["area"], areas, rtol=0.04)
     np.testing.assert_allclose(result.curves["baseline"], truth, atol=4)
     assert jln.fit(result.spectrum, model=result.to_model(), preset="fast").peaks[
         "area"

@@ -40,11 +40,9 @@ def test_a_single_line_is_one_peak(spectra, pattern, band):
 
 
 @pytest.mark.parametrize("laser", [514, 532])
-def test_anorthites_strong_bands(spectra, laser, request):
+def test_anorthites_strong_bands(spectra, laser):
     found = locations(spectra, f"anorthite/*__{laser}__*", region=(120, 1200))
     assert np.abs(found[:, None] - ANORTHITE).min(axis=0).max() < 4
-    if laser == 514:
-        request.applymarker(pytest.mark.xfail(reason="Only 14 peaks are listed"))
     assert 15 <= len(found) <= 35
 
 

@@ -89,7 +89,6 @@ def test_a_bound_that_the_data_would_cross_holds_in_every_draw_and_is_warned_of(
     assert "push the area of 'b' past its bound" in " ".join(result.diagnostics.warnings)
 
 
-@pytest.mark.xfail(reason="From some starts, the first name's correction draws both lines")
 def test_two_names_divide_a_band_that_is_listed_as_one():
     y = noisy(odd_peak(146, 1500, 0) + odd_peak(150, 750, 0))
     assert len(fit(y, {}).peaks) == 1
