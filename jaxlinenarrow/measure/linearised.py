@@ -46,6 +46,13 @@ class Linearised:
         """(peaks, 4): each one's location, height, area and FWHM."""
         return self.model.peaks.quantities(self.prediction.placed, self.prediction.shapes.skew)
 
+    @cached_property
+    def overlaps(self) -> np.ndarray:
+        """(peaks, peaks): the cosine between each two peaks' curves; zero on the diagonal."""
+        curves = self.prediction.curves
+        norms = np.linalg.norm(curves, axis=1) + np.finfo(float).eps
+        return curves @ curves.T / np.outer(norms, norms) * (1 - np.eye(len(norms)))
+
     def moved(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Peaks.placed` and the skews at other values (..., peaks, COLUMNS).
 

@@ -16,7 +16,6 @@ from ..model.proposal import PLAIN_FORM, Proposal
 from ..model.ties import AMOUNT
 from ..model.transforms import LOG_TAIL_LENGTH, TAIL
 from .building import Entry
-from .scales import CORRECTION_GROUP
 from .shoulders import WING_OFFSETS, hidden, second_shoulders
 from .solution import Solution
 
@@ -34,10 +33,6 @@ BIRTH_SHARE = 0.03
 BIRTH_WIDTHS = 0.5, 0.8, 1.25
 # at so many places to each of its FWHM.
 PLACES_PER_FWHM = 3
-# Overlapping peaks are tried at one width if theirs differ by this factor.
-UNLIKE_WIDTHS = 1.6
-# Peaks are odd, and so may have tails, if their corrections have this scale.
-ODD_CORRECTION = 0.03
 # A line is drawn without a tail up to this skew.
 LEAST_SKEW = 0.03
 # Beyond that, a tail of this share for each unit of skew has about that skew,
@@ -63,9 +58,8 @@ class Move(NamedTuple):
 def moves_from(solution: Solution) -> list[Move]:
     """The moves from a solution that is at its mode, with the most promising first."""
     entries = _plain(solution)
-    curves = solution.fit.linear.prediction.curves
-    norms = np.linalg.norm(curves, axis=1) + np.finfo(float).eps
-    cosines = curves @ curves.T / np.outer(norms, norms) - np.eye(len(norms))
+    # The finder's lines are as good a model of plain peaks, so its verdict on those stands.
+    cosines = solution.fit.linear.overlaps * solution.is_imperfect
     overlaps = cosines.max(axis=1) > OVERLAP
     births = list(_births(solution, entries))
     return [
@@ -79,7 +73,7 @@ def moves_from(solution: Solution) -> list[Move]:
 
 def _plain(solution: Solution) -> list[Entry]:
     """The peaks as they are measured, as plain lines, for which the finder has not voted."""
-    is_odd = solution.scales[CORRECTION_GROUP] > ODD_CORRECTION
+    is_odd = solution.is_imperfect
     skews = solution.fit.linear.prediction.shapes.skew
     return [
         entry._replace(proposal=peak._replace(form=_form(skew), is_odd=is_odd, probability=1.0))
@@ -124,10 +118,10 @@ def _births(solution: Solution, entries: list[Entry]) -> Iterator[tuple[Move, fl
 
 
 def _evenings(entries: list[Entry], overlaps: np.ndarray) -> Iterator[Move]:
-    """The overlapping peaks at their median width, if they are odd, or unlike in width."""
+    """The overlapping peaks at their median width."""
     rows = np.flatnonzero(overlaps)
     fwhm = np.array([entries[row].proposal.fwhm for row in rows])
-    if len(rows) and (entries[0].proposal.is_odd or fwhm.max() > UNLIKE_WIDTHS * fwhm.min()):
+    if len(rows):
         even = list(entries)
         for row in rows:
             peak = entries[row].proposal._replace(fwhm=float(np.median(fwhm)))

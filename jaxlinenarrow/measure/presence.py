@@ -18,7 +18,8 @@ import numpy as np
 from scipy import special
 
 from ..model.baseline import BOW
-from ..model.peaks import FWHM, HEIGHT, LOCATION
+from ..model.noise import WHITE_SHARE, Noise
+from ..model.peaks import AREA, FWHM, HEIGHT, LOCATION
 from ..model.ties import AMOUNT, PLACE
 from ..prepare.fitted_rays import as_sharp_as_tracks
 from .laplace import Laplace
@@ -33,6 +34,8 @@ PART_COST = 1.7
 # Their widths then differ by a factor in this range. Like ones make a multiplet, and a far broader
 # one is a band of its own.
 PART_WIDTHS = 1.35, 4.0
+# Two peaks nearly coincide if the cosine between their curves is this large.
+COINCIDENT_OVERLAP = 0.75
 # A peak that could be a ray has this share of the probability that it would otherwise have.
 RAY_PROBABILITY = 0.8
 # In a least-squares fit, z is at least this share of the signal-to-noise ratio of the peak's curve.
@@ -74,7 +77,8 @@ def presence(solution: Solution) -> Presence:
             z = _significance_of_curve(fit, fit.linear.prediction.curves[rows].sum(axis=0))
         else:
             own = fit.model.index[rows][peaks.is_free[rows]]
-            z, response[lead] = _significance(fit, own, fit.model.index[lead, AMOUNT])
+            amount = fit.model.index[lead, AMOUNT]
+            z, response[lead] = _significance(fit, solution.errors.noise, own, amount)
         z = max(z, least_z[lead])
         log_odds = z**2 / 2 - np.log1p(z * _room_in_fwhm(solution, lead)) - AMOUNT_COST
         probability[rows] = min(special.expit(log_odds), probability[rows].max())
@@ -90,8 +94,13 @@ def _with_free_bow(fit: Laplace) -> Laplace:
     return fit.with_prior_of(replace(fit.model, baseline=baseline))
 
 
-def _significance(fit: Laplace, own: np.ndarray, amount: int) -> tuple[float, np.ndarray]:
-    """The z of an amount, and how all parameters move with it, if the others of `own` are held."""
+def _significance(
+    fit: Laplace, noise: Noise, own: np.ndarray, amount: int
+) -> tuple[float, np.ndarray]:
+    """The z of an amount, and how all parameters move with it, if the others of `own` are held.
+
+    The fit takes the noise to be white. Correlated noise hides a sharp peak less than that.
+    """
     at = own.tolist().index(amount)
     sd = np.sqrt(np.diag(fit.covariance)[own])
     correlation = fit.covariance[np.ix_(own, own)] / np.outer(sd, sd)
@@ -99,7 +108,13 @@ def _significance(fit: Laplace, own: np.ndarray, amount: int) -> tuple[float, np
     response = fit.covariance[:, own] @ precisions
     # A bound may hold it up.
     unbounded = fit.parameters[amount] - max(response @ fit.gradient / precisions[at], 0)
-    return float(max(unbounded, 0) * np.sqrt(max(precisions[at], 0))), response
+    precision = max(precisions[at], np.finfo(float).eps)
+    variance = 1 / precision
+    if noise.lag_one_correlation:
+        weights = response @ fit.linear.jacobian / (precision * fit.sd**2)
+        spared = np.sum((weights * fit.model.noise_sd) ** 2) - noise.variance_of_sum(weights)
+        variance -= np.clip(spared, 0, (1 - WHITE_SHARE) * variance)
+    return float(max(unbounded, 0) / np.sqrt(variance)), response
 
 
 def _significance_of_curve(fit: Laplace, curve: np.ndarray) -> float:
@@ -128,12 +143,11 @@ def _could_be_rays(solution: Solution) -> np.ndarray:
 
 
 def _could_be_parts(linear: Linearised) -> np.ndarray:
-    """The peaks that make no top or shoulder, and differ in width from the one they lie under."""
-    peaks = linear.model.peaks
-    if not peaks.count:
+    """The peaks that differ in width from another, and hide under it or nearly coincide with it."""
+    if not linear.model.peaks.count:
         return np.zeros(0, bool)
-    shapes, placed, *_ = linear.prediction
-    location, fwhm = linear.table[:, [LOCATION, FWHM]].T
-    over = np.abs(peaks.curves(location, placed, shapes)) * ~np.eye(peaks.count, dtype=bool)
-    ratio = np.exp(np.abs(np.log(fwhm / fwhm[over.argmax(axis=0)])))
-    return hidden(linear) & (PART_WIDTHS[0] < ratio) & (ratio < PART_WIDTHS[1])
+    area, fwhm = linear.table[:, [AREA, FWHM]].T
+    host = (linear.overlaps * np.sqrt(area)[None]).argmax(axis=1)
+    coincides = linear.overlaps.max(axis=1) > COINCIDENT_OVERLAP
+    ratio = np.exp(np.abs(np.log(fwhm / fwhm[host])))
+    return (hidden(linear) | coincides) & (PART_WIDTHS[0] < ratio) & (ratio < PART_WIDTHS[1])

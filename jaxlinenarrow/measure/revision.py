@@ -28,7 +28,7 @@ BROAD_SHARE = 0.03
 # Shapes that need corrections have finer errors too, of this share of the corrections' scale.
 MISFIT_PER_CORRECTION = 0.25
 # At most so many moves are fitted.
-MOST_TRIALS = 30
+MOST_TRIALS = 16
 # In each, the peaks' priors are learnt so many times,
 TRIAL_ROUNDS = 2
 # after at most so many steps.

@@ -38,7 +38,7 @@ def gaussian_if_likely(solution: Solution) -> Solution:
     """
     fit = solution.fit
     is_free = fit.model.peaks.is_free[:, FORM + FRACTION]
-    if not is_free.any():
+    if solution.is_imperfect or not is_free.any():
         return solution
     own = fit.model.index[is_free, FORM + FRACTION]
     shared = POOLED[FORM + FRACTION - LOG_WIDTH]

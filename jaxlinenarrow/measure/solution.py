@@ -36,6 +36,8 @@ UPDATES = 2
 SETTLED = 0.125
 # Corrections start at this scale, so that the lines first go to the maxima. Others start large.
 FIRST_CORRECTION = 0.01
+# They are needed from this scale. Where the data say nothing of it, it is a little less.
+NEEDED_CORRECTION = 0.02
 # Where no value is to be pooled, each has this sd about the shared one.
 UNPOOLED_SD = 3.0
 
@@ -99,6 +101,11 @@ class Solution:
     @property
     def values(self) -> Values:
         return self.fit.model.unpack(self.fit.parameters)
+
+    @property
+    def is_imperfect(self) -> bool:
+        """Whether the data show that the lines need corrections."""
+        return bool(self.scales[CORRECTION_GROUP] > NEEDED_CORRECTION)
 
     @property
     def proposals(self) -> list[Proposal]:

@@ -32,8 +32,10 @@ from .summary.refined import Refined, summarise
 
 T = TypeVar("T")
 
-# The finder takes about this share of the time.
-FINDING_SHARE = 0.8
+# About this share of the time has passed when the peaks have been found,
+FINDING_SHARE = 0.75
+# and this share when their model has been solved.
+SOLVED_SHARE = 0.9
 
 
 def refine(
@@ -57,6 +59,7 @@ def refine(
     proposed = propose(pieces, narrowed, lambda share: progress(FINDING_SHARE * share))
 
     solved = _shared(_solved, list(zip(pieces, proposed, strict=True)))
+    progress(SOLVED_SHARE)
     names = _names_by_piece(model, [solution for solution, _ in solved])
     parts = zip(solved, proposed, names, rng.spawn(len(pieces)), strict=True)
     tasks = [(*own, found, *stated, stream) for own, found, stated, stream in parts]

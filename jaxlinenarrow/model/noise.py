@@ -76,6 +76,12 @@ class Noise:
         weighed[:order] += white[:order] @ self._filters[:order, :order]
         return weighed / self.sd
 
+    def variance_of_sum(self, weights: np.ndarray) -> float:
+        """That of the sum of the points' noise, times these weights."""
+        bands = np.repeat(self._filters[-1, ::-1, None], len(weights), axis=1)
+        innovations = linalg.solve_banded((len(bands) - 1, 0), bands, (weights * self.sd)[::-1])
+        return float(innovations @ innovations)
+
     def log_likelihoods(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """The log density of each point, given those before it."""
         if self.skewed:
