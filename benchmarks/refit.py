@@ -4,7 +4,7 @@
 
 A sure peak of middling height is removed, and then added again. A peak is added where the fit has
 none, and one on the flank of the tallest. A peak is far if it is over five widths from the edit,
-by the narrower of the two.
+by the narrower of the two. The last of these is "as expected" if a new fit with its model gives it.
 """
 
 import argparse
@@ -25,13 +25,22 @@ def timed(function, *arguments, **options):
 
 
 def far_peaks_hold(before, after, at, fwhm):
+    """The share of their values that stay within a tenth of their intervals."""
     far = before[(before["location"] - at).abs() > 5 * np.minimum(before["fwhm"], fwhm)]
     nearest = after.iloc[np.abs(far[["location"]].values - after["location"].values).argmin(axis=1)]
-    return all(
-        np.all((far[f"{name}_low"].values <= own) & (own <= far[f"{name}_high"].values))
-        for name in ("location", "height", "area", "fwhm")
-        for own in [nearest[name].values]
+    return np.mean(
+        [
+            np.abs(nearest[name].values - far[name])
+            <= (far[f"{name}_high"] - far[f"{name}_low"]) / 10
+            for name in ("location", "height", "area", "fwhm")
+        ]
     )
+
+
+def is_repeated(edited):
+    """Whether a new fit with its model lists the same peaks, with areas within 1%."""
+    first, second = edited.peaks, jln.fit(edited.spectrum, model=edited.to_model()).peaks
+    return len(first) == len(second) and np.allclose(second["area"], first["area"], rtol=0.01)
 
 
 def edits(result):
@@ -57,7 +66,15 @@ def edits(result):
     yield "add where there is none", seconds, len(added.absent_peaks) == 1, holds
     at, fwhm = tallest["location"] + 0.35 * tallest["fwhm"], tallest["fwhm"]
     split, seconds = timed(result.refit, add=[at])
-    yield "add on a flank", seconds, np.nan, far_peaks_hold(peaks, split.peaks, at, fwhm)
+    yield (
+        "add on a flank",
+        seconds,
+        is_repeated(split),
+        far_peaks_hold(peaks, split.peaks, at, fwhm),
+    )
+    region = tuple(np.quantile(x, [0.1, 0.8]))
+    cropped, seconds = timed(result.refit, region=region)
+    yield "narrow the region", seconds, len(cropped.peaks) <= len(peaks), np.nan
 
 
 def main():

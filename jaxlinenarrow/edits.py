@@ -14,7 +14,6 @@ from scipy import ndimage
 
 from .errors import InputError
 from .findings import LISTED_PROBABILITY, QUANTITIES, Findings
-from .local_refit.splice import listed_curve
 from .numerics.maxima import find_tops
 from .output.model_file import rounded_range, unused_name
 from .statement import read_model
@@ -133,7 +132,10 @@ def _width_at(result: Findings, listed: pd.DataFrame, at: float) -> float:
     x, sd = curves["x"].to_numpy(), curves["noise_sd"].to_numpy()
     observed = curves["observed"].to_numpy()
     ways = {"down": [-1], "both": [1, -1]}.get(result.settings.get("direction") or "", [1])
-    residual, rest = observed - curves["fitted"].to_numpy(), observed - listed_curve(result)
+    residual, rest = (
+        observed - curves["fitted"].to_numpy(),
+        observed - (curves["fitted"] - curves["baseline"]).to_numpy(),
+    )
 
     def fwhm_of(y: np.ndarray, size: int) -> float:
         """That of the narrowest maximum here, under a running mean of so many points; or inf."""

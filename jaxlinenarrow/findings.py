@@ -84,7 +84,7 @@ class Findings:
         version: Of the package that made it.
         candidate_shapes: A row of `shapes` for each candidate, from `fit` of version 0.3 on.
         instrument: The one that was used, for a refit. A loaded result has none.
-        posteriors: The solved model of each piece, for NumPyro. Nor has a loaded or edited result.
+        posteriors, lists: Each piece's solved model, for NumPyro and for edits. Nor has it these.
     """
 
     method: str
@@ -100,6 +100,7 @@ class Findings:
     candidate_shapes: pd.DataFrame | None = None
     instrument: Any = None
     posteriors: tuple[Any, ...] = ()
+    lists: tuple[Any, ...] = ()
 
     @property
     def peaks(self) -> pd.DataFrame:

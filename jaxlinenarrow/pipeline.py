@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from .findings import LISTED_PROBABILITY
 from .instrument.applying import with_instrument
 from .instrument.calibration import Calibration
-from .local_refit import updated
 from .measure import refine
 from .numerics.forks import refuse_jax_after_fork
 from .numerics.memory import release_freed_memory
@@ -152,9 +151,6 @@ def analyse(
     settings = options.describe() | {"narrowing": proposed().settings}
     result = from_refined(spectrum, data, proposed().detail, refined, settings)
     result = with_instrument(result, options.instrument, options.seed)
-    # A search that is kept out of a range draws its line from both sides. So it is removed after.
-    if options.model and options.model.no_peaks:
-        result = updated(result, data, options.model, options, excluded=[])
     return with_columns(result, options.model)
 
 

@@ -1,4 +1,4 @@
-"""`Result.refit`: fit again after edits, only near them if they allow it."""
+"""`Result.refit`: change the model, and solve again from the present solution."""
 
 from __future__ import annotations
 
@@ -8,18 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .edits import with_edits, with_name_changed
+from .edits import with_edits
 from .errors import InputError
-from .local_refit import updated
+from .instrument.applying import with_instrument
+from .measure import carried_over, measure, pieces_of
 from .numerics.threads import one_blas_thread
 from .options import Options, positions, with_options_of_model
 from .pipeline import Progress, analyse
-from .prepare import prepare
+from .prepare import Prepared, prepare
+from .prepare.fitted_rays import with_old_rays
 from .result import Result
-from .result_assembly import with_columns
+from .result_assembly import from_refined, with_columns
 from .statement import Statement
 
 OPTIONS = {each.name for each in fields(Options) if each.metadata}
+# A change of these needs no new search, unless it brings in more points.
+SOLVED_AGAIN = {"model", "region", "exclude", "baseline"}
 
 
 @one_blas_thread()
@@ -34,7 +38,7 @@ def refit(
     present = options_of(result, changes.get("instrument"), "instrument" in changes)
     changes = with_options_of_model(changes)
     options = replace(present, **changes)
-    is_local = _allows_local(result, present, options)
+    needs_search = _needs_search(result, present, options)
     old, model = present.model or Statement(), options.model or Statement()
     if add or remove:
         if old.axis != model.axis or (result.instrument and not options.instrument):
@@ -43,53 +47,41 @@ def refit(
             )
         edited: Any = with_edits(result, model.describe(), add, remove)
         options = replace(options, model=edited)
-    if not is_local:
+    # A list that was made from an edited table cannot give a removed peak back.
+    lacking = result.lists[0].no_peaks if result.lists else old.no_peaks
+    needs_search |= not set(lacking) <= set((options.model or Statement()).no_peaks)
+    data = None if needs_search else prepare(options.on_axis(result.spectrum), options)
+    if data is None or _has_new_points(result, present, data):
         return analyse(result.spectrum, options, progress)
 
-    def report(share: float) -> None:
-        if progress:
-            progress("Refitting", share)
-
-    result, old = _renamed(result, old, options.model or Statement())
-    data = prepare(options.on_axis(result.spectrum), options)
-    excluded = [each for each in options.exclude if each not in present.exclude]
-    found = updated(with_columns(result, None), data, old, options, excluded, report)
-    report(1.0)
-    described = options.describe()
-    settings = {**result.settings, "exclude": described["exclude"], "model": described.get("model")}
-    if not options.model:
-        del settings["model"]
-        found = replace(found, candidates=found.candidates.drop(columns="name"))
-    found = replace(found, settings=settings, instrument=options.instrument)
+    if progress:
+        progress("Refitting", 0.0)
+    data = with_old_rays(data, _old_rays(result, present), options)
+    refined = measure(carried_over(result, old, pieces_of(data, options)))
+    is_same_region = present.region == options.region
+    settings = options.describe() | {"narrowing": result.settings.get("narrowing")}
+    narrowing = result.narrowing if is_same_region else None
+    found = from_refined(result.spectrum, data, narrowing, refined, settings)
+    found = with_instrument(found, options.instrument, options.seed)
+    if progress:
+        progress("Refitting", 1.0)
     return with_columns(found, options.model)
 
 
 def with_posteriors(result: Result) -> Result:
-    """The result, if it holds its solved model; or else a new fit that lists the same peaks."""
+    """The result if it holds its solved model, or else with that solved again from its table."""
     if result.method != "fit":
         raise InputError("A result of narrow has no model of its peaks. Use fit.")
     if result.posteriors:
         return result
-    again = analyse(result.spectrum, options_of(result))
+    again = refit(result, (), (), None, {})
     old, new = result.peaks, again.peaks
-    is_same = len(old) == len(new) and all(abs(old.location - new.location) < old.fwhm / 2)
-    if not (is_same and again.posteriors):
+    if len(old) != len(new) or any(abs(old.location - new.location) > old.fwhm / 2):
         raise InputError(
-            "This result holds no model, as it was loaded or edited, and a new fit does not give "
-            "its peaks. Fit the spectrum with model=result.to_model(), and use that result."
+            "A loaded result holds no model, and solving this one again does not give its peaks. "
+            "Use the result of refit()."
         )
     return again
-
-
-def _renamed(result: Result, old: Statement, model: Statement) -> tuple[Result, Statement]:
-    """If one peak has only changed its name, the result and its model with the new one."""
-    lost, gained = old.names - model.names, model.names - old.names
-    if len(lost) == len(gained) == 1:
-        names = lost.pop(), gained.pop()
-        if with_name_changed(old.describe(), *names)["peaks"] == model.describe()["peaks"]:
-            table = result.candidates.assign(name=result.candidates["name"].replace(*names))
-            return replace(result, candidates=table), replace(old, peaks=model.peaks)
-    return result, old
 
 
 def options_of(result: Result, instrument: Any = None, is_given: bool = False) -> Options:
@@ -113,17 +105,32 @@ def options_of(result: Result, instrument: Any = None, is_given: bool = False) -
     return replace(options, noise_sd=noise_sd)
 
 
-def _allows_local(result: Result, present: Options, options: Options) -> bool:
-    """Whether only the peaks' statements have changed, or more points are left out."""
+def _needs_search(result: Result, present: Options, options: Options) -> bool:
+    """Whether more has changed than the model, the baseline and the points that are fitted."""
     before, after = present.describe(), options.describe()
-    before["instrument"], after["instrument"] = (
-        each.get("instrument") for each in (result.settings, after)
-    )
+    before["instrument"] = result.settings.get("instrument")
     old, new = (each.model or Statement() for each in (present, options))
     return (
-        all(before.get(name) == after.get(name) for name in OPTIONS - {"model", "exclude"})
-        and set(present.exclude) <= set(options.exclude)
-        and set(old.no_peaks) <= set(new.no_peaks)
-        and (old.axis, old.other_peaks) == (new.axis, new.other_peaks)
-        and (new.other_peaks or old.names <= new.names)
+        any(before.get(name) != after.get(name) for name in OPTIONS - SOLVED_AGAIN)
+        or old.axis != new.axis
+        or not (old.other_peaks and new.other_peaks)
     )
+
+
+def _was_searched(result: Result, present: Options, x: np.ndarray) -> np.ndarray:
+    """Whether each place lies in the range that a result was fitted in, and was not excluded."""
+    first, last = result.curves["x"].to_numpy()[[0, -1]]
+    is_inside = (first <= x) & (x <= last)
+    for low, high in present.exclude:
+        is_inside &= (x < low) | (high < x)
+    return is_inside
+
+
+def _has_new_points(result: Result, present: Options, data: Prepared) -> bool:
+    return not _was_searched(result, present, data.x[data.used]).all()
+
+
+def _old_rays(result: Result, present: Options) -> np.ndarray:
+    """The places of the points that a result has left out of its own accord."""
+    x = result.curves["x"].to_numpy()
+    return x[_was_searched(result, present, x) & ~result.curves["used"].to_numpy()]

@@ -43,10 +43,10 @@ class Result(Findings):
         """The model that measured the peaks, as a NumPyro program, and its values at the table.
 
         Its sites include `location`, `height`, `area` and `fwhm`, in the order of `peaks`. A result
-        that was loaded or edited holds no model, so it is first fitted again.
+        that was loaded holds no model, so that is first solved again from its table.
 
         Raises:
-            InputError: It is a result of `narrow`, or fitting it again lists other peaks.
+            InputError: It is a result of `narrow`, or solving it again lists other peaks.
         """
         from .model.program import program_of
         from .refitting import with_posteriors
@@ -69,8 +69,8 @@ class Result(Findings):
     ) -> Result:
         """Correct the fit, and keep the rest of it. The new result's `to_model` holds the edits.
 
-        Only the peaks near an edit are fitted again if it adds or removes peaks, changes what
-        `model` states of some, or excludes more. Any other change makes a new search.
+        The present peaks are solved for again if the edit adds or removes some, changes the `model`
+        or the `baseline`, or fits fewer points. Any other change makes a new search.
 
         Args:
             add: Positions at which to look for a peak. Each gets a name, and is among the

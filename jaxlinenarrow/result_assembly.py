@@ -86,20 +86,20 @@ def from_refined(
         settings=settings,
         candidate_shapes=refined.shapes,
         posteriors=refined.posteriors,
+        lists=refined.lists,
     )
     return _finished(result, data)
 
 
 def with_columns(result: Result, model: Statement | None) -> Result:
-    """With a model's own columns in the table, in place of those that the settings name.
+    """With a model's own columns in the table.
 
     Where a draw lacks a listed peak, the table's values stand in, so that a sum
     keeps its terms. The peak's own interval leaves that draw out.
     """
-    earlier = (result.settings.get("model") or {}).get("columns", ())
-    table = result.candidates.drop(columns=[a + b for a in earlier for b in ENDS], errors="ignore")
+    table = result.candidates
     if not (model and model.columns):
-        return replace(result, candidates=table)
+        return result
     size, names = (result.draws["n_peaks"].size, len(table)), list(table["name"])
     is_listed = table["probability"].to_numpy() > LISTED_PROBABILITY
     has_value = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -61,13 +62,18 @@ def edit(
         if browser:  # one that runs in the terminal would otherwise keep the server waiting
             asyncio.get_running_loop().run_in_executor(None, webbrowser.open, address)
 
+    for name in ("SIGHUP", "SIGTERM"):  # a closed terminal ends it as Ctrl-C does
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         asyncio.run(serve(session, port, announce))
     session.close()
     if session.has_unsaved_edits:
-        note("The last edits were not saved. This repeats them:")
-        for line in session.script.whole.splitlines():
-            note(line)
+        path = session.rescue()
+        with suppress(OSError):  # the terminal may have gone
+            note(f"The last edits were not saved. Edit {path} to go on. This repeats them:")
+            for line in session.script.whole.splitlines():
+                note(line)
 
 
 def _opened(
@@ -90,6 +96,9 @@ def _opened(
     destination = Destination(output, overwrite, Options.among(options).model, is_its_own)
     with folder_for(spectrum, *destination):
         pass
+    for path in sorted(output.expanduser().glob("unsaved-*.nc")):
+        if not path.samefile(file):
+            note(f"{path} holds edits that were not saved. Edit it to go on with them.")
     if not result:
         note("Fitting.")
         return Session(fit(spectrum, **options), fit_script(str(file), how, options), destination)

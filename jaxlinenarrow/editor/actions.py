@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..edits import row_at, with_name_changed
 from ..errors import InputError
-from ..findings import LISTED_PROBABILITY
-from ..local_refit.plan import could_host
+from ..findings import LISTED_PROBABILITY, QUANTITIES
+from ..measure.removals import could_host
+from ..output.model_file import location_bounds, names_of
 from ..result import Result
 from ..statement.parsing import as_number
 
 # The second line of a split is looked for this share of the FWHM from the top.
 SPLIT_OFFSET = 0.35
+# A peak may have been merged with one that was removed within so many of its FWHM.
+MERGED_FWHMS = 2.5
 
 Action = Mapping[str, Any]
 Arguments = dict[str, Any]
@@ -46,7 +51,13 @@ def _row(result: Result, action: Action) -> int:
     names = list(result.candidates.get("name", ()))
     if action.get("name") and action["name"] in names:
         return names.index(action["name"])
-    return row_at(result, _place(result, action))
+    at = _place(result, action)
+    row = row_at(result, at)
+    top, fwhm = result.candidates[["location", "fwhm"]].to_numpy(float)[row]
+    is_listed = result.candidates["probability"][row] > LISTED_PROBABILITY
+    if "name" in action and not (is_listed and abs(top - at) < fwhm / 2):  # it came from the table
+        raise InputError(f"The peak at {at:g} is no longer listed.")
+    return row
 
 
 def _remove(result: Result, action: Action) -> Arguments:
@@ -55,24 +66,35 @@ def _remove(result: Result, action: Action) -> Arguments:
 
 
 def _split(result: Result, action: Action) -> Arguments:
-    """Look for a second line on the side that was clicked."""
-    top, fwhm = result.candidates[["location", "fwhm"]].to_numpy(float)[_row(result, action)]
-    at = top + math.copysign(SPLIT_OFFSET * fwhm, _place(result, action) - top)
+    """Take back a merge, or else look for a second line on the side that was clicked."""
+    row = _row(result, action)
+    top, fwhm = result.candidates[["location", "fwhm"]].to_numpy(float)[row]
+    curve = result.curves["components"].isel(peak=row)
+    removed = abs(result.curves.get("removed", 0 * curve))
+    places = np.mean(np.reshape(_model(result).get("no_peaks", []), (-1, 2)), axis=1)
+    merged = [
+        at
+        for at in places.tolist()
+        if abs(at - top) < MERGED_FWHMS * fwhm
+        and (abs(curve) > removed).sel(x=at, method="nearest")
+    ]
+    clicked = _place(result, action)
+    at = top + math.copysign(SPLIT_OFFSET * fwhm, clicked - top)
+    at = min(merged, key=lambda each: abs(each - clicked), default=at)
     return {"add": [_place(result, {"at": at})]}
 
 
 def _merge(result: Result, action: Action) -> Arguments:
     """Remove the lower of the two listed peaks nearest to the click, so that the other takes it."""
-    peaks = result.peaks
-    pair = peaks.loc[(peaks["location"] - _place(result, action)).abs().nsmallest(2).index]
-    location, height, fwhm = pair[["location", "height", "fwhm"]].to_numpy(float).T
-    if (
-        len(pair) < 2
-        or not could_host(location, height, fwhm, lower := int(abs(height).argmin())).all()
-    ):
-        raise InputError(
-            "Only two peaks that overlap and have like widths can be merged. Click between them."
-        )
+    at = _place(result, action)
+    table = result.peaks[list(QUANTITIES)].to_numpy(float)
+    pair = table[np.argsort(np.abs(table[:, 0] - at))[:2]]
+    location, height, _, fwhm = pair.T
+    if len(pair) < 2 or not min(location - fwhm / 2) < at < max(location + fwhm / 2):
+        raise InputError(f"There are no two peaks at {at:g} to merge. Click between them.")
+    lower = int(np.abs(height).argmin())
+    if not could_host(pair, lower).any():
+        raise InputError("Only two peaks that overlap and have like widths can be merged.")
     return {"remove": [_place(result, {"at": location[lower]})]}
 
 
@@ -108,24 +130,30 @@ def _model(result: Result) -> dict[str, Any]:
     return copy.deepcopy(dict(result.settings.get("model") or {"peaks": {}}))
 
 
-def _loose_location(result: Result, row: int) -> tuple[str, dict[str, Any]]:
-    """The name that `to_model` would give a listed peak, and its bounds of location there."""
+def _loose_location(result: Result, row: int) -> list[float]:
+    """Bounds that tell a peak from its neighbours, as `to_model` gives an unnamed one."""
     is_listed = result.candidates["probability"].to_numpy() > LISTED_PROBABILITY
     if not is_listed[row]:
         raise InputError("That peak is not listed. Add it first.")
-    stated, made = _model(result)["peaks"], result.to_model()["peaks"]
-    is_unnamed = is_listed & (np.asarray(result.candidates.get("name", "")) == "")
-    name = [each for each in made if each not in stated][int(is_unnamed[:row].sum())]
-    return name, {"location": made[name]["location"]}
+    no_peaks = _model(result).get("no_peaks", ())
+    return location_bounds(result.peaks, int(is_listed[:row].sum()), no_peaks)
 
 
 def _named(result: Result, action: Action) -> tuple[dict[str, Any], str]:
     """The model with the action's peak in it, and that peak's name there."""
-    model, row = _model(result), _row(result, action)
-    if not (name := result.candidates.get("name", {}).get(row, "")):
-        name, table = _loose_location(result, row)
-        model["peaks"][name] = table
+    model = _model(result)
+    row = _row(result, action)
+    name = shown_names(result)[row]
+    if name not in model["peaks"]:
+        model["peaks"][name] = {"location": _loose_location(result, row)}
     return model, name
+
+
+def shown_names(result: Result) -> list[str]:
+    """For each candidate, its name or the one that it would get; none for a doubtful one."""
+    names = np.array(result.candidates.get("name", [""] * len(result.candidates)), object)
+    names[result.candidates["probability"].to_numpy() > LISTED_PROBABILITY] = names_of(result)
+    return names.tolist()
 
 
 def _name(result: Result, action: Action) -> Arguments:
@@ -139,19 +167,37 @@ def _name(result: Result, action: Action) -> Arguments:
 
 def _state(result: Result, action: Action) -> Arguments:
     """Set a peak's shape, or fix, bound or tie a quantity. An empty text frees it."""
-    (model, name), key = _named(result, action), str(action.get("key"))
-    text, table = str(action.get("text", "")).strip(), model["peaks"][name]
-    if not text:
-        table.pop(key, None)
+    model, name = _named(result, action)
+    key = str(action.get("key"))
+    text = str(action.get("text", "")).strip()
+    names = shown_names(result)
+    table = model["peaks"][name]
+    if text:
+        table[key] = _stated(text, names)
+    elif key == "location":  # with no bounds at all, the name would go to the tallest peak
+        table[key] = _loose_location(result, names.index(name))
     else:
-        ends = [_number_or_text(each) for each in text.strip("[]").split(",")]
-        table[key] = ends if len(ends) > 1 else ends[0]
-    for row in np.flatnonzero(result.candidates["probability"] > LISTED_PROBABILITY).tolist():
-        if text and not result.candidates.get("name", {}).get(row, ""):
-            other, bounds = _loose_location(result, row)
-            if f"{other}." in text:  # a tie may name a peak as the table's grey text does
-                model["peaks"].setdefault(other, bounds)
+        table.pop(key, None)
+    for row, other in enumerate(names):  # a tie may name a peak as the table's grey text does
+        if other and other not in model["peaks"] and re.search(rf"(?<!\w){other}\.", text):
+            model["peaks"][other] = {"location": _loose_location(result, row)}
     return {"model": model}
+
+
+def _stated(text: str, names: list[str]) -> Any:
+    """A number, an expression, or two of them with a comma between. A name may hold a comma."""
+    text = text.strip("[]") if text[0] + text[-1] == "[]" else text
+    masked = text
+    for name in sorted(filter(None, names), key=len, reverse=True):
+        masked = re.sub(rf"{re.escape(name)}(?=[\"']?\.[a-z])", "_" * len(name), masked)
+    if found := re.search(r"(?<![\d.])\d+,\d+(?![\d.])", masked):
+        raise InputError(
+            f"{found[0]} could be one number or two. Write {found[0].replace(',', '.')}, or put a "
+            "space after the comma for bounds."
+        )
+    commas = [-1, *(at for at, letter in enumerate(masked) if letter == ","), len(text)]
+    ends = [_number_or_text(text[start + 1 : end]) for start, end in pairwise(commas)]
+    return ends if len(ends) > 1 else ends[0]
 
 
 def _number_or_text(text: str) -> float | str:

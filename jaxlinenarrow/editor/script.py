@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from pprint import pformat
 from typing import Any, NamedTuple
 
@@ -38,17 +39,29 @@ def _keywords(arguments: Arguments) -> list[str]:
 
 
 class Script(NamedTuple):
-    """The same lines twice: with paths as they were given, and for a page, with files' names."""
+    """The same lines twice: with paths as they were given, and for a page, with files' names.
+
+    `loaded` is the path of the saved result that they start from, if they do.
+    """
 
     whole: str
     shown: str
+    loaded: str = ""
+
+    def loads(self, path: Path) -> bool:
+        """Whether it starts from this file."""
+        return bool(self.loaded) and Path(self.loaded).resolve() == path.expanduser().resolve()
+
+    def restarted(self) -> Script:
+        """Only the line that loads."""
+        return load_script(self.loaded)
 
     def then_refit(self, arguments: Arguments) -> Script:
         def extended(lines: str, given: Arguments) -> str:
             return f"{lines}\nresult = result.refit({', '.join(_keywords(given))})"
 
         shown = extended(self.shown, with_file_names(arguments))
-        return Script(extended(self.whole, arguments), shown)
+        return Script(extended(self.whole, arguments), shown, self.loaded)
 
 
 def fit_script(path: str, reading: Arguments, options: Arguments) -> Script:
@@ -63,4 +76,5 @@ def fit_script(path: str, reading: Arguments, options: Arguments) -> Script:
 
 def load_script(path: str) -> Script:
     """The start of a script that loads a saved result."""
-    return Script(*(f"{IMPORT}result = jln.load({file!r})" for file in (path, file_name(path))))
+    whole, shown = (f"{IMPORT}result = jln.load({file!r})" for file in (path, file_name(path)))
+    return Script(whole, shown, path)

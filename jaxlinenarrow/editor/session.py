@@ -6,6 +6,8 @@ import json
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ from ..batch.inputs import explain
 from ..batch.one_folder import folder_for, png, writers
 from ..errors import InputError
 from ..output.privacy import without_folders
+from ..refitting import SOLVED_AGAIN
 from ..result import Result
 from ..statement import Statement
 from ..vocabulary.printing import file_name
@@ -39,6 +42,12 @@ class Step(NamedTuple):
 
     result: Result
     script: Script
+
+
+def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
+    """The first of `stem-1`, `stem-2` and so on that a folder does not hold."""
+    paths = (folder / f"{stem}-{number}{suffix}" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path.expanduser()))
 
 
 class Session:
@@ -79,6 +88,8 @@ class Session:
     def _carry_out(self, action: Any) -> None:
         self._say("Working", share=0.0)
         before = list(self._steps), list(self._undone)
+        number = action.get("number") if isinstance(action, dict) else None
+        answers = number if isinstance(number, int) else None
         try:
             if not isinstance(action, dict):
                 raise InputError("The editor was sent something that is no action.")
@@ -86,10 +97,11 @@ class Session:
         except Exception as error:  # no fault in one edit may cost the fit
             self._steps, self._undone = before
             self._show(self._view())
-            self._say(self._explained(error), is_error=True)
+            text = self._explained(error, self._destination.folder)
+            self._say(text, is_error=True, answers=answers)
             return
         self._show(view)
-        self._say(message)
+        self._say(message, answers=answers)
 
     def _apply(self, action: Action) -> str:
         kind, steps, undone = action.get("kind"), self._steps, self._undone
@@ -112,15 +124,47 @@ class Session:
         return f"The data do not show {', '.join(absent)}." if absent else ""
 
     def _save(self) -> str:
+        """Where it would replace work that is not ours, it writes to a new folder inside."""
+        reason = ""
+        try:
+            files = self._publish()
+        except InputError as error:
+            folder = unused_path(Path(self._destination.folder), "edited")
+            self._destination = Destination(folder)
+            reason = self._explained(error, folder.parent).split(". ")[0] + ". "
+            files = self._publish()
+        written = Path(self._destination.folder, "result.nc")
+        if self.script.loads(written):
+            self._start_from_saved()
+        self._saved = self.result
+        return f"{reason}Wrote {', '.join(files)} to {file_name(self._destination.folder)}."
+
+    def _publish(self) -> list[str]:
         result = self.result
         with folder_for(result.spectrum, *self._destination) as folder:
-            files = folder.publish(writers(result, lambda: png(result)))
-        self._saved = result
-        return f"Wrote {', '.join(files)} to {file_name(self._destination.folder)}."
+            return folder.publish(writers(result, lambda: png(result)))
 
-    def _explained(self, error: Exception) -> str:
+    def _start_from_saved(self) -> None:
+        """The file that the scripts load has been replaced by the present fit."""
+        start = self.script.restarted()
+
+        def anew(step: Step) -> Step:
+            stated = {name: step.result.settings.get(name) for name in sorted(SOLVED_AGAIN)}
+            return Step(step.result, start.then_refit(stated))
+
+        present = Step(replace(self.result, lists=()), start)
+        self._steps = [*map(anew, self._steps[:-1]), present]
+        self._undone = [*map(anew, self._undone)]
+
+    def rescue(self) -> Path:
+        """Write the present fit to a new file in the folder, and give its path."""
+        path = unused_path(Path(self._destination.folder), "unsaved", ".nc")
+        self.result.save(path)
+        return path
+
+    def _explained(self, error: Exception, folder: str | os.PathLike[str]) -> str:
         """The page may end up in a saved notebook, so it is told no folder above a file."""
-        folder = Path(os.path.expanduser(self._destination.folder))  # noqa: PTH111
+        folder = Path(os.path.expanduser(folder))  # noqa: PTH111
         return without_folders(explain(error).replace(str(folder), folder.name or str(folder)))
 
     def _view(self) -> str:
@@ -131,9 +175,16 @@ class Session:
     def _show(self, view: str) -> None:
         self._tell("view", view)
 
-    def _say(self, text: str, share: float | None = None, is_error: bool = False) -> None:
-        """A `share` means that work is under way."""
-        self._tell("status", json.dumps({"text": text, "share": share, "isError": is_error}))
+    def _say(
+        self,
+        text: str,
+        share: float | None = None,
+        is_error: bool = False,
+        answers: int | None = None,
+    ) -> None:
+        """A `share` means that work is under way. `answers` is the number of an action."""
+        status = {"text": text, "share": share, "isError": is_error, "answers": answers}
+        self._tell("status", json.dumps(status))
 
     def _tell(self, kind: str, text: str) -> None:
         self.shown[kind] = text

@@ -15,6 +15,7 @@ from ..output.text import column_heading, headline, shown_quantities
 from ..result import Result
 from ..vocabulary.choices import Shape
 from ..vocabulary.printing import file_name
+from .actions import shown_names
 
 
 def page(result: Result, connects: str = "") -> str:
@@ -38,10 +39,13 @@ def view_of(result: Result) -> dict[str, Any]:
     keys, model = shown_quantities(table), settings.get("model") or {}
     headings = [column_heading(table, name) for name in keys]
     names, baseline = list(table.get("name", [""] * len(table))), settings.get("baseline")
+    shown_as = shown_names(result)
     shown = [
         row._asdict()
         | {
             "at": float(table["location"][row.candidate]),
+            "fwhm": float(table["fwhm"][row.candidate]),
+            "shownName": shown_as[row.candidate],
             "key": (name := names[row.candidate]),
             "stated": {k: _text(v) for k, v in model.get("peaks", {}).get(name, {}).items()},
         }

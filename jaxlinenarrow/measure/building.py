@@ -15,7 +15,7 @@ from ..model.shapes import FORM_SIZE, LINE_PARAMETERS
 from ..model.ties import AMOUNT, LOG_WIDTH, PLACE, Ties, slots
 from ..model.transforms import DONIACH, FANO, FLAT, FRACTION, FREE_PARAMETERS, LOG_TAIL_LENGTH, TAIL
 from ..statement import NamedPeak, Statement
-from .scales import NO_GROUP, groups_of_columns
+from .scales import CORRECTION_GROUP, NO_GROUP, groups_of_columns
 
 # A peak may lie this share of the axis beyond its ends.
 BEYOND_SHARE = 0.05
@@ -34,6 +34,10 @@ HEIGHT_SD = 2.0
 CORRECTED_SDS = 25.0
 # A tail that was not proposed starts with this share, since at zero it has no side.
 FIRST_TAIL = 0.05
+# A merged peak says nothing of the others. The parameters of its line have this prior sd,
+MERGED_SD = 1.0
+# and its correction has this one.
+MERGED_CORRECTION = 0.15
 
 
 class Entry(NamedTuple):
@@ -42,8 +46,12 @@ class Entry(NamedTuple):
     Attributes:
         named: What the user's model states of it.
         known_at: The place of a peak that is known to be there.
-        is_stated: Its name has a tie or a shape, or labels nothing that the finder listed.
         number: Its index among the finder's proposals, if it is one.
+        is_stated: The user has asked for it, so the finder's doubts do not apply.
+        label: The name that is to label it. A table that it was carried over from may give one.
+        is_removed: The user has removed it. It is fitted, so that nothing else takes its signal,
+            but is no part of the result.
+        is_merged: It has taken the signal of a peak that the user has removed.
     """
 
     proposal: Proposal
@@ -51,6 +59,9 @@ class Entry(NamedTuple):
     known_at: float | None = None
     number: int | None = None
     is_stated: bool = False
+    label: str = ""
+    is_removed: bool = False
+    is_merged: bool = False
 
     def with_probability(self, probability: float) -> Entry:
         return self._replace(proposal=self.proposal._replace(probability=probability))
@@ -67,7 +78,7 @@ def peaks_of(piece: Piece, entries: Sequence[Entry]) -> Peaks:
     is_free, fixed = np.zeros((len(entries), COLUMNS), bool), np.zeros((len(entries), COLUMNS))
     is_free[:, :FORM] = True
     is_free[: len(named), :FORM] = ties.is_free
-    unstated = _unstated_forms(piece, [each.proposal for each in entries])
+    unstated = _unstated_forms(piece, entries)
     for row, (entry, shape) in enumerate(zip(entries, shapes, strict=True)):
         top = piece.units.location(entry.proposal.top)
         has_own_shape = entry.number is None or shape != options.stated_shape
@@ -88,6 +99,9 @@ def prior_of(piece: Piece, entries: Sequence[Entry], peaks: Peaks, scales: np.nd
     """The prior in which each value's sd is the scale of its group."""
     group = groups_of_columns()
     sd = np.where(peaks.is_free & (group != NO_GROUP)[None], scales[group][None], np.inf)
+    is_merged = np.array([each.is_merged for each in entries], bool)
+    merged_sd = np.where(group == CORRECTION_GROUP, MERGED_CORRECTION, MERGED_SD)
+    sd = np.where(is_merged[:, None] & np.isfinite(sd), merged_sd[None], sd)
     mean = np.zeros_like(sd)
     for row, entry in enumerate(entries):
         if entry.named and (
@@ -101,7 +115,7 @@ def prior_of(piece: Piece, entries: Sequence[Entry], peaks: Peaks, scales: np.nd
             sd[row, AMOUNT] = HEIGHT_SD * (np.ptp(piece.y) + 1)
         if entry.known_at is not None:
             mean[row, PLACE], sd[row, PLACE] = entry.known_at, piece.known_sd
-    return PeakPrior(mean, sd)
+    return PeakPrior(mean, sd, is_merged)
 
 
 def values_of(
@@ -132,24 +146,26 @@ def shared_among(values: np.ndarray, prior: PeakPrior, otherwise: np.ndarray) ->
     return np.where(has.any(axis=0), total / np.maximum(has.sum(axis=0), 1), otherwise)
 
 
-def _unstated_forms(piece: Piece, proposals: Sequence[Proposal]) -> np.ndarray:
+def _unstated_forms(piece: Piece, entries: Sequence[Entry]) -> np.ndarray:
     """(peaks, FORM_SIZE): the parameters that are fitted of shapes which the data choose.
 
     A slit and a tail are the instrument's, so all peaks have them or none. Strong peaks have
     corrections too.
     """
+    proposals = [each.proposal for each in entries]
+    is_merged = np.array([each.is_merged for each in entries], bool)
     top, height, _, fwhm = np.reshape([each[:4] for each in proposals], (-1, 4)).T
     u = 2 * (piece.x[None] - top[:, None]) / fwhm[:, None]
     strength = height * np.linalg.norm(np.exp2(-(u**2)) / piece.first_sd[None], axis=1)
     is_strong = strength > CORRECTED_SDS
     is_proposed = np.reshape([each.form for each in proposals], (-1, LINE_PARAMETERS)) != 0
     is_odd = np.array([each.is_odd for each in proposals], bool)
-    is_lopsided = is_proposed[:, [TAIL, FANO, DONIACH]].any() or np.any(is_strong & is_odd)
+    is_lopsided = is_proposed[:, [TAIL, FANO, DONIACH]].any(axis=1) | (is_strong & is_odd)
 
     is_free = np.zeros((len(proposals), FORM_SIZE), bool)
     is_free[:, FRACTION] = [not each.is_gaussian for each in proposals]
     is_free[:, FLAT] = is_proposed[:, FLAT].any()
-    is_free[:, [TAIL, LOG_TAIL_LENGTH]] = is_lopsided
+    is_free[:, [TAIL, LOG_TAIL_LENGTH]] = (is_merged | is_lopsided[~is_merged].any())[:, None]
     # In an odd peak these only mended the shape.
     is_free[:, [FANO, DONIACH]] = is_proposed[:, [FANO, DONIACH]] & ~is_odd[:, None]
     is_free[:, LINE_PARAMETERS:] = is_strong[:, None]

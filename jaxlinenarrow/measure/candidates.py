@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..model.peaks import AREA, FORM, FWHM, HEIGHT, LOCATION
 from ..model.piece import Piece
 from ..model.shapes import Shapes
 from ..vocabulary.choices import Shape
+from .building import Entry
 from .draws import Draws
 from .linearised import Linearised
 
@@ -25,6 +27,7 @@ class Candidate:
         values: (6, draws), as in `Draws`. They are NaN where an unnamed peak is absent.
         is_whole: The draws in which it has a value, and no doubtful peak has taken part of it.
         form, is_free: The parameters of its `shape`, and which of them were fitted.
+        is_removed: As in `Entry`.
     """
 
     piece: Piece
@@ -39,6 +42,7 @@ class Candidate:
     stated_shape: Shape | None
     form: np.ndarray
     is_free: np.ndarray
+    is_removed: bool
 
     @property
     def probability(self) -> float:
@@ -59,7 +63,8 @@ class Candidate:
 
     @property
     def is_in_view(self) -> bool:
-        return bool(self.name) or is_in_view(self.piece, self.middle, self.sign)
+        is_seen = bool(self.name) or is_in_view(self.piece, self.middle, self.sign)
+        return is_seen and not self.is_removed
 
     def row(self) -> list[float]:
         """That of the table. An absent name's intervals of height and area run from zero."""
@@ -82,7 +87,9 @@ def is_in_view(piece: Piece, quantities: np.ndarray, sign: int) -> bool:
     )
 
 
-def candidates_of(piece: Piece, linear: Linearised, draws: Draws) -> list[Candidate]:
+def candidates_of(
+    piece: Piece, entries: Sequence[Entry], linear: Linearised, draws: Draws
+) -> list[Candidate]:
     """The peaks of a model at its mode, with their draws."""
     peaks, (shapes, placed, *_) = linear.model.peaks, linear.prediction
     middles = piece.units.table(linear.table, peaks.sign)
@@ -105,6 +112,7 @@ def candidates_of(piece: Piece, linear: Linearised, draws: Draws) -> list[Candid
             stated_shape=peaks.stated_shapes[row],
             form=linear.values[row, FORM:],
             is_free=peaks.is_free[row, FORM:] | (peaks.fixed[row, FORM:] != 0),
+            is_removed=entries[row].is_removed,
         )
         for row in range(peaks.count)
     ]

@@ -65,7 +65,7 @@ def pruned(solution: Solution) -> tuple[Solution, list[Entry]]:
     for _ in range(DROPPING_ROUNDS):
         probability = presence(solution).probability
         doubt = np.nextafter(LISTED_PROBABILITY, 1) - probability
-        doubt[: solution.fit.model.peaks.named] = 0
+        doubt *= [not (each.named or each.label) for each in solution.entries]
         if not (gone := _apart(solution.proposals, doubt)):
             break
         dropped += [solution.entries[row].with_probability(probability[row]) for row in gone]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..findings import LISTED_PROBABILITY
 from ..model.peaks import FWHM, LOCATION
 from ..model.piece import Piece
 from ..model.posterior import Posterior
+from ..statement import Bounds
 from .building import Entry
 from .candidates import Candidate, candidates_of
 from .chains import chains_of
@@ -24,6 +26,20 @@ from .solution import Solution
 RAREST_CANDIDATE = 0.03
 
 
+class Listed(NamedTuple):
+    """A piece's list of peaks, solved under the model.
+
+    Attributes:
+        unlisted: The peaks that were proposed, and that it leaves out.
+        no_peaks: The ranges whose peaks it already lacks, as it was made from an edited table.
+    """
+
+    solution: Solution
+    unlisted: list[Entry]
+    proposed: Proposed
+    no_peaks: tuple[Bounds, ...] = ()
+
+
 @dataclass(frozen=True)
 class Measured:
     """All that is reported of a piece.
@@ -34,11 +50,18 @@ class Measured:
         diverging: (chains, draws), if NUTS ran.
     """
 
-    solution: Solution
-    proposed: Proposed
+    listed: Listed
     peaks: list[Candidate]
     doubtful: list[Candidate]
     diverging: np.ndarray | None
+
+    @property
+    def solution(self) -> Solution:
+        return self.listed.solution
+
+    @property
+    def proposed(self) -> Proposed:
+        return self.listed.proposed
 
     @property
     def piece(self) -> Piece:
@@ -49,10 +72,9 @@ class Measured:
         return self.peaks + self.doubtful
 
 
-def measured(
-    solution: Solution, proposed: Proposed, unlisted: Sequence[Entry], rng: np.random.Generator
-) -> Measured:
+def measured(listed: Listed, rng: np.random.Generator) -> Measured:
     """Start the solution's model anew for each chain, and draw from where each ends."""
+    solution, unlisted, proposed, _ = listed
     piece = solution.piece
     effort = piece.options.effort
     chances = presence(solution)
@@ -76,18 +98,17 @@ def measured(
     else:
         parameters = [laplace_draws(fit, effort.draws, rng) for fit in fits]
     by_chain = [
-        with_doubts(fit, own, chances, doubtful, piece.options.nuts, rng)
-        for fit, own in zip(fits, parameters, strict=True)
+        with_doubts(fit, drawn, chances, doubtful, piece.options.nuts, rng)
+        for fit, drawn in zip(fits, parameters, strict=True)
     ]
     draws = Draws(*map(np.concatenate, zip(*by_chain, strict=True)))
-    listed, others = (
+    own, others = (
         Draws(*(each[:, part] for each in draws))
         for part in (slice(len(solution.entries)), slice(len(solution.entries), None))
     )
-    peaks = candidates_of(piece, solution.fit.linear, listed)
-    return Measured(
-        solution, proposed, peaks, candidates_of(piece, doubtful.linear, others), diverging
-    )
+    peaks = candidates_of(piece, solution.entries, solution.fit.linear, own)
+    doubts = candidates_of(piece, candidates, doubtful.linear, others)
+    return Measured(Listed(solution, unlisted, proposed), peaks, doubts, diverging)
 
 
 def posterior_of(solution: Solution) -> Posterior:
@@ -98,9 +119,11 @@ def posterior_of(solution: Solution) -> Posterior:
 
 
 def _is_candidate(solution: Solution, entry: Entry) -> bool:
-    """Whether it is probable enough, and has not been added to the list by a name or a parting."""
+    """Whether it is probable enough, is allowed, and has not since been added to the list."""
     peak = entry.proposal
     is_added = np.array([each.number is None for each in solution.entries], bool)
     location, fwhm = solution.fit.linear.table[is_added][:, [LOCATION, FWHM]].T
     is_taken = np.abs(location - peak.top) < np.minimum(fwhm, peak.fwhm) / 2
-    return peak.probability >= RAREST_CANDIDATE and not is_taken.any()
+    model = solution.piece.options.model
+    is_forbidden = model and model.forbids(solution.piece.units.location(peak.top))
+    return peak.probability >= RAREST_CANDIDATE and not (is_taken.any() or is_forbidden)

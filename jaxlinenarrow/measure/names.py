@@ -17,11 +17,13 @@ from ..findings import LISTED_PROBABILITY
 from ..model.peaks import FWHM
 from ..model.piece import Piece
 from ..model.proposal import PLAIN_FORM, Proposal
+from ..model.ties import LOG_WIDTH
 from ..statement import Bounds, Expression, NamedPeak, Statement, location_ranges, matching
 from .building import Entry
 from .evidence import log_evidence
+from .listing import pruned
 from .presence import presence
-from .scales import CORRECTION_GROUP
+from .scales import CORRECTION_GROUP, WIDTH_GROUP
 from .solution import ROUGH, Solution
 
 # The names of a piece that have to be solved for are fitted together. So many take a minute.
@@ -48,11 +50,53 @@ NAME_ODDS = 3.0
 
 def named(
     solution: Solution, statement: Statement, labels: Mapping[str, int], rng: np.random.Generator
-) -> Solution:
-    """The solution with these names, of which some go on the rows that `labels` gives."""
-    piece = solution.piece
-    stated = statement.constrained(piece.options.shape) | (statement.names - labels.keys())
+) -> tuple[Solution, list[Entry]]:
+    """The solution with these names, and the unnamed peaks that it then leaves out.
+
+    Args:
+        labels: The row of the list that some of the names go on.
+    """
+    stated = statement.constrained(solution.piece.options.shape) | (statement.names - labels.keys())
     _check_count(stated)
+    # The labels go on last, so that they change no number unless a peak has left their bounds.
+    entries = [each._replace(label="") for each in solution.entries]
+    for name, row in labels.items():
+        entries[row] = entries[row]._replace(label=name)
+    solution = replace(solution, entries=tuple(entries))
+    dropped: list[Entry] = []
+    if stated:
+        first = statement.among(statement.linked_to(stated))
+        own = {name: row for name, row in labels.items() if name in first.names}
+        solution, dropped = pruned(_solved_with(solution, first, stated, own, rng))
+    return _labelled(solution, statement), dropped
+
+
+def _labelled(solution: Solution, statement: Statement) -> Solution:
+    """With every name on the peak that has it, or had it."""
+    names = [each.named.name if each.named else each.label for each in solution.entries]
+    if len(statement.peaks) == solution.fit.model.peaks.named:
+        return solution
+    rows = [names.index(peak.name) for peak in statement.peaks]
+    entries = [
+        solution.entries[row]._replace(named=peak)
+        for row, peak in zip(rows, statement.peaks, strict=True)
+    ]
+    rows += [row for row in range(len(names)) if row not in rows]
+    entries += [solution.entries[row] for row in rows[len(entries) :]]
+    labelled = solution.with_entries(entries, rows)
+    has_moved = labelled.fit.cost > solution.fit.cost + ROUGH
+    return labelled.solved() if has_moved else labelled
+
+
+def _solved_with(
+    solution: Solution,
+    statement: Statement,
+    stated: set[str],
+    labels: Mapping[str, int],
+    rng: np.random.Generator,
+) -> Solution:
+    """The best solution with these names, of which the `stated` ones are more than labels."""
+    piece = solution.piece
     others = [row for row in range(len(solution.entries)) if row not in labels.values()]
     rows = [*(labels.get(peak.name) for peak in statement.peaks), *others]
 
@@ -64,10 +108,9 @@ def named(
             if peak.name in stated:  # the finder knew nothing of what is stated
                 entry = entry.with_probability(1.0)._replace(is_stated=True)
             entries.append(entry._replace(named=peak))
-        return solution.with_entries([*entries, *(solution.entries[row] for row in others)], rows)
+        start = solution.with_entries([*entries, *(solution.entries[row] for row in others)], rows)
+        return _with_own_widths(start, [row is None for row in rows])
 
-    if not stated:
-        return started({})
     missing = [peak for peak in statement.peaks if peak.name not in labels]
     placer = _Placer(solution, statement)
     starts = [
@@ -93,6 +136,17 @@ def named(
     is_all_new = not piece.named.other_peaks and piece.options.baseline_form is True
     best = (best.afresh() if is_all_new else best).solved()
     return _divided(best) if piece.named.other_peaks else best
+
+
+def _with_own_widths(start: Solution, is_new: list[bool]) -> Solution:
+    """A new peak's bounds may make it unlike the others, so at first it is not drawn to them."""
+    model = start.fit.model
+    unlike = np.abs(start.values.peaks[:, LOG_WIDTH] - start.values.shared[WIDTH_GROUP])
+    sd = model.prior.sd.copy()
+    sd[:, LOG_WIDTH] = np.maximum(sd[:, LOG_WIDTH], unlike * is_new)
+    return replace(
+        start, fit=replace(start.fit, model=replace(model, prior=replace(model.prior, sd=sd)))
+    )
 
 
 def _divided(solution: Solution) -> Solution:
@@ -150,6 +204,7 @@ class _Placer:
         left = piece.y - solution.fit.mean if piece.named.other_peaks else piece.signal
         self.left = ndimage.gaussian_filter1d(left, 1.0)
         self.listed = solution.fit.linear.prediction.curves.sum(axis=0)
+        self.baseline = solution.fit.linear.prediction.baseline * piece.named.other_peaks
         ends = piece.data.x[piece.points[[0, -1]]]
         ranges = location_ranges(statement, *ends)
         self.ranges = {name: piece.axis(np.array(each)) for name, each in ranges.items()}
@@ -177,7 +232,7 @@ class _Placer:
             low, high = self.ranges[peak.name]
             places = np.linspace(low, high, PLACES_TRIED)
             places, fwhm = seen.get(peak.name, (places, self._fwhm_of(peak)))
-            there = np.interp(places, piece.x, left)
+            there = np.interp(places, piece.x, left) + self._bulge(places, fwhm)
             sign = _sign_of(piece, peak)
             odds = np.maximum(sign * there, 0) if sign else np.abs(there)
             at = rng.choice(len(odds), p=(odds + 1) / np.sum(odds + 1)) if rng else odds.argmax()
@@ -187,6 +242,11 @@ class _Placer:
             found[peak.name] = Proposal(places[at], height, area, fwhm, sign, is_odd=True)
             left -= sign * height * np.exp2(-((2 * (piece.x - places[at]) / fwhm) ** 2))
         return found
+
+    def _bulge(self, places: np.ndarray, fwhm: float) -> np.ndarray:
+        """How far the baseline rises above its chord across a peak, which it may have taken in."""
+        sides = np.interp([places - fwhm, places + fwhm], self.piece.x, self.baseline)
+        return np.interp(places, self.piece.x, self.baseline) - sides.mean(axis=0)
 
     def _on_maxima(self) -> dict[str, tuple[np.ndarray, float]]:
         """The place and FWHM of the plain maximum that each name could label."""

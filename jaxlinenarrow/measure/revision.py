@@ -75,8 +75,8 @@ def revised(solution: Solution) -> tuple[Solution, list[Entry]]:
     solution = solution if best is first else best.solved()
     entries = []
     for entry, peak in zip(solution.entries, best.proposals, strict=True):
-        if (gain := _gain_of(Move("death", [], peak), lost)) is not None:
-            kept = max(special.expit(-gain / TEMPERATURE), np.nextafter(LISTED_PROBABILITY, 1))
+        if (of_death := _gain_of(Move("death", [], peak), lost)) is not None:
+            kept = max(special.expit(-of_death / TEMPERATURE), np.nextafter(LISTED_PROBABILITY, 1))
             entry = entry.with_probability(min(entry.proposal.probability, kept))
         entries.append(entry)
     doubtful = [

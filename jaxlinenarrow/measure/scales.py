@@ -64,12 +64,15 @@ def groups_of_columns() -> np.ndarray:
     return group
 
 
-def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[Laplace, np.ndarray]:
+def with_learnt_scales(
+    fit: Laplace, scales: np.ndarray, pools: bool, is_strict: bool = False
+) -> tuple[Laplace, np.ndarray]:
     """One update of the priors' sds, at the mode that Newton's step predicts.
 
     Args:
         scales: (groups,), the present ones.
         pools: Whether the peaks' sds are learnt, as well as the baseline's.
+        is_strict: No factor makes the baseline freer than its stiffness.
 
     Returns:
         The fit under the new prior, and the new scales.
@@ -101,7 +104,7 @@ def with_learnt_scales(fit: Laplace, scales: np.ndarray, pools: bool) -> tuple[L
     squares = np.bincount(cluster, (deviations / _at_most(learnt[group], most)) ** 2)
     factors = np.sqrt((DEGREES + squares) / (DEGREES + np.bincount(cluster, determined)))[cluster]
     own_sd = _at_most(_at_most(learnt[group], most) * factors, largest)
-    sd = np.where(group == NO_GROUP, sd, own_sd)
+    sd = np.where(group == NO_GROUP, sd, np.minimum(own_sd, most) if is_strict else own_sd)
     return fit.with_prior_of(_with_prior_sd(model, sd)), learnt
 
 
@@ -131,7 +134,7 @@ def _with_prior_sd(model: SpectrumModel, sd: np.ndarray) -> SpectrumModel:
 def _layout(model: SpectrumModel, pools: bool) -> tuple[np.ndarray, np.ndarray]:
     """For each row of the prior, its group and the number of the factor that it has."""
     peak, column = np.nonzero(np.isfinite(model.prior.sd))
-    of_peaks = groups_of_columns()[column] if pools else np.full(len(column), NO_GROUP)
+    of_peaks = np.where(pools & ~model.prior.is_apart[peak], groups_of_columns()[column], NO_GROUP)
     kind = model.baseline.prior.kind
     of_baseline = np.select(
         [kind == BOW, kind == ROUGHNESS], [BOW_GROUP, ROUGHNESS_GROUP], NO_GROUP

@@ -5,6 +5,8 @@ The finder's lines have no corrections, so it proposes some only to mend their s
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..model.linalg import cholesky, half_solve
@@ -27,7 +29,7 @@ def without_idle_terms(solution: Solution) -> Solution:
     z = (np.abs(fit.parameters) / np.sqrt(np.diag(fit.covariance)))[fit.model.index[:, columns]]
     is_free = fit.model.peaks.is_free[:, columns]
     is_idle = is_free.any(axis=1) & np.all(~is_free | (z < NEEDED_SDS), axis=1)
-    return _marked(solution, is_idle, "is_odd")
+    return _marked(solution, is_idle, is_odd=True)
 
 
 def gaussian_if_likely(solution: Solution) -> Solution:
@@ -45,7 +47,7 @@ def gaussian_if_likely(solution: Solution) -> Solution:
     prior = np.diag(fit.model.prior.sd[is_free, FORM + FRACTION] ** 2) + shared.sd**2
     log_odds = _log_density_at_zero(fit.parameters[own], fit.covariance[np.ix_(own, own)])
     log_odds -= _log_density_at_zero(np.full(len(own), shared.mean), prior)
-    return _marked(solution, is_free & (log_odds > GAUSSIAN_COST), "is_gaussian")
+    return _marked(solution, is_free & (log_odds > GAUSSIAN_COST), is_gaussian=True)
 
 
 def _log_density_at_zero(mean: np.ndarray, covariance: np.ndarray) -> float:
@@ -54,12 +56,12 @@ def _log_density_at_zero(mean: np.ndarray, covariance: np.ndarray) -> float:
     return float(-np.sum(half_solve(factor, mean) ** 2) / 2 - np.log(np.diag(factor)).sum())
 
 
-def _marked(solution: Solution, which: np.ndarray, flag: str) -> Solution:
-    """Solved again with this flag set in some of its proposals, unless their shape is stated."""
+def _marked(solution: Solution, which: np.ndarray, **flags: Any) -> Solution:
+    """Solved again with these flags set in some of its proposals, unless their shape is stated."""
     if solution.piece.options.shape or not which.any():
         return solution
     entries = [
-        entry._replace(proposal=entry.proposal._replace(**{flag: True})) if is_marked else entry
+        entry._replace(proposal=entry.proposal._replace(**flags)) if is_marked else entry
         for entry, is_marked in zip(solution.entries, which, strict=True)
     ]
     return solution.with_entries(entries, range(len(entries))).solved(SOLVING_ROUNDS)

@@ -146,6 +146,10 @@ class Solution:
         start = self.values._replace(peaks=values_of(peaks, proposals, forms))
         return replace(self, entries=tuple(entries), fit=Laplace.at(model, model.pack(start)))
 
+    def without_caches(self) -> Solution:
+        """The same, small enough to keep or to send."""
+        return replace(self, fit=Laplace.at(self.fit.model, self.fit.parameters))
+
     def at_mode(self, tolerance: float, most_steps: int = MOST_STEPS) -> Solution:
         """At the nearest mode, with the errors and the priors as they are."""
         return replace(self, fit=at_mode(self.fit, tolerance, most_steps))
@@ -154,11 +158,13 @@ class Solution:
         """At the mode, under the errors and the priors that its own residual implies."""
         solution = self
         pools = not is_least_squares(self.piece)
+        # The baseline must not arch up to take what a merged peak cannot draw.
+        has_merged = any(each.is_merged for each in self.entries)
         for _ in range(most_rounds):
             before = solution.fit
             fit, scales = before, solution.scales
             for _ in range(UPDATES):
-                fit, scales = with_learnt_scales(fit, scales, pools)
+                fit, scales = with_learnt_scales(fit, scales, pools, has_merged)
             fit = at_mode(fit, ROUGH, STEPS_PER_ROUND)
             errors = learnt_errors(self.piece, fit, solution.errors)
             solution = replace(solution, fit=fit, errors=errors, scales=scales)._reweighed()

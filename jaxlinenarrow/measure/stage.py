@@ -19,12 +19,13 @@ from ..numerics.processes import TaskQueue, shared_workers
 from ..numerics.threads import one_blas_thread
 from ..options import Options
 from ..prepare import Prepared
-from ..statement import Statement, location_ranges, matching
+from ..statement import Statement
 from .building import Entry
-from .candidates import is_in_view
+from .labels import names_by_piece
 from .listing import completed, pruned, with_one_top_each
-from .measured import Measured, measured
+from .measured import Listed, Measured, measured
 from .names import named
+from .removals import with_removals
 from .revision import revised
 from .simpler_shapes import gaussian_if_likely, without_idle_terms
 from .solution import Solution
@@ -50,22 +51,40 @@ def refine(
         narrowed: Gives the narrowed peaks, which one of the searches starts from.
         progress: Called with the share of the work that is done.
     """
-    if options.nuts:
-        refuse_jax_after_fork()
-    model, rng = options.model or Statement(), np.random.default_rng(options.seed)
+    pieces = pieces_of(data, options)
+    proposed = propose(pieces, narrowed, lambda share: progress(FINDING_SHARE * share))
+    lists = _shared(_listed, list(zip(pieces, proposed, strict=True)))
+    progress(SOLVED_SHARE)
+    return measure(lists)
+
+
+def pieces_of(data: Prepared, options: Options) -> list[Piece]:
+    """The pieces in which a spectrum is fitted. Names that refer to each other share one."""
+    model = options.model or Statement()
     options = replace(options, narrowing=None, instrument=None)  # a worker need not load JAX
     linked = model.linked_to([peak.name for peak in model.peaks if peak.refers_to])
-    pieces = cut(data, options, model.among(model.constrained(options.shape) | linked))
-    proposed = propose(pieces, narrowed, lambda share: progress(FINDING_SHARE * share))
+    return cut(data, options, model.among(model.constrained(options.shape) | linked))
 
-    solved = _shared(_solved, list(zip(pieces, proposed, strict=True)))
-    progress(SOLVED_SHARE)
-    names = _names_by_piece(model, [solution for solution, _ in solved])
-    parts = zip(solved, proposed, names, rng.spawn(len(pieces)), strict=True)
-    tasks = [(*own, found, *stated, stream) for own, found, stated, stream in parts]
+
+def measure(lists: Sequence[Listed]) -> Refined:
+    """The posterior of each piece's list under the user's model, which the pieces' options hold.
+
+    The lists know nothing of the model. So an edit, which starts from the same lists, gives just
+    what a new fit with its model would.
+    """
+    options = lists[0].solution.piece.options
+    if options.nuts:
+        refuse_jax_after_fork()
+    model = options.model or Statement()
+    rng = np.random.default_rng(options.seed)
+    allowed = [each._replace(solution=with_removals(each.solution, model)) for each in lists]
+    names = names_by_piece(model, [each.solution for each in allowed])
+    parts = zip(allowed, names, rng.spawn(len(lists)), strict=True)
+    tasks = [(listed, *own, stream) for listed, own, stream in parts]
     # NUTS compiles, which each worker would have to do again.
     posteriors = [_measured(*each) for each in tasks] if options.nuts else _shared(_measured, tasks)
-    return summarise(posteriors, rng)
+    kept = tuple(each._replace(solution=each.solution.without_caches()) for each in lists)
+    return summarise(posteriors, kept, rng)
 
 
 def _shared(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
@@ -80,64 +99,26 @@ def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
     return function(*arguments)
 
 
-def _measured(
-    solution: Solution,
-    unlisted: list[Entry],
-    proposed: Proposed,
-    statement: Statement,
-    labels: dict[str, int],
-    rng: np.random.Generator,
-) -> Measured:
-    """The posterior of a piece, with its names."""
-    if statement.peaks:
-        solution, dropped = pruned(named(solution, statement, labels, rng))
-        unlisted = unlisted + dropped
-    return measured(solution, proposed, unlisted, rng)
-
-
-def _solved(piece: Piece, proposed: Proposed) -> tuple[Solution, list[Entry]]:
-    """The solution without names, and the proposed peaks that it leaves out."""
+def _listed(piece: Piece, proposed: Proposed) -> Listed:
+    """The finder's list, solved and checked under the model."""
     known = dict(enumerate(piece.known_places))
     entries = [Entry(peak, None, known.get(n), n) for n, peak in enumerate(proposed.peaks)]
     listed = [each for each in entries if each.proposal.probability > LISTED_PROBABILITY]
     solution = Solution.started(piece, listed, proposed.features, proposed.noise)
     if not (piece.named.other_peaks or listed):
-        return solution, []
+        return Listed(solution, [], proposed)
     doubtful = [each for each in entries if each.proposal.probability <= LISTED_PROBABILITY]
     solution, doubtful = completed(without_idle_terms(solution.solved()), doubtful)
     solution, dropped = pruned(solution)
     solution, lost = revised(solution)
     solution, last = pruned(with_one_top_each(solution))
-    return gaussian_if_likely(solution), dropped + last + lost + doubtful
+    solution = gaussian_if_likely(solution).without_caches()
+    return Listed(solution, dropped + last + lost + doubtful, proposed)
 
 
-def _names_by_piece(
-    model: Statement, solutions: list[Solution]
-) -> list[tuple[Statement, dict[str, int]]]:
-    """For each piece, the names that it holds, and the row of its list that each of them labels."""
-    places, rows = [], []
-    for number, solution in enumerate(solutions if model.peaks else ()):
-        sign = solution.fit.model.peaks.sign
-        for row, own in enumerate(solution.piece.units.table(solution.fit.linear.table, sign)):
-            is_free = solution.entries[row].known_at is None and not model.forbids(own[0])
-            if is_free and is_in_view(solution.piece, own, sign[row]):
-                places.append((number, row))
-                rows.append(own)
-    best = matching.best_labels(model, np.reshape(rows, (-1, 4)))
-    x = solutions[0].piece.data.x
-    ranges = location_ranges(model, x[0], x[-1])
-    cuts = [each.piece.low for each in solutions[1:]]
-    piece_of = {name: int(np.searchsorted(cuts, np.mean(ends))) for name, ends in ranges.items()}
-    piece_of |= {name: places[index][0] for name, index in best.items()}
-    piece_of |= {name: n for n, each in enumerate(solutions) for name in each.piece.named.names}
-    return [
-        (
-            model.among({name for name, own in piece_of.items() if own == number}),
-            {
-                name: places[i][1]
-                for name, i in best.items()
-                if piece_of[name] == places[i][0] == number
-            },
-        )
-        for number in range(len(solutions))
-    ]
+def _measured(
+    listed: Listed, statement: Statement, labels: dict[str, int], rng: np.random.Generator
+) -> Measured:
+    """The posterior of a piece, with its names."""
+    solution, dropped = named(listed.solution, statement, labels, rng.spawn(1)[0])
+    return measured(listed._replace(solution=solution, unlisted=listed.unlisted + dropped), rng)

@@ -38,13 +38,15 @@ _FREE_TERMS: dict[bool | str, int] = {
 class Feature:
     """A part of the background that is not the smooth baseline.
 
+    One that is `kept` is a curve of a fit that is edited.
+
     Attributes:
         terms: (T, K), each scaled to its prior sd.
         span: The part of the axis that it concerns.
         is_plain: It is plain in the data, so every model has it.
     """
 
-    kind: Literal["shirley", "edge", "hump", "ripple"]
+    kind: Literal["shirley", "edge", "hump", "ripple", "kept"]
     terms: np.ndarray
     log_prior: float
     span: tuple[float, float]

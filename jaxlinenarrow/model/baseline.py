@@ -123,7 +123,7 @@ def baseline_of(piece: Piece, peaks: Sequence[Proposal], features: Sequence[Feat
     vague_sd = VAGUE * (np.abs(piece.y).max() + 1)
     parts = [_spline(x, spans, vague_sd) if form is True else _stated(piece, vague_sd)]
     for feature in features:
-        if feature.kind in ("edge", "ripple"):  # its terms are scaled to their prior sds
+        if feature.kind in ("edge", "ripple", "kept"):  # its terms are scaled to their prior sds
             parts.append((feature.terms, Rows.of(np.eye(len(feature.terms)), 0.0, 1.0)))
     has_step = form == "shirley" or any(each.kind == "shirley" for each in features)
     if has_step:

@@ -55,11 +55,13 @@ CORRECTION_SDS = 1e-4, 0.06
 class PeakPrior:
     """The `mean`, beside any shared value, and the `sd` of each value: (peaks, COLUMNS).
 
-    The sd is infinite where the prior is uniform, or the value is not fitted.
+    The sd is infinite where the prior is uniform, or the value is not fitted. A peak that
+    `is_apart` (peaks,) has sds of its own, which are not learnt.
     """
 
     mean: np.ndarray
     sd: np.ndarray
+    is_apart: np.ndarray
 
     def deviations(self, values: Array, shared: Array) -> Array:
         """(..., rows): each value that has a normal prior, less its mean; then the shared ones."""

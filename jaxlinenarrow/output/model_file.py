@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -44,10 +44,14 @@ HEADER = """\
 
 def to_model(result: Findings) -> dict[str, Any]:
     """Named peaks keep what was stated of them, and each other listed peak gets loose bounds."""
-    peaks, stated = result.peaks, (result.settings.get("model") or {}).get("peaks", {})
-    given = peaks.get("name", [""] * len(peaks))
-    names = [name or unused_name(f"peak_{row}", stated) for row, name in enumerate(given)]
-    return model_of(result.settings, peaks, names)
+    return model_of(result.settings, result.peaks, names_of(result))
+
+
+def names_of(result: Findings) -> list[str]:
+    """Each listed peak's name, or else one from its row that no other has."""
+    stated = (result.settings.get("model") or {}).get("peaks", {})
+    given = result.peaks.get("name", [""] * len(result.peaks))
+    return [name or unused_name(f"peak_{row}", stated) for row, name in enumerate(given)]
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -65,26 +69,34 @@ def model_of(settings: Mapping[str, Any], peaks: pd.DataFrame, names: list[str])
         if settings.get(name) is not None and settings[name] != defaults.get(name)
     }
     model |= settings.get("model") or {"other_peaks": True, "peaks": {}, "derived": {}}
-    locations = peaks["location"].to_numpy()
-    fences = np.r_[-np.inf, (locations[1:] + locations[:-1]) / 2, np.inf]
     for row, (name, peak) in enumerate(zip(names, peaks.to_dict("records"), strict=True)):
         if name in model["peaks"]:
             continue
-        # Stopping halfway to each neighbour keeps two peaks from changing places.
-        reach = peak["location"] + DRIFT * peak["fwhm"] * np.array([-1, 1])
-        low, high = np.clip(reach, *fences[row : row + 2])
-        low, high = min(low, peak["location_low"]), max(high, peak["location_high"])
-        for start, end in model.get("no_peaks", ()):
-            low = max(low, end) if end < peak["location"] else low
-            high = min(high, start) if start > peak["location"] else high
         model["peaks"][name] = {
-            "location": rounded_range(low, high),
+            "location": location_bounds(peaks, row, model.get("no_peaks", ())),
             "fwhm": [
                 float(f"{width:.{WIDTH_DIGITS}g}")
                 for width in (peak["fwhm_low"] / WIDTH_FACTOR, peak["fwhm_high"] * WIDTH_FACTOR)
             ],
         }
     return model
+
+
+def location_bounds(
+    peaks: pd.DataFrame, row: int, no_peaks: Iterable[Sequence[float]]
+) -> list[float]:
+    """Loose ones. They stop halfway to each neighbour, so that two peaks cannot change places."""
+    locations = peaks["location"].to_numpy()
+    fences = np.r_[-np.inf, (locations[1:] + locations[:-1]) / 2, np.inf]
+    peak = peaks.iloc[row]
+    reach = peak["location"] + DRIFT * peak["fwhm"] * np.array([-1, 1])
+    low, high = np.clip(reach, *fences[row : row + 2])
+    low = min(low, peak["location_low"])
+    high = max(high, peak["location_high"])
+    for start, end in no_peaks:
+        low = max(low, end) if end < peak["location"] else low
+        high = min(high, start) if start > peak["location"] else high
+    return rounded_range(low, high)
 
 
 def model_text(model: Mapping[str, Any]) -> str:

@@ -15,6 +15,7 @@ import pandas as pd
 from ..options import Options
 from .artefacts import describe
 from .boundary import Prepared
+from .spoilt import spared_points
 from .spoilt.spikes import BROADER, usual_fwhm
 
 # A peak that is under so many points wide has drawn one point.
@@ -45,8 +46,17 @@ def without_fitted_rays(data: Prepared, peaks: pd.DataFrame, options: Options) -
     is_ray &= np.abs(height) > RAY_SDS * np.interp(location, data.x, data.noise_sd)
     reach = np.where(is_remnant, across + 1, ONE_POINT_FWHM / 2)
     rays = np.any(offset[is_ray] <= reach[is_ray, None], axis=0) & data.used
-    if not rays.any():
-        return None
+    rays &= ~spared_points(data.x, options)
+    return _without(data, rays) if rays.any() else None
+
+
+def with_old_rays(data: Prepared, places: np.ndarray, options: Options) -> Prepared:
+    """The data without the points that an earlier fit left out, but for those now asked for."""
+    rays = np.isin(data.x, places) & data.used & ~spared_points(data.x, options)
+    return _without(data, rays) if rays.any() else data
+
+
+def _without(data: Prepared, rays: np.ndarray) -> Prepared:
     note = f"Left out spikes and dead points: {describe(data.x, rays)}."
     return replace(
         data, used=data.used & ~rays, spikes=data.spikes | rays, notes=(*data.notes, note)

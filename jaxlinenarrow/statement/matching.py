@@ -16,6 +16,8 @@ MOST_CHOICES = 20_000
 # A free peak nearly keeps a tie if its location is within this share of its FWHM, and a size or a
 # width within this share of what is due.
 NEARLY = 0.3
+# Failing that, a peak will do that keeps it within the second share.
+SLACKS = NEARLY, 0.6
 
 Values = Mapping[Key, float]
 
@@ -45,27 +47,27 @@ def broken(peak: NamedPeak, values: Values, tie_slack: float, bound_slack: float
     return found
 
 
-def best_labels(statement: Statement, table: np.ndarray) -> dict[str, int]:
+def best_labels(statement: Statement, table: np.ndarray, slack: float = NEARLY) -> dict[str, int]:
     """For as many names as can have one, a row of `table` (peaks, 4) within its bounds.
 
-    Ties need only nearly hold. Among such labellings it is that of the tallest peaks, by branch
-    and bound within each set of names that refer to each other or could take the same peak.
+    Ties need hold only within the `slack`. Among such labellings it is that of the tallest peaks,
+    by branch and bound within each set of names that refer to each other or could take one peak.
     """
     order = np.argsort(-np.abs(table[:, 1]))
     rows = {
-        peak: [int(i) for i in order if not broken(peak, values_of(peak.name, table[i]), NEARLY, 0)]
+        peak: [int(i) for i in order if not broken(peak, values_of(peak.name, table[i]), slack, 0)]
         for peak in statement.peaks
     }
     rivals = [(a.name, b.name) for a, b in combinations(rows, 2) if set(rows[a]) & set(rows[b])]
     labels: dict[str, int] = {}
     for names in statement.linked(rivals):
         peaks = sorted((p for p in rows if p.name in names and rows[p]), key=lambda p: len(rows[p]))
-        labels |= _best_among(peaks, rows, table)
+        labels |= _best_among(peaks, rows, table, slack)
     return labels
 
 
 def _best_among(
-    peaks: list[NamedPeak], rows: Mapping[NamedPeak, list[int]], table: np.ndarray
+    peaks: list[NamedPeak], rows: Mapping[NamedPeak, list[int]], table: np.ndarray, slack: float
 ) -> dict[str, int]:
     # A label is worth one, and a little more for its height.
     heights = np.abs(table[:, 1])
@@ -87,7 +89,7 @@ def _best_among(
         stack.append((depth + 1, total, labels, values))
         for row in (row for row in reversed(rows[peak]) if row not in labels.values()):
             more = {**values, **values_of(peak.name, table[row])}
-            if not any(broken(each, more, NEARLY, 0) for each in (peak, *related)):
+            if not any(broken(each, more, slack, 0) for each in (peak, *related)):
                 stack.append((depth + 1, total + worth[row], labels | {peak.name: row}, more))
     return best[1]
 

@@ -163,7 +163,8 @@ class Statement:
 
     def linked(self, also: Iterable[tuple[str, str]] = ()) -> list[set[str]]:
         """The sets of names that ties, bounds or these further pairs join; each name is in one."""
-        pairs = [(peak.name, name) for peak in self.peaks for name in peak.refers_to]
+        names = self.names
+        pairs = [(peak.name, name) for peak in self.peaks for name in peak.refers_to & names]
         return [{self.peaks[i].name for i in each} for each in self._components([*pairs, *also])]
 
     def linked_to(self, names: Collection[str]) -> set[str]:
@@ -183,7 +184,7 @@ class Statement:
         )
 
     def among(self, names: Collection[str]) -> Statement:
-        """What is stated of these peaks alone. They must refer to no others."""
+        """What is stated of these peaks alone."""
         return Statement(tuple(p for p in self.peaks if p.name in names), self.other_peaks)
 
     def _components(self, pairs: Iterable[tuple[str, str]]) -> tuple[tuple[int, ...], ...]:

@@ -103,6 +103,8 @@ def test_the_editor_is_told_no_folder(folder):
     (output / "peaks.csv").write_text("changed")
     session.submit({"kind": "save"}).result()
     assert json.loads(told[-1])["text"].startswith("out/peaks.csv was not written by")
+    assert (output / "peaks.csv").read_text() == "changed"
+    assert (output / "edited-1" / "peaks.csv").read_text().startswith("location")
     (folder / "blank.txt").unlink()
     session.submit({"kind": "anchor", "at": 160}).result()
     assert json.loads(told[-1])["isError"]

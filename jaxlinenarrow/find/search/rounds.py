@@ -26,8 +26,6 @@ MOST_LINES = 120
 SURE_GAIN, LIKELY_GAIN = 5.0, 1.5
 # A move whose estimated loss is this large is not tried. A model this far behind is not averaged.
 NEGLIGIBLE = 3.5
-# Nor is a birth from this loss, as a refit hardly ever makes up for it.
-HOPELESS_BIRTH = 0.75
 # Ill-determined lines far from a move can change the log evidence of the whole by this much.
 EVIDENCE_NOISE = 2.5
 
@@ -91,7 +89,6 @@ class GreedySearch:
             for move in self._survey(fit, fixed, least)
             if (self.other_peaks or not move.kind.startswith(("birth", "split")))
             and move.gain >= least
-            and (move.gain >= -HOPELESS_BIRTH or not move.kind.startswith("birth"))
             and not any(move.repeats(trial.move) for trial in self.tried)
         ]
         found, together = _planned(found, least if least > 0 else SURE_GAIN)

@@ -9,11 +9,13 @@ import pandas as pd
 from scipy import ndimage
 
 from ...findings import LISTED_PROBABILITY, Diagnostics
+from ...model.peaks import FWHM, LOCATION
 from ...model.shapes import largest_correction
 from ...prepare import Prepared
 from ...prepare.clear_lines import CLEAR_SDS, PLAIN_SHARE
 from ..measured import Measured
 from ..residuals import envelope
+from ..summary.curves import removed_peaks
 from ..summary.refined import Refined
 from . import agreement, independent, stated
 from .cautions import MISFIT_POINTS, MISFIT_SDS, Caution
@@ -36,12 +38,15 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
     """The fit's notes, warnings and measures."""
     used, noise_sd = (refined.curves[name].to_numpy() for name in ("used", "noise_sd"))
     residual = np.where(used, data.sign * data.y - refined.curves["fitted"].to_numpy(), 0)
+    chi2_per_point = float(np.mean((residual / noise_sd)[used] ** 2))
+    residual -= used * np.asarray(refined.curves.get("removed", 0))  # that has its own warning
     peaks = refined.candidates[refined.candidates["probability"] > LISTED_PROBABILITY]
     model = refined.pieces[0].piece.options.model
     r_hat = agreement.r_hat(refined.draws.isel(peak=peaks.index))
     stalled = [*_stalled(refined), *agreement.cautions(data, peaks, r_hat)]
     rests = independent.resting_on_misfit(data.x[used], residual[used], noise_sd[used], peaks)
     cautions = [
+        *_removed(refined),
         *stalled,
         *independent.logarithmic_axis(data.x, peaks),
         *independent.cut_by_chords(data.x, data.y, peaks),
@@ -59,9 +64,10 @@ def diagnose(data: Prepared, refined: Refined) -> Diagnostics:
         warnings=tuple(dict.fromkeys(each.text for each in warnings)),
         converged=not stalled,
         measures={
-            "chi2_per_point": float(np.mean((residual / noise_sd)[used] ** 2)),
+            "chi2_per_point": chi2_per_point,
             "noise_sd": float(np.median(noise_sd[used])),
             "noise_correlation": max(map(_correlation, refined.pieces)),
+            "noise_inflation": _inflation(refined),
             "line_shape_error": _shape_error(refined),
             "independent_chains": float(refined.draws.sizes["chain"]),
             **({"r_hat": float(np.nanmax(r_hat))} if np.isfinite(r_hat).any() else {}),
@@ -74,6 +80,21 @@ def _correlation(posterior: Measured) -> float:
     """Between adjacent points. Where they were thinned, the noise is smooth, so nearly Gaussian."""
     thinned, stride = posterior.solution.errors.noise.lag_one_correlation, posterior.piece.stride
     return thinned if stride == 1 else max(thinned, np.exp(-1)) ** stride**-2
+
+
+def _inflation(refined: Refined) -> float:
+    """The variance of a long average of the noise, over what it would be if that were white."""
+    each = (p.solution.errors.noise.variance_inflation * p.piece.stride for p in refined.pieces)
+    return float(max(each))
+
+
+def _removed(refined: Refined) -> Iterator[Caution]:
+    """Where the fit is far from the data, as a peak has been removed."""
+    for peak in removed_peaks(refined.pieces):
+        sds = np.abs(peak.curve / refined.curves["noise_sd"].to_numpy()).max()
+        if sds * np.sqrt(MISFIT_POINTS[0]) > MISFIT_SDS:
+            text = f"The fit misses the data by {sds:.0f} noise sds since this was removed"
+            yield Caution.about(text, peak.middle[[LOCATION]], peak.middle[[FWHM]])
 
 
 def _shape_error(refined: Refined) -> float:
@@ -94,7 +115,7 @@ def _notes(data: Prepared, refined: Refined) -> Iterator[str]:
             yield f"Fitted a band centred beyond {end:.6g}; it is not listed."
     for posterior in refined.pieces:
         for feature in posterior.solution.features:
-            if feature.kind == "hump":
+            if feature.kind in ("hump", "kept"):
                 continue
             place = posterior.piece.units.location(feature.place[0])
             what = {"edge": f"a step at {place:.5g}", "ripple": "a ripple, as fringes make"}
@@ -133,9 +154,7 @@ def _dips(data: Prepared, refined: Refined) -> Iterator[Caution]:
 
 def _misfit(data: Prepared, refined: Refined, residual: np.ndarray) -> Iterator[Caution]:
     used, noise_sd = (refined.curves[name].to_numpy() for name in ("used", "noise_sd"))
-    inflation = max(
-        each.solution.errors.noise.variance_inflation * each.piece.stride for each in refined.pieces
-    )
+    inflation = _inflation(refined)
     white_sd = noise_sd * np.sqrt(inflation)
     matters = CLEAR_SDS * np.median(white_sd) > PLAIN_SHARE * np.ptp(data.y[used])
     if (ratio := np.median(white_sd / data.noise_sd)) > INFLATED_NOISE and matters:
@@ -188,9 +207,11 @@ def _against_the_data(data: Prepared, refined: Refined, peaks: pd.DataFrame) -> 
     """The independent checks, on all that was measured and that the user did not exclude."""
     options, curves = refined.pieces[0].piece.options, refined.curves
     fitted, baseline = (data.sign * curves[name].to_numpy() for name in ("fitted", "baseline"))
+    fitted = fitted + data.sign * np.asarray(curves.get("removed", 0))
     whole = data.x, data.y, fitted, baseline, data.noise_sd, curves["used"].to_numpy()
     shown = independent.Curves(*(values[data.measured] for values in whole))
     locations, excused = peaks["location"].to_numpy(float), data.saturated | data.laser
+    locations = np.r_[locations, [each.location for each in removed_peaks(refined.pieces)]]
     if (data.sign * peaks["height"] < 0).any() or any(each.is_dip for each in refined.unlisted):
         # The ground between dips is a maximum too, and unlisted dips are drawn in the baseline.
         excused |= data.y - baseline < CLEAR_SDS * data.noise_sd + PLAIN_SHARE * np.ptp(data.y)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from ..candidates import Candidate, is_in_view
 from ..measured import Measured
 from ..residuals import envelope
 
@@ -24,7 +25,8 @@ def curves_of(posteriors: list[Measured]) -> tuple[xr.Dataset, np.ndarray]:
     listed = sum((each.curve for each in peaks if each.is_in_view), np.zeros(len(data.x)))
     joins = np.searchsorted(data.x, [posterior.piece.low for posterior in posteriors[1:]])
     parts = [slice(*ends) for ends in pairwise([0, *joins, len(data.x)])]
-    by_piece = [_curves_of_piece(posterior, listed) for posterior in posteriors]
+    removed = sum((each.curve for each in removed_peaks(posteriors)), np.zeros(len(data.x)))
+    by_piece = [_curves_of_piece(posterior, listed + removed) for posterior in posteriors]
     curves = {
         name: np.concatenate([own[name][at] for own, at in zip(by_piece, parts, strict=True)])
         for name in by_piece[0]
@@ -38,6 +40,9 @@ def curves_of(posteriors: list[Measured]) -> tuple[xr.Dataset, np.ndarray]:
         _directions(posterior, at) for posterior, at in zip(posteriors, parts, strict=True)
     ]
     basis = np.zeros((1 + max(map(len, directions)), len(data.x)))
+    if removed.any():
+        curves["removed"] = removed
+        curves["discrepancy"] += removed
     basis[0] = listed + curves["discrepancy"]
     for at, rows in zip(parts, directions, strict=True):
         basis[1 : 1 + len(rows), at] = rows
@@ -45,6 +50,12 @@ def curves_of(posteriors: list[Measured]) -> tuple[xr.Dataset, np.ndarray]:
         basis = basis.astype(np.float32)
     curves = {"fitted": curves["baseline"] + listed, **curves}
     return xr.Dataset({name: ("x", values) for name, values in curves.items()}), basis
+
+
+def removed_peaks(posteriors: list[Measured]) -> list[Candidate]:
+    """Those that the user has removed, and that no neighbour has taken."""
+    peaks = (each for posterior in posteriors for each in posterior.peaks if each.is_removed)
+    return [each for each in peaks if is_in_view(each.piece, each.middle, each.sign)]
 
 
 def _closing(before: slice, after: slice, size: int) -> np.ndarray:

@@ -11,7 +11,7 @@ import xarray as xr
 from ...findings import PEAK_COLUMNS, QUANTITIES
 from ...model.posterior import Posterior
 from ..candidates import Candidate
-from ..measured import Measured, posterior_of
+from ..measured import Listed, Measured, posterior_of
 from .curves import curves_of
 from .prior_draws import prior_draws
 from .shape_table import shape_table
@@ -28,15 +28,19 @@ class Refined:
     shapes: pd.DataFrame
     pieces: list[Measured]
     posteriors: tuple[Posterior, ...]
+    lists: tuple[Listed, ...]
 
     @property
     def unlisted(self) -> list[Candidate]:
         """The peaks that are fitted, but are dips or out of view."""
-        return [each for piece in self.pieces for each in piece.peaks if not each.is_in_view]
+        peaks = (each for piece in self.pieces for each in piece.peaks)
+        return [each for each in peaks if not (each.is_in_view or each.is_removed)]
 
 
-def summarise(pieces: list[Measured], rng: np.random.Generator) -> Refined:
-    """Join the peaks that each piece reports."""
+def summarise(
+    pieces: list[Measured], lists: tuple[Listed, ...], rng: np.random.Generator
+) -> Refined:
+    """Join the peaks that each piece reports. The `lists` are kept for edits."""
     options, points = pieces[0].piece.options, len(pieces[0].piece.data.x)
     size = options.effort.chains, options.effort.draws
     kept = [each for piece in pieces for each in piece.candidates if each.is_in_view]
@@ -60,7 +64,7 @@ def summarise(pieces: list[Measured], rng: np.random.Generator) -> Refined:
     listed = [each for each in kept if each.is_likely]
     posteriors = tuple(_with_rows(each, listed) for each in pieces)
     prior = prior_draws(pieces, size, rng)
-    return Refined(table, curves, draws, prior, shape_table(kept), pieces, posteriors)
+    return Refined(table, curves, draws, prior, shape_table(kept), pieces, posteriors, lists)
 
 
 def _draws(kept: list[Candidate], size: tuple[int, int]) -> xr.Dataset:

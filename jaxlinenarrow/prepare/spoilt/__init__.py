@@ -14,10 +14,27 @@ from ..recording import Recording
 from .saturation import saturated
 from .spikes import bridged, spikes
 
-__all__ = ["bridged", "spoilt_points"]
+__all__ = ["bridged", "spared_points", "spoilt_points"]
 
 # So many points on each side of a known peak are never spikes.
 SPARED_POINTS = 3
+# Nor are they around a name whose place is bounded within so many points,
+SHARP_RANGE = 8
+# and whose FWHM is bounded about fewer than so many.
+SHARP_FWHM = 3
+
+
+def spared_points(x: np.ndarray, options: Options) -> np.ndarray:
+    """The points at which the user has stated a line that could be as sharp as a ray."""
+    places = list(options.known_peaks)
+    for peak in options.model.peaks if options.model else ():
+        low, high = np.searchsorted(x, peak.bounds("location"))
+        step = np.gradient(x)[min(low, len(x) - 1)]
+        least, most = peak.bounds("fwhm")
+        if high - low <= SHARP_RANGE and least > 0 and least * most < (SHARP_FWHM * step) ** 2:
+            places += x[low:high].tolist()
+    stated = np.isin(np.arange(len(x)), np.searchsorted(x, places))
+    return ndimage.binary_dilation(stated, iterations=SPARED_POINTS)
 
 
 def spoilt_points(
@@ -32,7 +49,6 @@ def spoilt_points(
         return saturated(y), is_spike
     # A running median takes a ray off a line's top, and leaves a plateau as it is.
     clipped = saturated(np.where(is_spike, ndimage.median_filter(y, 3, mode="mirror"), y))
-    known = np.isin(np.arange(len(x)), np.searchsorted(x, options.known_peaks))
-    is_spike &= ~ndimage.binary_dilation(known, iterations=SPARED_POINTS)
+    is_spike &= ~spared_points(x, options)
     # A narrow line that is clipped is as abrupt as a ray.
     return clipped, is_spike & ~ndimage.binary_propagation(clipped, mask=is_spike | clipped)

@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.batch.one_folder import folder_for
 
 pytestmark = pytest.mark.browser
 
@@ -143,6 +144,78 @@ def test_a_fit_is_corrected_in_a_browser_and_its_script_repeats_that(
     np.testing.assert_allclose(names["result"].peaks["area"], peaks["area"], rtol=1e-6)
     page.close()
     assert not faults
+
+
+@contextmanager
+def editing(browser, view_of, saved, folder):
+    """An editor of its own copy of the result, which it saves over."""
+    source = jln.load(saved)
+    with folder_for(source.spectrum, folder, False, None) as output:
+        output.publish({"result.nc": source.save})
+    command = "jaxlinenarrow", "edit", folder / "result.nc", "-o", folder, "--no-browser"
+    with running(*command, stderr=subprocess.DEVNULL) as process:
+        page = browser.new_page(viewport={"width": 1200, "height": 1300})
+        faults = []
+        page.on("pageerror", faults.append)
+        page.goto(process.stdout.readline().strip())
+        yield Driver(view_of(page, page.main_frame)), process
+        page.close()
+        assert not faults
+
+
+def test_a_slip_of_the_hand_costs_nothing(browser, view_of, saved, tmp_path, monkeypatch):
+    with editing(browser, view_of, saved, tmp_path) as (editor, process):
+        page = editor.page
+        editor.use("Merge", 20)
+        assert "no two peaks" in editor.view.text("#message")
+        tip = page.locator("#tip").bounding_box()
+        assert tip["y"] + tip["height"] <= page.locator("#spectrum").bounding_box()["y"]
+
+        # A double click is one edit. A row then shows a name that no other row has.
+        with editor.answered():
+            page.get_by_label("Shape of peak 2").select_option("lorentz")
+        with editor.answered():
+            page.get_by_label("Remove peak 0").dblclick()
+        page.click('#tools label:has-text("Add")')
+        with editor.answered():
+            page.mouse.dblclick(*editor.view.pixel("spectrum", 100))
+        editor.press("#undo")
+        assert editor.locations == [140, 147, 230]
+        fields = page.locator("#table td.name input").all()
+        names = [each.input_value() or each.get_attribute("placeholder") for each in fields]
+        assert names == ["peak_0", "peak_2", "peak_2_"]
+
+        # What is typed while a name is on its way is kept, and a name may hold a comma.
+        with editor.answered():
+            page.get_by_label("Name of peak 2").fill("1,2-diol")
+            page.get_by_label("FWHM of peak 2").fill("5, 12")
+        with editor.answered():
+            page.keyboard.press("Enter")
+        assert page.get_by_label("FWHM of 1,2-diol").input_value() == "5, 12"
+
+        editor.type("Area of peak 0", "1,2-diol.area * 0,8")
+        editor.press("#save")
+        assert "Write 0.8" in editor.view.text("#table .refusal")
+        assert page.get_by_label("Area of peak 0").input_value() == "1,2-diol.area * 0,8"
+        editor.type("Area of peak 0", "1,2-diol.area * 0.8")
+        assert not page.locator("#table .refusal").all_inner_texts()
+        with editor.answered():
+            page.keyboard.press("Control+z")
+        assert page.get_by_label("Area of peak 0").input_value() == ""
+
+        editor.type("Location of peak_2", "")
+        assert page.locator("#table td.name input").nth(1).input_value() == "peak_2"
+
+        # The shown Python loads the file that Save has replaced.
+        monkeypatch.chdir(tmp_path)
+        exec(page.locator("#script").text_content(), own := {})
+        assert editor.locations == own["result"].peaks["location"].tolist()
+        assert own["result"].peaks["name"].tolist() == ["", "peak_2", "1,2-diol"]
+
+        editor.use("Remove", 231)
+        process.send_signal(signal.SIGHUP)
+        process.wait(SLOW / 1000)
+    assert len(jln.load(tmp_path / "unsaved-1.nc").peaks) == 2
 
 
 def test_the_server_answers_only_its_own_address_with_its_token(served):

@@ -1,6 +1,7 @@
 // The editor: a click or a drag on the plot sends an action, and each new fit is shown as it comes.
 
 const CLICK_PIXELS = 4; // a pointer that moves less than this has clicked
+const DOUBLE_CLICK_MS = 500; // a second click at one place within this time is no second edit
 const DRAGGING_TOOLS = ["region", "exclude"];
 
 const data = await unpack();
@@ -12,7 +13,10 @@ const anchors = addGlyph(plot.upper, "anchors", "scatter", ["x", "y"], {
   color: data.colours.part,
 });
 const chosenTool = () => all("#tools input").find((input) => input.checked);
-let isMounted, status, start;
+const table = new PeakTable(byId("table"), data, (action) => send(action), light);
+let isMounted, status, start, lastClick;
+
+byId("readout").append(byId("tip")); // beside the pointer, it would hide what is to be clicked
 
 function light(index) {
   if (plot.content) plot.light(index);
@@ -36,11 +40,11 @@ async function showView(view) {
   plot.show({ ...view, narrowed: undefined, noiseBand: data.noiseBand, places });
   if (isNewAxis) plot.zoom();
   fill(anchors, { x: view.anchors, y: view.anchors.map((at) => baseline[nearestIndex(x, at)]) });
-  fillTable(byId("table"), view, data, send, light);
+  table.show(view);
 
   const chip = (text, action) => {
     const button = element("button", { textContent: `${text} ✕`, title: "Take this back" });
-    button.addEventListener("click", () => send({ ...action, drop: true }));
+    onSingleClick(button, () => send({ ...action, drop: true }));
     return button;
   };
   const ranges = (title, kind, list) =>
@@ -65,6 +69,7 @@ async function showView(view) {
 const send = link(data.isServed, (kind, value) => {
   if (kind === "view") return showView(value);
   status = value;
+  table.answer(status);
   showStatus();
 });
 
@@ -109,7 +114,13 @@ addEventListener(
     const to = pointed(event);
     const isClick = Math.abs(to.clientX - from.clientX) < CLICK_PIXELS;
     if (DRAGGING_TOOLS.includes(kind) && !isClick) send({ kind, low: from.at, high: to.at });
-    if (!DRAGGING_TOOLS.includes(kind) && isClick) send({ kind, at: to.at });
+    if (DRAGGING_TOOLS.includes(kind) || !isClick) return;
+    const isDouble =
+      lastClick?.kind === kind &&
+      event.timeStamp - lastClick.time < DOUBLE_CLICK_MS &&
+      Math.abs(to.clientX - lastClick.clientX) < CLICK_PIXELS;
+    lastClick = { kind, time: event.timeStamp, clientX: to.clientX };
+    if (!isDouble) send({ kind, at: to.at });
   },
   true,
 );
@@ -122,9 +133,11 @@ byId("tools").addEventListener("change", () => {
 });
 for (const kind of ["undo", "redo", "save"])
   byId(kind).addEventListener("click", () => send({ kind }));
-addEventListener("keydown", ({ key, ctrlKey, metaKey, shiftKey, target }) => {
-  if ((ctrlKey || metaKey) && key.toLowerCase() === "z" && !target.matches("table input"))
-    send({ kind: shiftKey ? "redo" : "undo" });
+addEventListener("keydown", (event) => {
+  const { key, ctrlKey, metaKey, shiftKey, target } = event;
+  if (!(ctrlKey || metaKey) || key.toLowerCase() !== "z" || table.isTypingIn(target)) return;
+  event.preventDefault();
+  send({ kind: shiftKey ? "redo" : "undo" });
 });
 byId("whole").addEventListener("click", () => plot.zoom());
 byId("figure").addEventListener("click", () => plot.saveFigure());

@@ -53,7 +53,8 @@ function switches(box, changed) {
 
 /** Write these lines beside the pointer, on the side that has room. Given none, write nothing. */
 function tip(lines = []) {
-  const box = Object.assign(byId("tip"), { textContent: lines.join("\n"), hidden: !lines.length });
+  const separator = byId("readout") ? " · " : "\n";
+  const box = Object.assign(byId("tip"), { textContent: lines.join(separator), hidden: !lines.length });
   const beside = (at, size, room) =>
     `${at + TIP_GAP + size < room ? at + TIP_GAP : Math.max(at - TIP_GAP - size, 0)}px`;
   box.style.left = "0";
