@@ -93,7 +93,7 @@ def _merge(result: Result, action: Action) -> Arguments:
     if len(pair) < 2 or not min(location - fwhm / 2) < at < max(location + fwhm / 2):
         raise InputError(f"There are no two peaks at {at:g} to merge. Click between them.")
     lower = int(np.abs(height).argmin())
-    if not could_host(pair, lower).any():
+    if not could_host(location, height, fwhm, lower).any():
         raise InputError("Only two peaks that overlap and have like widths can be merged.")
     return {"remove": [_place(result, {"at": location[lower]})]}
 

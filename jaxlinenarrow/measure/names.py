@@ -38,6 +38,8 @@ TRIAL_STEPS = 12
 FIRST_SHARE = 0.8
 # In a random start it may also take this share of the listed peaks.
 TAKEN_SHARE = 0.4
+# It is broader than the usual peak too, if its bounds reach this many times as far.
+FAR_WIDER = 5.0
 # The area of a line of unit height and FWHM, about.
 UNIT_AREA = 1.3
 # The halves of a divided peak start this share of its FWHM from its top,
@@ -232,6 +234,9 @@ class _Placer:
             low, high = self.ranges[peak.name]
             places = np.linspace(low, high, PLACES_TRIED)
             places, fwhm = seen.get(peak.name, (places, self._fwhm_of(peak)))
+            widest = peak.bounds("fwhm").high / piece.units.step
+            if rng and FAR_WIDER * fwhm < widest < np.inf:
+                fwhm *= (widest / fwhm / 2) ** rng.uniform()
             there = np.interp(places, piece.x, left) + self._bulge(places, fwhm)
             sign = _sign_of(piece, peak)
             odds = np.maximum(sign * there, 0) if sign else np.abs(there)

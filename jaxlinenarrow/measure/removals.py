@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.matching import WIDTH_FACTOR
-from ..model.peaks import FWHM, HEIGHT, LOCATION
 from ..statement import Statement
 from .moves import as_one
 from .solution import Solution
@@ -18,28 +17,32 @@ HOST_REACH = 0.75
 HOST_HEIGHT = 0.8
 
 
-def could_host(table: np.ndarray, row: int) -> np.ndarray:
-    """Which peaks of a table (peaks, 4), with signed heights, could take the signal of this row."""
-    location, height, fwhm = table[:, [LOCATION, HEIGHT, FWHM]].T
+def could_host(location: np.ndarray, height: np.ndarray, fwhm: np.ndarray, row: int) -> np.ndarray:
+    """Which of some peaks, with signed heights, could take the signal of the one in this row."""
     is_near = np.abs(location - location[row]) < HOST_REACH * (fwhm + fwhm[row])
     is_alike = np.abs(np.log(fwhm / fwhm[row])) < np.log(WIDTH_FACTOR)
     is_tall = height * np.sign(height[row]) > HOST_HEIGHT * abs(height[row])
-    return is_near & is_alike & is_tall & (np.arange(len(table)) != row)
+    return is_near & is_alike & is_tall & (np.arange(len(location)) != row)
 
 
 def with_removals(solution: Solution, model: Statement) -> Solution:
     """A list without names, under a model's `no_peaks`."""
     table = solution.piece.units.table(solution.fit.linear.table, solution.fit.model.peaks.sign)
+    location, height, _, fwhm = table.T
     entries = list(solution.entries)
     is_free = [
         each.label not in model.names and each.known_at is None and not each.is_removed
         for each in entries
     ]
-    goes = np.array(is_free, bool) & model.forbids(table[:, LOCATION])
+    goes = np.array(is_free, bool) & model.forbids(location)
     groups: dict[int, list[int]] = {}
     for row in np.flatnonzero(goes).tolist():
         entries[row] = entries[row]._replace(is_removed=True)
-        hosts = could_host(table, row) & ~goes & [not each.is_removed for each in entries]
+        hosts = (
+            could_host(location, height, fwhm, row)
+            & ~goes
+            & [not each.is_removed for each in entries]
+        )
         if hosts.any():
             host = int(np.where(hosts, solution.fit.linear.overlaps[row], -1).argmax())
             groups.setdefault(host, [host]).append(row)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...local_refit.plan import could_host
+from ...measure.removals import could_host
 from ...numerics.threads import one_blas_thread
 from ...options import Options
 from ...spectrum import Spectrum
