@@ -160,7 +160,7 @@ def _unstated_forms(piece: Piece, entries: Sequence[Entry]) -> np.ndarray:
     is_strong = strength > CORRECTED_SDS
     is_proposed = np.reshape([each.form for each in proposals], (-1, LINE_PARAMETERS)) != 0
     is_odd = np.array([each.is_odd for each in proposals], bool)
-    is_lopsided = is_proposed[:, [TAIL, FANO, DONIACH]].any(axis=1) | (is_strong & is_odd)
+    is_lopsided = is_proposed[:, TAIL] | (is_strong & is_odd)
 
     is_free = np.zeros((len(proposals), FORM_SIZE), bool)
     is_free[:, FRACTION] = [not each.is_gaussian for each in proposals]

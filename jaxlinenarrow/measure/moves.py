@@ -58,8 +58,9 @@ class Move(NamedTuple):
 def moves_from(solution: Solution) -> list[Move]:
     """The moves from a solution that is at its mode, with the most promising first."""
     entries = _plain(solution)
-    # The finder's lines are as good a model of plain peaks, so its verdict on those stands.
-    cosines = solution.fit.linear.overlaps * solution.is_imperfect
+    # The finder's lines are as good a model of plain peaks, so its own list of those stands.
+    is_open = solution.is_imperfect or any(each.number is None for each in entries)
+    cosines = solution.fit.linear.overlaps * is_open
     overlaps = cosines.max(axis=1) > OVERLAP
     births = list(_births(solution, entries))
     return [

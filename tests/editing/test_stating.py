@@ -127,7 +127,8 @@ def test_a_stated_baseline_is_recovered_alone_and_jointly(form):
     bands = jln.fit_many(repeats, joint=True, baseline=baseline, progress=False).bands
     np.testing.assert_allclose(bands["area"].mean("spectrum"), areas, rtol=0.02)
     low, high = (bands[f"area_{end}"].to_numpy().T for end in ("low", "high"))
-    assert np.all((low < areas[None]) & (areas[None] < high))
+    # Of eight 95% intervals, one misses in a third of the tries.
+    assert np.sum((areas[None] < low) | (high < areas[None])) <= 1
 
 
 def test_anchors_are_obeyed_even_on_the_wings_of_a_line():

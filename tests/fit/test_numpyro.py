@@ -59,9 +59,10 @@ def test_few_counts_have_poissons_likelihood():
     assert found == pytest.approx(stats.poisson.logpmf(y, mean).sum())
 
 
-def test_a_result_without_a_model_says_what_to_do(result):
-    with pytest.raises(jln.InputError, match=r"model=result\.to_model"):
-        result.refit(remove=[530]).to_numpyro()
+def test_an_edited_result_has_its_own_model(result):
+    edited = result.refit(remove=[530])
+    assert len(edited.peaks) == len(result.peaks) - 1
+    np.testing.assert_allclose(edited.to_numpyro()[1]["area"], edited.peaks["area"])
 
 
 def test_nuts_agrees_with_laplaces_intervals_without_a_host_callback(result):

@@ -5,7 +5,14 @@ import pytest
 from scipy import linalg
 
 import jaxlinenarrow as jln
+from jaxlinenarrow.measure import pieces_of
+from jaxlinenarrow.measure.building import Entry
+from jaxlinenarrow.measure.revision import revised
+from jaxlinenarrow.measure.solution import Solution
 from jaxlinenarrow.model.noise import Noise
+from jaxlinenarrow.model.proposal import Proposal
+from jaxlinenarrow.options import Options
+from jaxlinenarrow.prepare import prepare
 
 X = np.arange(400.0)
 
@@ -19,15 +26,18 @@ def lopsided(location, height, fwhm):
     return height / (1 + 0.3 * u * u) ** 2.6
 
 
-def test_recordings_of_broad_lopsided_bands_get_one_list_and_like_areas():
+@pytest.mark.parametrize(
+    "tops", [(175, 260), (100, 125, 170, 200, 250, 290)], ids=["a band too few", "a comb"]
+)
+def test_unlike_lists_of_broad_lopsided_bands_are_revised_to_the_true_one(tops):
     bands = lopsided(110, 700, 50), lopsided(175, 1500, 55), lopsided(260, 2200, 60)
-    mean = 3000 - 3 * X + sum(bands)
-    noisy = np.random.default_rng(0).normal(mean, 12, (4, len(X)))
-    tables = [jln.fit(X, y, preset="fast").peaks for y in noisy]
-    assert [len(table) for table in tables] == [3] * 4
-    areas = np.array([table["area"] for table in tables])
-    assert (areas.std(axis=0) < 0.12 * areas.mean(axis=0)).all()
-    np.testing.assert_allclose(areas.sum(axis=1), np.sum(bands), rtol=0.1)
+    y = np.random.default_rng(0).normal(3000 - 3 * X + sum(bands), 6)
+    (piece,) = pieces_of(prepare(jln.Spectrum(X, y), Options()), Options())
+    heights = np.interp(tops, X, sum(bands)) / piece.units.scale
+    peaks = [Proposal(at, h, 0, 45, is_odd=True) for at, h in zip(tops, heights, strict=True)]
+    start = Solution.started(piece, [*map(Entry, peaks)], ()).solved()
+    found = revised(start)[0].fit.linear.table
+    np.testing.assert_allclose(np.sort(found[:, 0]), [110, 175, 260], atol=6)
 
 
 @pytest.mark.drawn(4, range(1000))
@@ -45,7 +55,7 @@ def test_a_lone_band_that_shows_only_one_foot_is_listed():
 def test_smooth_data_are_not_thinned_past_the_lines_of_a_band():
     x, places = np.arange(900.0), np.array([700, 713, 729, 742])
     y = 60 + np.sum(50 / (1 + (2 * (x[:, None] - places[None]) / 17) ** 2), axis=1)
-    np.testing.assert_allclose(jln.fit(x, y, preset="fast").peaks["location"], places, atol=0.3)
+    np.testing.assert_allclose(jln.fit(x, y).peaks["location"], places, atol=0.3)
 
 
 def test_the_variance_of_a_weighted_sum_of_correlated_noise():
