@@ -63,11 +63,10 @@ def presence(solution: Solution) -> Presence:
     fit = _with_free_bow(solution.fit)
     peaks = fit.model.peaks
     votes = np.array([each.proposal.probability for each in solution.entries])
-    is_part = _could_be_parts(fit.linear) & np.array(
-        [not each.is_stated for each in solution.entries], bool
-    )
+    is_found = np.array([not each.is_stated for each in solution.entries], bool)
+    is_part = is_found & _could_be_parts(fit.linear)
     probability = np.where(is_part, special.expit(special.logit(votes) - PART_COST), votes)
-    probability[_could_be_artefacts(solution)] *= ARTEFACT_PROBABILITY
+    probability[is_found & _could_be_artefacts(solution)] *= ARTEFACT_PROBABILITY
     strengths = np.linalg.norm(
         fit.linear.prediction.curves / solution.errors.noise.sd[None], axis=1
     )
@@ -166,7 +165,7 @@ def _could_be_artefacts(solution: Solution) -> np.ndarray:
     ends = piece.axis(piece.data.x[[0, -1]])
     is_at_end = np.abs(location[:, None] - ends[None]).min(axis=1) < END_FWHMS * fwhm
     is_at_end &= (height < PLAIN_SHARE * np.ptp(piece.y)) & (not piece.data.is_white)
-    return (is_track | is_at_end) & np.array([not e.is_stated for e in solution.entries], bool)
+    return is_track | is_at_end
 
 
 def _could_be_parts(linear: Linearised) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..model.matching import WIDTH_FACTOR
 from ..statement import Statement
+from .measured import Listed
 from .moves import as_one
-from .solution import Solution
 
 # A removed peak's signal goes to a neighbour whose top is within this share of their summed FWHM,
 HOST_REACH = 0.75
@@ -25,8 +25,10 @@ def could_host(location: np.ndarray, height: np.ndarray, fwhm: np.ndarray, row: 
     return is_near & is_alike & is_tall & (np.arange(len(location)) != row)
 
 
-def with_removals(solution: Solution, model: Statement) -> Solution:
-    """A list without names, under a model's `no_peaks`."""
+def with_removals(listed: Listed, model: Statement) -> Listed:
+    """A list without names, under those of a model's `no_peaks` that it does not yet obey."""
+    solution = listed.solution
+    model = replace(model, no_peaks=tuple(set(model.no_peaks) - set(listed.no_peaks)))
     table = solution.piece.units.table(solution.fit.linear.table, solution.fit.model.peaks.sign)
     location, height, _, fwhm = table.T
     entries = list(solution.entries)
@@ -47,7 +49,7 @@ def with_removals(solution: Solution, model: Statement) -> Solution:
             host = int(np.where(hosts, solution.fit.linear.overlaps[row], -1).argmax())
             groups.setdefault(host, [host]).append(row)
     if not groups:
-        return replace(solution, entries=tuple(entries))
+        return listed._replace(solution=replace(solution, entries=tuple(entries)))
 
     for host, rows in groups.items():
         peak = as_one(solution, rows)._replace(is_odd=True)
@@ -55,4 +57,5 @@ def with_removals(solution: Solution, model: Statement) -> Solution:
     taken = {row for rows in groups.values() for row in rows[1:]}
     kept = [row for row in range(len(entries)) if row not in taken]
     starts = [None if row in groups else row for row in kept]
-    return solution.with_entries([entries[row] for row in kept], starts).solved()
+    merged = solution.with_entries([entries[row] for row in kept], starts)
+    return listed._replace(solution=merged.solved())

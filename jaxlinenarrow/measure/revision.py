@@ -16,6 +16,7 @@ from scipy import special
 from ..findings import LISTED_PROBABILITY
 from ..model.baseline import BOW
 from ..model.peaks import FWHM, HEIGHT, LOCATION
+from ..model.proposal import Proposal
 from .building import Entry
 from .evidence import log_evidence
 from .moves import Move, moves_from
@@ -72,20 +73,28 @@ def revised(solution: Solution) -> tuple[Solution, list[Entry]]:
             gain = -gain
         lost.append((move, gain))
 
-    solution = solution if best is first else best.solved()
+    return _with_odds(solution if best is first else best.solved(), best.proposals, lost)
+
+
+def _with_odds(
+    solution: Solution, judged: list[Proposal], lost: list[tuple[Move, float]]
+) -> tuple[Solution, list[Entry]]:
+    """The listed peaks with the odds against their deaths, and the births that were not made.
+
+    Args:
+        judged: The listed peaks as they were when those moves were tried.
+    """
     entries = []
-    for entry, peak in zip(solution.entries, best.proposals, strict=True):
-        if (of_death := _gain_of(Move("death", [], peak), lost)) is not None:
-            kept = max(special.expit(-of_death / TEMPERATURE), np.nextafter(LISTED_PROBABILITY, 1))
+    for entry, peak in zip(solution.entries, judged, strict=True):
+        if (gain := _gain_of(Move("death", [], peak), lost)) is not None:
+            kept = max(special.expit(-gain / TEMPERATURE), np.nextafter(LISTED_PROBABILITY, 1))
             entry = entry.with_probability(min(entry.proposal.probability, kept))
         entries.append(entry)
-    doubtful = [
-        Entry(move.peak).with_probability(
-            min(special.expit(gain / TEMPERATURE), LISTED_PROBABILITY)
-        )
-        for move, gain in lost
-        if move.peak and move.kind == "birth"
-    ]
+    doubtful = []
+    for move, of_birth in lost:
+        if move.peak and move.kind == "birth":
+            probability = min(special.expit(of_birth / TEMPERATURE), LISTED_PROBABILITY)
+            doubtful.append(Entry(move.peak).with_probability(probability))
     return replace(solution, entries=tuple(entries)), doubtful
 
 

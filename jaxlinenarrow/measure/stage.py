@@ -77,7 +77,7 @@ def measure(lists: Sequence[Listed]) -> Refined:
         refuse_jax_after_fork()
     model = options.model or Statement()
     rng = np.random.default_rng(options.seed)
-    allowed = [each._replace(solution=with_removals(each.solution, model)) for each in lists]
+    allowed = [with_removals(each, model) for each in lists]
     names = names_by_piece(model, [each.solution for each in allowed])
     parts = zip(allowed, names, rng.spawn(len(lists)), strict=True)
     tasks = [(listed, *own, stream) for listed, own, stream in parts]
