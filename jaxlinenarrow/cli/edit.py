@@ -69,11 +69,13 @@ def edit(
         asyncio.run(serve(session, port, announce))
     session.close()
     if session.has_unsaved_edits:
-        path = session.rescue()
         with suppress(OSError):  # the terminal may have gone
-            note(f"The last edits were not saved. Edit {path} to go on. This repeats them:")
+            note("The last edits were not saved. This repeats them:")
             for line in session.script.whole.splitlines():
                 note(line)
+        path = session.rescue()
+        with suppress(OSError):
+            note(f"Or edit {path} to go on.")
 
 
 def _opened(
