@@ -132,10 +132,8 @@ def _width_at(result: Findings, listed: pd.DataFrame, at: float) -> float:
     x, sd = curves["x"].to_numpy(), curves["noise_sd"].to_numpy()
     observed = curves["observed"].to_numpy()
     ways = {"down": [-1], "both": [1, -1]}.get(result.settings.get("direction") or "", [1])
-    residual, rest = (
-        observed - curves["fitted"].to_numpy(),
-        observed - (curves["fitted"] - curves["baseline"]).to_numpy(),
-    )
+    residual = observed - curves["fitted"].to_numpy()
+    rest = observed - (curves["fitted"] - curves["baseline"]).to_numpy()
 
     def fwhm_of(y: np.ndarray, size: int) -> float:
         """That of the narrowest maximum here, under a running mean of so many points; or inf."""

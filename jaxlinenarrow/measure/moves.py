@@ -121,11 +121,11 @@ def _births(solution: Solution, entries: list[Entry]) -> Iterator[tuple[Move, fl
 def _evenings(entries: list[Entry], overlaps: np.ndarray) -> Iterator[Move]:
     """The overlapping peaks at their median width."""
     rows = np.flatnonzero(overlaps)
-    fwhm = np.array([entries[row].proposal.fwhm for row in rows])
     if len(rows):
+        fwhm = float(np.median([entries[row].proposal.fwhm for row in rows]))
         even = list(entries)
         for row in rows:
-            peak = entries[row].proposal._replace(fwhm=float(np.median(fwhm)))
+            peak = entries[row].proposal._replace(fwhm=fwhm)
             even[row] = entries[row]._replace(proposal=peak)
         yield Move("evening", even)
 

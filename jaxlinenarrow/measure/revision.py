@@ -60,13 +60,16 @@ def revised(solution: Solution) -> tuple[Solution, list[Entry]]:
         moves = moves_from(first)
     # Each move that was not made, or would undo one that was, with what it gains.
     lost: list[tuple[Move, float]] = []
+    evidence = log_evidence(best) if moves else 0.0
     for _ in range(MOST_TRIALS):
         if not (move := next((each for each in moves if _gain_of(each, lost) is None), None)):
             break
         trial = _tried(best, move)
-        gain = log_evidence(trial) - log_evidence(best)
+        of_trial = log_evidence(trial)
+        gain = of_trial - evidence
         if gain > LEAST_GAIN:
             best = trial
+            evidence = of_trial
             moves = moves_from(best)
             lost = [each for each in lost if not each[0].is_near(move, NEAR_FWHMS)]
             move = move._replace(kind="birth") if move.kind == "death" else move
